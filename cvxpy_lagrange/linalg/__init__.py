@@ -1,0 +1,1 @@
+"""Sparse matrices, factorisations and conjugate gradients. Private."""

@@ -1,0 +1,168 @@
+# cython: cdivision=True
+"""The saddle system [[P + D, Aᵀ], [A, -W]] by conjugate gradients, with products only.
+
+The rows are eliminated, which leaves P + D + AᵀW⁻¹A. So are slack variables that share no row:
+a stiff equality that only defines such a variable then costs no iterations.
+"""
+
+from cvxpy_lagrange.linalg.arrays cimport Arena
+from cvxpy_lagrange.linalg.deadline cimport Deadline
+from cvxpy_lagrange.linalg.solver cimport LinearSolver
+from cvxpy_lagrange.linalg.sparse cimport Matrix
+from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot, mix
+
+import numpy as np
+
+# Each solve cuts its residual by this factor. Looser ones mislead the adaptation of the penalty.
+cdef double REDUCTION = 0.15
+cdef int LONGEST_SLACK = 3
+cdef int MOST_STEPS = 500
+
+
+cdef class ConjugateGradient(LinearSolver):
+    """Each solve starts from the last solution, so its error shrinks as the outer steps do."""
+
+    cdef Arena _memory
+    cdef Deadline _deadline
+    cdef Matrix _P, _A, _At
+    cdef int _n, _m
+    cdef readonly long steps
+    cdef int* _slack  # for each row: its eliminated column, or n
+    cdef double* _coefficient
+    cdef double* _own  # the diagonal of P
+    cdef double* _shift
+    cdef double* _stiffness  # W⁻¹
+    cdef double* _slack_inverse  # 0 for a column that is kept
+    cdef double* _jacobi  # 0 for a column that is eliminated
+    cdef double* _x
+    cdef double* _image
+    cdef double* _scratch
+
+    def __init__(self, Matrix P, Matrix A, Matrix At, Deadline deadline):
+        cdef Py_ssize_t j, p, n = A.cols, m = A.rows
+        self._memory, self._deadline, self._P, self._A, self._At = Arena(), deadline, P, A, At
+        self._n, self._m, self.size, self.accuracy = n, m, n + m, REDUCTION
+        self.solve_work = self.factor_work = P.work + A.work + At.work + 5.0 * self.size
+        self._slack, self._coefficient = self._memory.ints(m), self._memory.doubles(m)
+        self._own, self._shift = self._memory.doubles(n), self._memory.doubles(n)
+        self._stiffness, self._image = self._memory.doubles(m), self._memory.doubles(m)
+        self._slack_inverse, self._jacobi = self._memory.doubles(n + 1), self._memory.doubles(n)
+        self._x, self._scratch = self._memory.doubles(n), self._memory.doubles(5 * n + 2 * m + 1)
+        for j in range(m):
+            self._slack[j] = n
+        for j in range(n):
+            for p in range(P.start[j], P.start[j + 1]):
+                self._own[j] += P.value[p] * (P.index[p] == j)
+        for j in np.argsort(At.row_lengths(), kind="stable"):
+            if At.start[j + 1] - At.start[j] > LONGEST_SLACK:
+                break
+            if P.start[j + 1] - P.start[j] > (self._own[j] != 0):
+                continue
+            for p in range(At.start[j], At.start[j + 1]):
+                if self._slack[At.index[p]] < n:
+                    break
+            else:
+                self._slack_inverse[j] = 1
+                for p in range(At.start[j], At.start[j + 1]):
+                    self._slack[At.index[p]], self._coefficient[At.index[p]] = j, At.value[p]
+
+    def __str__(self):
+        return "conjugate gradients"
+
+    cdef int factor(self, const double* diagonal) except -1 nogil:
+        cdef Py_ssize_t i, j, p
+        cdef double* coupling = self._scratch
+        cdef double plain, total, term
+        self.spent += self.factor_work
+        for i in range(self._m):
+            self._stiffness[i] = -1 / diagonal[self._n + i]
+        for j in range(self._n):
+            self._shift[j], total = diagonal[j] - self._own[j], diagonal[j]
+            for p in range(self._At.start[j], self._At.start[j + 1]):
+                total += self._At.value[p] * self._At.value[p] * self._stiffness[self._At.index[p]]
+            if self._slack_inverse[j]:
+                self._slack_inverse[j] = 1 / total
+            else:
+                self._jacobi[j] = total
+        clear(self._n + 1, coupling)
+        for j in range(self._n):
+            if self._slack_inverse[j]:
+                continue
+            total = plain = self._jacobi[j]
+            for p in range(self._At.start[j], self._At.start[j + 1]):
+                i = self._At.index[p]
+                term = self._At.value[p] * self._stiffness[i] * self._coefficient[i]
+                coupling[self._slack[i]] += term
+            for p in range(self._At.start[j], self._At.start[j + 1]):
+                i = self._slack[self._At.index[p]]
+                total -= coupling[i] * coupling[i] * self._slack_inverse[i]
+                coupling[i] = 0
+            self._jacobi[j] = 1 / max(total, 1e-14 * plain)
+        return 0
+
+    cdef void _settle(self, double* slacks, double* y) noexcept nogil:
+        """Given the slacks' right-hand side, and A·x less the rows', find the slacks and y."""
+        cdef Py_ssize_t i
+        for i in range(self._m):
+            slacks[self._slack[i]] -= self._coefficient[i] * self._stiffness[i] * y[i]
+        for i in range(self._n + 1):
+            slacks[i] *= self._slack_inverse[i]
+        for i in range(self._m):
+            y[i] = self._stiffness[i] * (y[i] + self._coefficient[i] * slacks[self._slack[i]])
+
+    cdef void _gradient(self, double* x, double* y, double* spare, double* out) noexcept nogil:
+        cdef Py_ssize_t j
+        self._At.multiply(y, out)
+        self._P.multiply(x, spare)
+        for j in range(self._n):
+            out[j] += spare[j] + self._shift[j] * x[j]
+
+    cdef void _complete(self, const double* rhs, double* slacks, double* y) noexcept nogil:
+        copy(self._n, rhs, slacks)
+        mix(self._m, 1, self._image, -1, rhs + self._n, y)
+        self._settle(slacks, y)
+
+    cdef int solve(self, const double* rhs, double* out) except -1 nogil:
+        cdef Py_ssize_t j, n = self._n, m = self._m
+        cdef double* slacks = self._scratch
+        cdef double* residual = slacks + n + 1
+        cdef double* direction = residual + n
+        cdef double* curved = direction + n
+        cdef double* spare = curved + n
+        cdef double* image = spare + n
+        cdef double* y = image + m
+        cdef double energy, length, goal = 0, previous = 1
+        cdef int step
+        slacks[n] = 0
+        self._complete(rhs, slacks, y)
+        self._gradient(self._x, y, spare, residual)
+        mix(n, 1, rhs, -1, residual, residual)
+        clear(n, direction)
+        for step in range(MOST_STEPS):
+            for j in range(n):
+                spare[j] = self._jacobi[j] * residual[j]
+            energy = dot(n, spare, residual)
+            if step == 0:
+                goal = self.accuracy * self.accuracy * energy
+            if not energy > goal:
+                break
+            self._deadline.spend(self.solve_work)
+            self.spent += self.solve_work
+            self.steps += 1
+            mix(n, 1, spare, energy / previous, direction, direction)
+            self._A.multiply(direction, image)
+            clear(n, slacks)
+            copy(m, image, y)
+            self._settle(slacks, y)
+            self._gradient(direction, y, spare, curved)
+            length, previous = energy / dot(n, direction, curved), energy
+            if not 0 < length < 1e100:
+                break
+            axpy(n, length, direction, self._x)
+            axpy(m, length, image, self._image)
+            axpy(n, -length, curved, residual)
+        self.spent += 0.6 * self.solve_work
+        self._complete(rhs, slacks, y)
+        mix(n, 1, self._x, 1, slacks, out)
+        copy(m, y, out + n)
+        return 0

@@ -1,0 +1,5 @@
+cdef class Deadline:
+    cdef double _at, _unchecked
+    cdef bint _cancelled
+    cdef int spend(self, double work) except -1 nogil
+    cpdef int check(self) except -1

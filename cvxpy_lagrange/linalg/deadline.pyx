@@ -1,0 +1,44 @@
+"""How long kernels notice Ctrl-C and the time limit."""
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY
+
+from time import perf_counter
+
+# Work is counted in units of about a nanosecond, so the GIL is taken some fifty times a second.
+cdef double WORK_BETWEEN_CHECKS = 2e7
+
+
+class OutOfTime(Exception):
+    """The time limit passed inside a kernel."""
+
+
+cdef class Deadline:
+    """Kernels report their counted work here, and are interrupted by an exception."""
+
+    def __init__(self, seconds=None):
+        self.reset(seconds)
+
+    def reset(self, seconds):
+        self._at = INFINITY if seconds is None else perf_counter() + seconds
+
+    def passed(self):
+        return self._cancelled or (self._at < INFINITY and perf_counter() >= self._at)
+
+    def cancel(self):
+        """From any thread: pass now, for good."""
+        self._cancelled = True
+
+    cdef int spend(self, double work) except -1 nogil:
+        self._unchecked += work
+        if self._unchecked > WORK_BETWEEN_CHECKS:
+            self._unchecked = 0
+            with gil:
+                self.check()
+        return 0
+
+    cpdef int check(self) except -1:
+        PyErr_CheckSignals()
+        if self.passed():
+            raise OutOfTime()
+        return 0

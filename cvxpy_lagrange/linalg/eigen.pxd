@@ -1,0 +1,20 @@
+from cvxpy_lagrange.linalg.arrays cimport Arena
+
+
+cdef class Eigen:
+    cdef Arena _memory
+    cdef double* values
+    cdef double* vectors
+    cdef double* _diagonal
+    cdef double* _off
+    cdef double* _reflectors
+    cdef double* _work
+    cdef int* _integers
+    cdef int* _support
+    cdef int _work_size, _integer_size
+    cdef int _reduce(self, int n, double* matrix) noexcept nogil
+    cdef int _all_pairs(self, int n) noexcept nogil
+    cdef int _restore(self, int n, double* matrix, int first, int count) noexcept nogil
+    cdef int decompose(self, int n, double* matrix) noexcept nogil
+    cdef int smaller_side(self, int n, double* matrix, int* first, bint* negative) noexcept nogil
+    cdef double least(self, int n, double* matrix) noexcept nogil

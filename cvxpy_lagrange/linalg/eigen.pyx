@@ -1,0 +1,114 @@
+# cython: cdivision=True
+"""Symmetric eigenproblems by LAPACK, computing no more of the spectrum than is needed.
+
+Every method reads the lower triangle of a matrix stored by columns, and destroys it.
+"""
+
+from libc.math cimport NAN, fabs, isfinite
+from scipy.linalg.cython_lapack cimport dormtr, dstedc, dstemr, dsytrd
+
+from cvxpy_lagrange.linalg.vectors cimport copy
+
+# Picking out single eigenvectors beats divide and conquer up to this share of the spectrum.
+cdef double FEW_VECTORS = 0.1
+
+
+cdef int count_below(int n, double* diagonal, double* off, double shift) noexcept nogil:
+    """How many eigenvalues of a tridiagonal matrix lie under the shift, by Sturm's sequence."""
+    cdef int i, count = 0
+    cdef double pivot = 1
+    for i in range(n):
+        pivot = diagonal[i] - shift - (off[i - 1] * (off[i - 1] / pivot) if i else 0)
+        if pivot == 0:
+            pivot = 1e-300
+        count += pivot < 0
+    return count
+
+
+cdef class Eigen:
+    """Workspace for matrices up to a side. Results are left in `values` and `vectors`."""
+
+    def __init__(self, int side):
+        self._memory = Arena()
+        self._work_size, self._integer_size = side * (side + 100) + 4200, 10 * side + 10
+        self.values, self._diagonal = self._memory.doubles(side), self._memory.doubles(side)
+        self._off, self._reflectors = self._memory.doubles(side), self._memory.doubles(side)
+        self.vectors = self._memory.doubles(side * side)
+        self._work = self._memory.doubles(self._work_size)
+        self._integers = self._memory.ints(self._integer_size)
+        self._support = self._memory.ints(2 * side)
+
+    cdef int _reduce(self, int n, double* matrix) noexcept nogil:
+        """To tridiagonal form. Returns 0 for a matrix with NaN, on which LAPACK may not end."""
+        cdef int i, info
+        dsytrd(
+            b"L", &n, matrix, &n, self._diagonal, self._off, self._reflectors, self._work,
+            &self._work_size, &info,
+        )
+        self._off[n - 1] = 0
+        for i in range(n):
+            if not isfinite(self._diagonal[i] + self._off[i]):
+                return 0
+        return 1
+
+    cdef int _all_pairs(self, int n) noexcept nogil:
+        cdef int info
+        copy(n, self._diagonal, self.values)
+        dstedc(
+            b"I", &n, self.values, self._off, self.vectors, &n, self._work, &self._work_size,
+            self._integers, &self._integer_size, &info,
+        )
+        return info == 0
+
+    cdef int _restore(self, int n, double* matrix, int first, int count) noexcept nogil:
+        cdef int info
+        dormtr(
+            b"L", b"L", b"N", &n, &count, matrix, &n, self._reflectors, self.vectors + first * n,
+            &n, self._work, &self._work_size, &info,
+        )
+        return info == 0
+
+    cdef int decompose(self, int n, double* matrix) noexcept nogil:
+        """Every eigenpair, ascending. Returns 0 on failure."""
+        return self._reduce(n, matrix) and self._all_pairs(n) and self._restore(n, matrix, 0, n)
+
+    cdef int smaller_side(self, int n, double* matrix, int* first, bint* negative) noexcept nogil:
+        """The eigenpairs of the rarer sign, from column `first`. Returns their count, or -1."""
+        if not self._reduce(n, matrix):
+            return -1
+        cdef int below = count_below(n, self._diagonal, self._off, 0), found, info
+        cdef int count = min(below, n - below)
+        cdef bint relative = False
+        cdef double unused = 0
+        negative[0], first[0] = below == count, 0
+        cdef int low = 1 if negative[0] else below + 1, high = below if negative[0] else n
+        if count == 0:
+            return 0
+        if count <= FEW_VECTORS * n:
+            # dstemr destroys its input, which divide and conquer needs if it fails.
+            copy(n, self._diagonal, self._work + 18 * n)
+            copy(n, self._off, self._work + 19 * n)
+            dstemr(
+                b"V", b"I", &n, self._work + 18 * n, self._work + 19 * n, &unused, &unused, &low,
+                &high, &found, self.values, self.vectors, &n, &n, self._support, &relative,
+                self._work, &self._work_size, self._integers, &self._integer_size, &info,
+            )
+            if info == 0 and found == count:
+                return count if self._restore(n, matrix, 0, count) else -1
+        first[0] = low - 1
+        return count if self._all_pairs(n) and self._restore(n, matrix, low - 1, count) else -1
+
+    cdef double least(self, int n, double* matrix) noexcept nogil:
+        """A lower bound within 0.1% on the least eigenvalue if that is under -0.01; else -0.01."""
+        cdef double low = -0.01, high = -0.01, middle
+        if not self._reduce(n, matrix):
+            return NAN
+        while count_below(n, self._diagonal, self._off, low):
+            low, high = 4 * low, low
+        while high - low > 1e-3 * fabs(high):
+            middle = (low + high) / 2
+            if count_below(n, self._diagonal, self._off, middle):
+                high = middle
+            else:
+                low = middle
+        return low

@@ -1,0 +1,40 @@
+"""The pattern of a symmetric matrix, as adjacency lists."""
+
+from cvxpy_lagrange.linalg.arrays cimport ints
+
+from cvxpy_lagrange.linalg.sparse import require_indexable
+
+
+cdef class Graph:
+    """Built from off-diagonal entries, each given once in either triangle. Repeats are allowed.
+
+    `entry[p]` is the number of the matrix entry behind the edge `neighbour[p]`.
+    """
+
+    def __init__(self, size, rows, cols):
+        require_indexable(max(size, len(rows)))
+        self.size, self.entries, self._memory = size, len(rows), Arena()
+        cdef int* row = ints(rows, self.entries)
+        cdef int* col = ints(cols, self.entries)
+        cdef Arena scratch = Arena()
+        cdef int* place = scratch.ints(self.size)
+        cdef int i, j, p
+        self.start = self._memory.ints(self.size + 1)
+        self.neighbour = self._memory.ints(2 * self.entries)
+        self.entry = self._memory.ints(2 * self.entries)
+        for p in range(self.entries):
+            i, j = row[p], col[p]
+            if i == j or min(i, j) < 0 or max(i, j) >= self.size:
+                raise ValueError(f"({i}, {j}) is not an off-diagonal entry")
+            self.start[i + 1] += 1
+            self.start[j + 1] += 1
+        with nogil:
+            for i in range(self.size):
+                place[i] = self.start[i]
+                self.start[i + 1] += self.start[i]
+            for p in range(self.entries):
+                i, j = row[p], col[p]
+                self.neighbour[place[i]], self.entry[place[i]] = j, p
+                self.neighbour[place[j]], self.entry[place[j]] = i, p
+                place[i] += 1
+                place[j] += 1

@@ -1,0 +1,130 @@
+"""A block's matrix, however it was given, and what the theorems need to know about it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
+
+from cvxpy_lagrange.linalg.sparse import Matrix
+from cvxpy_lagrange.linalg.types import Vector
+
+# Up to this size a spectrum is found densely, and so exactly.
+DENSE_SIZE = 400
+# Lanczos approaches the largest eigenvalue from below, to about LANCZOS_TOLERANCE.
+LANCZOS_TOLERANCE = 1e-4
+SAFETY = 1.01
+
+
+def real_array(value: Any, name: str, allow_infinite: bool = False) -> Vector:
+    """A private float64 copy, or an error that names the argument."""
+    try:
+        given = np.asarray(value)
+        if given.dtype.kind not in "biuf":
+            raise TypeError
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must hold real numbers, got {type(value).__name__}") from None
+    array = np.array(given, np.float64, order="C")
+    if np.isnan(array).any() or not (allow_infinite or np.isfinite(array).all()):
+        raise ValueError(f"{name} contains NaN{'' if allow_infinite else ' or an infinite entry'}")
+    return array
+
+
+def compressed(value: Any, name: str) -> Matrix:
+    """From a dense or sparse matrix, which is left untouched."""
+    matrix = value if sp.issparse(value) else real_array(value, name)
+    if matrix.ndim != 2:
+        raise ValueError(f"{name} must be two-dimensional, got shape {matrix.shape}")
+    if sp.issparse(matrix) and hasattr(matrix, "check_format"):
+        matrix = matrix.copy()
+        matrix.check_format(full_check=True)
+    rows = sp.csr_array(matrix, copy=True)
+    rows.sum_duplicates()
+    height, width = rows.shape
+    return Matrix(height, width, rows.indptr, rows.indices, real_array(rows.data, name))
+
+
+def to_scipy(matrix: Matrix) -> sp.csr_array:
+    parts = matrix.data, matrix.indices, matrix.indptr
+    return sp.csr_array(parts, shape=(matrix.rows, matrix.cols))
+
+
+def extreme_eigenvalue(size: int, product: Callable[[Vector], Vector], largest: bool) -> float:
+    """A bound on that end of a positive semidefinite spectrum: upper if `largest`, else lower."""
+    if size == 0:
+        return 0.0
+    if size <= DENSE_SIZE:
+        spectrum = np.linalg.eigvalsh(np.array([product(unit) for unit in np.eye(size)]))
+        least = spectrum[0] if spectrum[0] > 1e-13 * spectrum[-1] else 0
+        return float(spectrum[-1] if largest else least)
+    start = np.random.default_rng(0).normal(size=size)
+    if not product(start).any():
+        return 0.0
+    top = 0.0 if largest else extreme_eigenvalue(size, product, True)
+
+    def mirrored(v: Vector) -> Vector:
+        v = np.ascontiguousarray(v).ravel()
+        return product(v) if largest else top * v - product(v)
+
+    operator = LinearOperator((size, size), mirrored, dtype=np.float64)
+    tolerance = LANCZOS_TOLERANCE if largest else 1e-10
+    try:
+        value = float(eigsh(operator, 1, which="LA", v0=start, tol=tolerance, maxiter=500)[0][0])
+    except ArpackNoConvergence:
+        if largest:
+            raise
+        return 0.0
+    return SAFETY * value if largest else max(top - value - 1e-9 * top, 0.0) / SAFETY
+
+
+class Operator:
+    """`matrix` is set if the entries are known."""
+
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        forward: Callable[[Vector], Vector],
+        adjoint: Callable[[Vector], Vector],
+        matrix: Matrix | None = None,
+    ) -> None:
+        self.rows, self.cols = shape
+        self.forward, self.adjoint, self.matrix = forward, adjoint, matrix
+
+    @classmethod
+    def of(cls, matrix: Matrix) -> Operator:
+        shape = matrix.rows, matrix.cols
+        return cls(shape, matrix.__matmul__, matrix.transposed().__matmul__, matrix)
+
+    def gram(self, x: Vector) -> Vector:
+        return self.adjoint(self.forward(x))
+
+    @cached_property
+    def gram_scalar(self) -> float | None:
+        """The c > 0 with AᵀA = cI, if there is one. A random vector is an eigenvector only then."""
+        probe = np.random.default_rng(0).normal(size=self.cols)
+        image = self.gram(probe)
+        c = float(image @ probe / (probe @ probe))
+        return c if c > 0 and np.abs(image - c * probe).max() <= 1e-13 * c else None
+
+    def _outer(self, y: Vector) -> Vector:
+        return self.forward(self.adjoint(y))
+
+    @cached_property
+    def norm_squared(self) -> float:
+        """An upper bound on ‖A‖²."""
+        if self.gram_scalar is not None:
+            return self.gram_scalar
+        if self.rows < self.cols:
+            return extreme_eigenvalue(self.rows, self._outer, True)
+        return extreme_eigenvalue(self.cols, self.gram, True)
+
+    @cached_property
+    def least_squared(self) -> float:
+        """A lower bound on σ_min(AAᵀ); 0 unless A has full row rank."""
+        if self.rows > self.cols:
+            return 0.0
+        return self.gram_scalar or extreme_eigenvalue(self.rows, self._outer, False)

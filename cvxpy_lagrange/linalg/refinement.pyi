@@ -1,0 +1,4 @@
+class Refined:
+    miss: float
+    first_top: float
+    first_bottom: float

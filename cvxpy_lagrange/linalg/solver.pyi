@@ -1,0 +1,11 @@
+from cvxpy_lagrange.linalg.types import Vector
+
+class LinearSolver:
+    size: int
+    factor_work: float
+    solve_work: float
+    spent: float
+    factorisations: int
+    accuracy: float
+    def set_diagonal(self, diagonal: Vector) -> int: ...
+    def solution(self, rhs: Vector) -> Vector: ...

@@ -1,0 +1,308 @@
+# cython: cdivision=True
+"""A compressed-row matrix with 32-bit indices, cheap enough to build for a ten-variable QP."""
+
+from libc.limits cimport INT_MAX
+from libc.math cimport fabs
+from libc.string cimport memcmp, memcpy
+
+from cvxpy_lagrange.linalg.arrays cimport doubles, ints
+from cvxpy_lagrange.linalg.vectors cimport dot, mix, wide
+
+import numpy as np
+
+# A stretch of this many adjacent columns is multiplied as a dense vector.
+cdef int SHORTEST_RUN = 12
+# The graph of a saddle system lists each entry twice, and must still fit 32-bit indices.
+MAX_ENTRIES = INT_MAX // 2
+
+
+cdef Matrix blank(int rows, int cols, Py_ssize_t nnz):
+    """Room for a matrix. Fill it, then call `_find_runs`."""
+    require_indexable(nnz)
+    cdef Matrix made = Matrix.__new__(Matrix)
+    made._adopt(rows, cols, np.zeros(rows + 1, np.int32), np.empty(nnz, np.int32), np.empty(nnz))
+    return made
+
+
+cdef narrowed(indices):
+    given = np.asarray(indices)
+    if given.dtype != np.int32 and given.size and not 0 <= given.min() <= given.max() <= INT_MAX:
+        raise ValueError("the sparse matrix has out-of-range indices")
+    return given.astype(np.int32)
+
+
+def require_indexable(count):
+    if count > MAX_ENTRIES:
+        raise MemoryError(
+            f"a matrix with {count:,} rows, columns or entries is beyond the limit of "
+            f"{MAX_ENTRIES:,}; split the model with cvxpy_lagrange.distributed"
+        )
+
+
+cdef wide multiply_with_runs(Matrix A, const double* x, double* out) noexcept nogil:
+    cdef Py_ssize_t i, p, first, last
+    cdef double total
+    for i in range(A.rows):
+        first, last, total = A._run[2 * i], A._run[2 * i + 1], 0
+        for p in range(A.start[i], first):
+            total += A.value[p] * x[A.index[p]]
+        if last > first:
+            total += dot(last - first, A.value + first, x + A.index[first])
+            for p in range(last, A.start[i + 1]):
+                total += A.value[p] * x[A.index[p]]
+        out[i] = total
+
+
+cdef wide magnitudes_with_runs(Matrix A, const double* x, double* out) noexcept nogil:
+    cdef Py_ssize_t i, k, p, first, count
+    cdef double part[8]
+    cdef const double* run
+    for i in range(A.rows):
+        first, count = A._run[2 * i], (A._run[2 * i + 1] - A._run[2 * i]) & ~7
+        for k in range(8):
+            part[k] = 0
+        for p in range(A.start[i], first):
+            part[0] += fabs(A.value[p] * x[A.index[p]])
+        for p in range(first + count, A.start[i + 1]):
+            part[1] += fabs(A.value[p] * x[A.index[p]])
+        run = x + A.index[first] if count else x
+        for p in range(count >> 3):
+            for k in range(8):
+                part[k] += fabs(A.value[first + 8 * p + k] * run[8 * p + k])
+        out[i] = 0
+        for k in range(8):
+            out[i] += part[k]
+
+
+cdef class Matrix:
+    """Immutable once built. Columns ascend within a row."""
+
+    def __init__(self, rows, cols, indptr, indices, data):
+        """Copy compressed rows, dropping zeros. Raises ValueError unless they are canonical."""
+        require_indexable(max(rows, cols, len(data)))
+        cdef Py_ssize_t i, p, kept = 0, count = len(data)
+        self._adopt(
+            rows, cols, narrowed(indptr), narrowed(indices), np.array(data, np.float64)
+        )
+        cdef int previous, end, begin = 0
+        for i in range(self.rows):
+            previous, end = -1, self.start[i + 1]
+            if not self.start[0] == 0 <= begin <= end <= count:
+                raise ValueError("the sparse matrix has broken row pointers")
+            for p in range(begin, end):
+                if not previous < self.index[p] < self.cols:
+                    raise ValueError("the sparse matrix has unsorted or out-of-range indices")
+                previous = self.index[p]
+                self.index[kept], self.value[kept] = previous, self.value[p]
+                kept += self.value[p] != 0
+            begin, self.start[i + 1] = end, kept
+        self.nnz, self.indices, self.data = kept, self.indices[:kept], self.data[:kept]
+        self._find_runs()
+
+    @staticmethod
+    def zeros(rows, cols):
+        return blank(rows, cols, 0)
+
+    @staticmethod
+    def identity(size):
+        return Matrix(size, size, np.arange(size + 1), np.arange(size), np.ones(size))
+
+    cdef int _adopt(self, int rows, int cols, indptr, indices, data) except -1:
+        self.rows, self.cols, self.nnz = rows, cols, len(data)
+        self.indptr, self.indices, self.data = indptr, indices, data
+        self.start, self.index = ints(indptr, rows + 1), ints(indices, self.nnz)
+        self.value = doubles(data, self.nnz)
+        return 0
+
+    cdef int _find_runs(self) except -1:
+        """Note the stretch of adjacent columns around the middle of each long row."""
+        cdef Py_ssize_t i, first, last, in_runs = 0
+        cdef int* run = NULL
+        for i in range(self.rows):
+            if self.start[i + 1] - self.start[i] < SHORTEST_RUN:
+                continue
+            first = last = self.start[i] + (self.start[i + 1] - self.start[i]) // 2
+            while first > self.start[i] and self.index[first - 1] == self.index[first] - 1:
+                first -= 1
+            while last + 1 < self.start[i + 1] and self.index[last + 1] == self.index[last] + 1:
+                last += 1
+            if last + 1 - first >= SHORTEST_RUN:
+                if run == NULL:
+                    self._memory = Arena()
+                    run = self._memory.ints(2 * <Py_ssize_t>self.rows)
+                run[2 * i], run[2 * i + 1] = first, last + 1
+                in_runs += last + 1 - first
+        if in_runs > self.nnz // 4:
+            for i in range(self.rows):
+                if run[2 * i + 1] == 0:
+                    run[2 * i] = run[2 * i + 1] = self.start[i + 1]
+            self._run = run
+        self.work = 1.5 * self.rows + 0.8 * self.nnz - (0.6 * in_runs if self._run else 0)
+        return 0
+
+    cdef void multiply(self, const double* x, double* out) noexcept nogil:
+        cdef Py_ssize_t i, p
+        cdef double total
+        if self._run:
+            multiply_with_runs(self, x, out)
+            return
+        for i in range(self.rows):
+            total = 0
+            for p in range(self.start[i], self.start[i + 1]):
+                total += self.value[p] * x[self.index[p]]
+            out[i] = total
+
+    cdef void magnitudes(self, const double* x, double* out) noexcept nogil:
+        """out = |A| |x|: the size of the terms that each row adds up."""
+        cdef Py_ssize_t i, p
+        cdef double total
+        if self._run:
+            magnitudes_with_runs(self, x, out)
+            return
+        for i in range(self.rows):
+            total = 0
+            for p in range(self.start[i], self.start[i + 1]):
+                total += fabs(self.value[p] * x[self.index[p]])
+            out[i] = total
+
+    def __matmul__(self, x):
+        out = np.empty(self.rows)
+        self.multiply(doubles(x, self.cols), doubles(out, self.rows))
+        return out
+
+    def terms(self, x):
+        out = np.empty(self.rows)
+        self.magnitudes(doubles(x, self.cols), doubles(out, self.rows))
+        return out
+
+    def diagonal(self):
+        out = np.zeros(self.rows)
+        cdef double* diagonal = doubles(out, self.rows)
+        cdef Py_ssize_t i, low, high, middle
+        for i in range(self.rows):
+            low, high = self.start[i], self.start[i + 1]
+            while high - low > 1:
+                middle = (low + high) // 2
+                low, high = (middle, high) if self.index[middle] <= i else (low, middle)
+            if low < high and self.index[low] == i:
+                diagonal[i] = self.value[low]
+        return out
+
+    def equals(self, Matrix other):
+        cdef size_t length = self.nnz * sizeof(double)
+        return self._same_pattern(other) and memcmp(self.value, other.value, length) == 0
+
+    def _same_pattern(self, Matrix other):
+        return (
+            (self.rows, self.cols, self.nnz) == (other.rows, other.cols, other.nnz)
+            and memcmp(self.index, other.index, self.nnz * sizeof(int)) == 0
+            and memcmp(self.start, other.start, (self.rows + 1) * sizeof(int)) == 0
+        )
+
+    def row_lengths(self):
+        return self.indptr[1:] - self.indptr[:-1]
+
+    def entry_rows(self):
+        return np.repeat(np.arange(self.rows, dtype=np.int32), self.row_lengths())
+
+    def transposed(self):
+        cdef Matrix out = blank(self.cols, self.rows, self.nnz)
+        cdef Arena memory = Arena()
+        cdef int* place = memory.ints(self.cols)
+        cdef Py_ssize_t i, p, q
+        with nogil:
+            for p in range(self.nnz):
+                out.start[self.index[p] + 1] += 1
+            for i in range(self.cols):
+                place[i] = out.start[i]
+                out.start[i + 1] += out.start[i]
+            for i in range(self.rows):
+                for p in range(self.start[i], self.start[i + 1]):
+                    q = place[self.index[p]]
+                    place[self.index[p]] += 1
+                    out.index[q], out.value[q] = i, self.value[p]
+        out._find_runs()
+        return out
+
+    def symmetric_part(self):
+        if self.nnz == 0:
+            return self
+        cdef Matrix mirror = self.transposed()
+        if self._same_pattern(mirror):
+            mix(self.nnz, 0.5, self.value, 0.5, mirror.value, mirror.value)
+            return mirror
+        # [I I]·[self; mirror]/2
+        stack = Matrix(
+            2 * self.rows, self.cols, np.append(self.indptr, mirror.indptr[1:] + self.nnz),
+            np.append(self.indices, mirror.indices), np.append(self.data, mirror.data),
+        )
+        rows = np.arange(self.rows)
+        halves = Matrix(
+            self.rows, 2 * self.rows, 2 * np.arange(self.rows + 1),
+            np.column_stack([rows, rows + self.rows]).ravel(), np.full(2 * self.rows, 0.5),
+        )
+        return halves.transposed_product(stack)
+
+    def scaled(self, left, right):
+        """diag(left) · self · diag(right), sharing the pattern."""
+        cdef Matrix out = Matrix.__new__(Matrix)
+        out._adopt(self.rows, self.cols, self.indptr, self.indices, np.empty(self.nnz))
+        out._memory, out._run, out.work = self._memory, self._run, self.work
+        cdef double* by_row = doubles(left, self.rows)
+        cdef double* by_column = doubles(right, self.cols)
+        cdef Py_ssize_t i, p
+        with nogil:
+            for i in range(self.rows):
+                for p in range(self.start[i], self.start[i + 1]):
+                    out.value[p] = self.value[p] * (by_row[i] * by_column[self.index[p]])
+        return out
+
+    def take(self, rows):
+        """The given rows, in the given order."""
+        rows = np.ascontiguousarray(rows, np.int32)
+        cdef Py_ssize_t i, length, count = len(rows), nnz = 0
+        cdef int* chosen = ints(rows, count)
+        for i in range(count):
+            if not 0 <= chosen[i] < self.rows:
+                raise IndexError(f"row {chosen[i]} of {self.rows}")
+            nnz += self.start[chosen[i] + 1] - self.start[chosen[i]]
+        cdef Matrix out = blank(count, self.cols, nnz)
+        for i in range(count):
+            length = self.start[chosen[i] + 1] - self.start[chosen[i]]
+            out.start[i + 1] = out.start[i] + length
+            nnz = self.start[chosen[i]]
+            memcpy(out.index + out.start[i], self.index + nnz, length * sizeof(int))
+            memcpy(out.value + out.start[i], self.value + nnz, length * sizeof(double))
+        out._find_runs()
+        return out
+
+    def transposed_product(self, Matrix right):
+        """(self · right)ᵀ. An entry that cancels to rounding error is dropped."""
+        if self.cols != right.rows:
+            raise ValueError("the shapes do not match")
+        cdef Py_ssize_t i, j, p, q, count, kept = 0, most = 0
+        for p in range(self.nnz):
+            most += right.start[self.index[p] + 1] - right.start[self.index[p]]
+        cdef Matrix unsorted = blank(self.rows, right.cols, most)
+        cdef Arena memory = Arena()
+        cdef double* total = memory.doubles(right.cols)
+        cdef double* size = memory.doubles(right.cols)
+        cdef int* seen_in = memory.ints(right.cols)
+        cdef double term
+        for i in range(self.rows):
+            count = kept
+            for p in range(self.start[i], self.start[i + 1]):
+                for q in range(right.start[self.index[p]], right.start[self.index[p] + 1]):
+                    j, term = right.index[q], self.value[p] * right.value[q]
+                    if seen_in[j] != i + 1:
+                        seen_in[j], total[j], size[j], unsorted.index[count] = i + 1, 0, 0, j
+                        count += 1
+                    total[j] += term
+                    size[j] += fabs(term)
+            for p in range(unsorted.start[i], count):
+                j = unsorted.index[p]
+                unsorted.index[kept], unsorted.value[kept] = j, total[j]
+                kept += fabs(total[j]) > 1e-15 * size[j]
+            unsorted.start[i + 1] = kept
+        unsorted.nnz = kept
+        return unsorted.transposed()

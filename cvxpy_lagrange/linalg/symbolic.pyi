@@ -1,0 +1,12 @@
+from cvxpy_lagrange.linalg.tree import EliminationTree
+
+class Layout:
+    size: int
+    entries: int
+    scalars: int
+    panels: int
+    stored: int
+    factor_work: float
+    solve_work: float
+    bytes: float
+    def __init__(self, tree: EliminationTree) -> None: ...

@@ -1,0 +1,8 @@
+from cvxpy_lagrange.linalg.graph import Graph
+from cvxpy_lagrange.linalg.types import Indices
+
+class EliminationTree:
+    graph: Graph
+    nonzeros: float
+    flops: float
+    def __init__(self, graph: Graph, order: Indices) -> None: ...

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from cvxpy_lagrange.linalg.operator import Operator, compressed, to_scipy
+from cvxpy_lagrange.linalg.sparse import MAX_ENTRIES, Matrix, require_indexable
+
+
+@pytest.mark.parametrize("density", [0.05, 0.5, 0.97, 1.0])
+def test_operations_match_dense_arithmetic(density):
+    rng = np.random.default_rng(0)
+    dense = rng.normal(size=(45, 45)) * (rng.random((45, 45)) < density)
+    A, x, left = compressed(dense, "A"), rng.normal(size=45), rng.random(45)
+    pairs = [
+        (A @ x, dense @ x),
+        (A.terms(x), abs(dense) @ abs(x)),
+        (A.diagonal(), np.diag(dense)),
+        (A.scaled(left, x) @ x, left * (dense @ x**2)),
+        (A.take([7, 3, 3]) @ x, dense[[7, 3, 3]] @ x),
+        (to_scipy(A.transposed()).toarray(), dense.T),
+        (to_scipy(A.transposed_product(A)).toarray(), (dense @ dense).T),
+        (to_scipy(A.symmetric_part()).toarray(), (dense + dense.T) / 2),
+    ]
+    for found, expected in pairs:
+        np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("indptr", "indices"), [([0, 2], [1, 0]), ([0, 2], [0, 0]), ([0, 2], [0, 5]), ([0, 3], [0, 1])]
+)
+def test_broken_structure_is_refused(indptr, indices):
+    with pytest.raises(ValueError, match="sparse matrix"):
+        Matrix(1, 2, indptr, indices, [1.0, 2.0])
+
+
+def test_an_index_that_would_wrap_around_is_refused():
+    with pytest.raises(ValueError, match="out-of-range"):
+        Matrix(1, 2, [0, 1], np.array([2**32 + 1]), [1.0])
+
+
+@pytest.mark.parametrize("x", [np.ones(3), np.ones(2, np.float32), np.ones(4)[::2]])
+def test_a_wrong_vector_never_reaches_the_kernel(x):
+    with pytest.raises((TypeError, ValueError)):
+        Matrix.identity(2) @ x
+
+
+def test_sizes_beyond_32_bit_indices_are_refused():
+    with pytest.raises(MemoryError, match="beyond the limit"):
+        require_indexable(MAX_ENTRIES + 1)
+
+
+@pytest.mark.parametrize("size", [30, 600])
+def test_spectral_bounds_are_safe_and_close(size):
+    A = sp.eye(size, size + 5) + sp.random(size, size + 5, 3 / size, random_state=0) / 10
+    values = np.linalg.svd(A.toarray(), compute_uv=False) ** 2
+    operator = Operator.of(compressed(A, "A"))
+    assert 1 - 1e-12 <= operator.norm_squared / values[0] < 1.02
+    assert 0.98 < operator.least_squared / values[-1] <= 1 + 1e-12
