@@ -1,0 +1,106 @@
+# cython: cdivision=True
+"""What a cone offers to the first-order steps and to Newton's method.
+
+The defaults are those of the zero cone, whose dual is the whole space.
+"""
+
+from cvxpy_lagrange.linalg.arrays cimport doubles
+from cvxpy_lagrange.linalg.vectors cimport clear, mix
+
+import numpy as np
+
+
+cdef class Projection:
+    """The prox of a set's indicator. `work` predicts one call."""
+
+    cdef int project(self, const double* v, double* out) except -1 nogil:
+        """`out` may be `v`."""
+        clear(self.size, out)
+        return 0
+
+    def group_sizes(self):
+        """The runs of rows that must share one weight for `project` to stay the prox."""
+        return np.ones(self.size, np.int32)
+
+    def projection(self, v):
+        out = np.array(v, np.float64)
+        cdef double* values = doubles(out, self.size)
+        with nogil:
+            self.project(values, values)
+        return out
+
+
+cdef class Cone(Projection):
+    """With F* the dual cone's barrier, Newton's method follows the path s = -t∇F*(y).
+
+    Around a point that path is ds + W dy = c, for a positive definite W.
+    """
+
+    def prepare(self, first_row, first_extra):
+        """Allocate for Newton's method. Returns the rows and columns of what `write` fills."""
+        return np.zeros(0, np.int32), np.zeros(0, np.int32)
+
+    cdef int snap(self, double* y) except -1 nogil:
+        """Move y into the dual cone, leaving each zero a zero."""
+        return 0
+
+    cdef int smooth(self, const double* v, double t, double* s, double* y) except -1 nogil:
+        """The point of the path with s - y = v. As t → 0, s tends to the projection of v."""
+        mix(self.size, -1, v, 0, v, y)
+        clear(self.size, s)
+        return 0
+
+    cdef int linearise(self, const double* s, const double* y, double t) except -1 nogil:
+        """Find W. A positive t says that the point is on the path. Returns 0 unless interior."""
+        return 1
+
+    cdef void write(self, double* diagonal, double* extra, double* entries) noexcept nogil:
+        """Write -W into a sparse system, in which it may have `extra` nodes of its own."""
+        clear(self.size, diagonal)
+
+    cdef int times(self, const double* dy, double* out) except -1 nogil:
+        """out = W dy"""
+        clear(self.size, out)
+        return 0
+
+    cdef int complement(
+        self, const double* s, const double* y, double mu, const double* ds, const double* dy,
+        double* out,
+    ) except -1 nogil:
+        """The c that aims at the path at t = mu, allowing for its bend along a trial (ds, dy)."""
+        clear(self.size, out)
+        return 0
+
+    cdef double reach(
+        self, const double* point, const double* direction, bint dual, double limit
+    ) except -1 nogil:
+        """The longest step, up to the limit, that stays in the cone or in its dual."""
+        return limit
+
+    def snapped(self, y):
+        out = np.array(y, np.float64)
+        self.snap(doubles(out, self.size))
+        return out
+
+    def smoothed(self, v, double t):
+        s, y = np.empty(self.size), np.empty(self.size)
+        cdef double* given = doubles(v, self.size)
+        cdef double* primal = doubles(s, self.size)
+        cdef double* dual = doubles(y, self.size)
+        with nogil:
+            self.smooth(given, t, primal, dual)
+        return s, y
+
+    def scaling_times(self, s, y, double t, direction):
+        """W·direction at (s, y). The Jacobian of the smoothed projection is W(I + W)⁻¹."""
+        out = np.empty(self.size)
+        self.prepare(0, self.size)
+        if not self.linearise(doubles(s, self.size), doubles(y, self.size), t):
+            raise ValueError("the point is not interior")
+        self.times(doubles(direction, self.size), doubles(out, self.size))
+        return out
+
+
+cdef class Zero(Cone):
+    def __init__(self, int size):
+        self.size, self.work = size, 0.1 * size

@@ -1,0 +1,141 @@
+"""Functions of degree two at most. A block solves their subproblem by one linear system."""
+
+from __future__ import annotations
+
+import threading
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.operator import (
+    DENSE_SIZE,
+    compressed,
+    extreme_eigenvalue,
+    real_array,
+    to_scipy,
+)
+from cvxpy_lagrange.linalg.saddle import is_semidefinite, saddle_solver
+from cvxpy_lagrange.linalg.solver import LinearSolver
+from cvxpy_lagrange.linalg.sparse import Matrix
+from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.prox.function import Function, common_size, scalar
+
+
+class Linear(Function):
+    """cᵀx"""
+
+    lipschitz = 0.0
+
+    def __init__(self, c: Any) -> None:
+        self._c = real_array(c, "c")
+        self.size = common_size(c=self._c)
+
+    def value(self, x: Vector) -> float:
+        return float(np.sum(self._c * x))
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        return v - step * self._c
+
+
+class Zero(Linear):
+    """The function that is 0 everywhere."""
+
+    def __init__(self) -> None:
+        super().__init__(0.0)
+
+
+class Quadratic(Function):
+    """½xᵀPx + qᵀx, for a symmetric positive semidefinite P, dense or sparse."""
+
+    _constant = 0.0
+
+    def __init__(self, P: Any, q: Any = None) -> None:
+        given = P if isinstance(P, Matrix) else compressed(P, "P")
+        if given.rows != given.cols:
+            raise ValueError(f"P must be square, got shape {(given.rows, given.cols)}")
+        if given is not P:
+            matrix, largest = to_scipy(given), np.abs(given.data).max(initial=0)
+            if np.abs((matrix - matrix.T).data).max(initial=0) > 1e-10 * largest:
+                raise ValueError("P must be symmetric")
+            given = compressed((matrix + matrix.T) / 2, "P")
+            if not is_semidefinite(given, 1e-9, Deadline()):
+                raise ValueError("P must be positive semidefinite")
+        self._P, self.size = given, given.rows
+        self._q = np.zeros(given.rows) if q is None else real_array(q, "q")
+        if self._q.shape != (given.rows,):
+            raise ValueError(f"q must have shape {(given.rows,)}, got {self._q.shape}")
+        self._diagonal = given.diagonal()
+        self._is_diagonal = given.nnz == np.count_nonzero(self._diagonal)
+        self._lock, self._factored_for = threading.Lock(), 0.0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Quadratic, (to_scipy(self._P), self._q), {"_constant": self._constant}
+
+    def _bound(self, largest: bool) -> float:
+        if self._is_diagonal:
+            return float(self._diagonal.max() if largest else self._diagonal.min())
+        return extreme_eigenvalue(self._P.rows, self._P.__matmul__, largest)
+
+    @cached_property
+    def strong_convexity(self) -> float:  # type: ignore[override]
+        return self._bound(largest=False)
+
+    @cached_property
+    def lipschitz(self) -> float:  # type: ignore[override]
+        return self._bound(largest=True)
+
+    @cached_property
+    def _spectrum(self) -> tuple[Vector, Vector]:
+        values, vectors = np.linalg.eigh(to_scipy(self._P).toarray())
+        return np.maximum(values, 0), vectors
+
+    @cached_property
+    def _solver(self) -> LinearSolver:
+        none = Matrix.zeros(0, self._P.rows)
+        return saddle_solver(self._P, none, none.transposed(), "direct", Deadline())
+
+    def value(self, x: Vector) -> float:
+        x = np.ascontiguousarray(x, np.float64)
+        return float(x @ (self._P @ x / 2 + self._q)) + self._constant
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        rhs = v / step - self._q
+        if self._is_diagonal:
+            return rhs / (self._diagonal + 1 / step)
+        # The step changes at every iteration, and one eigendecomposition serves them all.
+        if self._P.rows <= DENSE_SIZE or self._P.nnz > self._P.rows**2 / 4:
+            values, vectors = self._spectrum
+            return vectors @ (rhs @ vectors / (values + 1 / step))
+        with self._lock:
+            if self._factored_for != step:
+                self._factored_for = 0.0
+                self._solver.set_diagonal(self._diagonal + 1 / step)
+                self._factored_for = step
+            return self._solver.solution(rhs)
+
+
+class LeastSquares(Quadratic):
+    """weight/2·‖Mx - y‖². M is dense or sparse, and MᵀM is formed; None stands for I."""
+
+    def __init__(self, M: Any, y: Any, weight: float = 1.0) -> None:
+        y, weight = real_array(y, "y"), scalar(weight, "weight")
+        if y.ndim != 1:
+            raise ValueError(f"y must be a vector, got shape {y.shape}")
+        matrix = to_scipy(Matrix.identity(y.size) if M is None else compressed(M, "M"))
+        if matrix.shape[0] != y.size:
+            raise ValueError(f"M has {matrix.shape[0]} rows, but y has {y.size} entries")
+        if matrix.nnz > matrix.shape[0] * matrix.shape[1] / 10:
+            matrix = matrix.toarray()
+        super().__init__(compressed(weight * (matrix.T @ matrix), "M"), -weight * (y @ matrix))
+        self._constant = weight * float(y @ y) / 2
+
+
+def coefficients(function: Any, size: int) -> tuple[Matrix, Vector] | None:
+    """P and q, if the function is one of this module's and not a subclass that may differ."""
+    if type(function) in (Quadratic, LeastSquares):
+        return function._P, function._q
+    if type(function) in (Linear, Zero):
+        return Matrix.zeros(size, size), function._c + np.zeros(size)
+    return None

@@ -1,0 +1,122 @@
+"""Indicators of convex sets. Their prox is the projection."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from cvxpy_lagrange.linalg.operator import real_array
+from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.prox.cones.exponential import Exponential
+from cvxpy_lagrange.prox.cones.power import Power
+from cvxpy_lagrange.prox.cones.second_order import SecondOrder
+from cvxpy_lagrange.prox.cones.semidefinite import Semidefinite
+from cvxpy_lagrange.prox.function import Indicator, common_size, counts, scalar
+
+
+class Box(Indicator):
+    """lower ≤ x ≤ upper. Each is a number or a vector, and may be infinite."""
+
+    def __init__(self, lower: Any = -np.inf, upper: Any = np.inf) -> None:
+        self._lower, self._upper = (
+            real_array(lower, "lower", True),
+            real_array(upper, "upper", True),
+        )
+        self.size = common_size(lower=self._lower, upper=self._upper)
+        if np.any((self._lower > self._upper) | (self._lower == np.inf) | (self._upper == -np.inf)):
+            raise ValueError("the box is empty: lower exceeds upper")
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        return np.clip(v, self._lower, self._upper)
+
+
+class Simplex(Indicator):
+    """x ≥ 0 and Σxᵢ = total."""
+
+    def __init__(self, total: float = 1.0) -> None:
+        self._total = scalar(total, "total", True)
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        v = v - np.max(v)
+        levels = (np.cumsum(np.sort(v)[::-1]) - self._total) / np.arange(1, v.size + 1)
+        return np.maximum(v - levels.max(), 0)
+
+
+class Ball(Indicator):
+    """‖x - center‖ ≤ radius."""
+
+    def __init__(self, radius: float = 1.0, center: Any = 0.0) -> None:
+        self._radius, self._center = scalar(radius, "radius"), real_array(center, "center")
+        self.size = common_size(center=self._center)
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        distance = float(np.linalg.norm(v - self._center))
+        return self._center + (v - self._center) * min(self._radius / (distance or 1.0), 1)
+
+
+class ZeroCone(Box):
+    """x = 0"""
+
+    def __init__(self) -> None:
+        super().__init__(0.0, 0.0)
+
+
+class NonnegativeCone(Box):
+    """x ≥ 0"""
+
+    def __init__(self) -> None:
+        super().__init__(0.0)
+
+
+class SecondOrderCone(Indicator):
+    """‖x[1:]‖ ≤ x[0]; or, given `sizes`, one such cone after another."""
+
+    def __init__(self, sizes: Any = None) -> None:
+        self._sizes = None if sizes is None else counts(sizes, "sizes")
+        self.size = None if self._sizes is None else sum(self._sizes)
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        return SecondOrder(self._sizes or counts(np.size(v), "the length")).projection(v)
+
+
+class PSDCone(Indicator):
+    """x is a symmetric positive semidefinite matrix of this side, flattened."""
+
+    def __init__(self, side: int) -> None:
+        self._side = counts([side], "side")[0]
+        self.size = self._side**2
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        matrix, places = np.reshape(v, (self._side, self._side)), np.triu_indices(self._side)
+        scale = np.where(places[0] == places[1], 1, np.sqrt(2))
+        triangle = Semidefinite([self._side]).projection(scale * (matrix + matrix.T)[places] / 2)
+        out = np.empty(matrix.shape)
+        out[places] = out.T[places] = triangle / scale
+        return out.ravel()
+
+
+def _triples(v: Vector) -> int:
+    if np.size(v) % 3:
+        raise ValueError(f"these cones take three entries each, but x has {np.size(v)}")
+    return np.size(v) // 3
+
+
+class ExponentialCone(Indicator):
+    """b·exp(a/b) ≤ c for each three entries (a, b, c), or a limit of such."""
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        return Exponential(_triples(v)).projection(v)
+
+
+class PowerCone(Indicator):
+    """a^alpha·b^(1 - alpha) ≥ |c| for each three entries. `alpha` is one number, or one each."""
+
+    def __init__(self, alpha: Any) -> None:
+        self._alpha = real_array(alpha, "alpha")
+        if self._alpha.ndim > 1 or np.any((self._alpha <= 0) | (self._alpha >= 1)):
+            raise ValueError(f"alpha must lie in (0, 1), got {alpha!r}")
+        self.size = 3 * self._alpha.size if self._alpha.ndim else None
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        return Power(np.broadcast_to(self._alpha, _triples(v))).projection(v)

@@ -1,0 +1,126 @@
+"""Moreau's identity: p is the projection of v iff p ∈ K, p - v ∈ K* and the two are orthogonal."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from cvxpy_lagrange.prox.cones.cone import Zero
+from cvxpy_lagrange.prox.cones.exponential import Exponential
+from cvxpy_lagrange.prox.cones.nonnegative import Nonnegative
+from cvxpy_lagrange.prox.cones.power import Power
+from cvxpy_lagrange.prox.cones.product import Product
+from cvxpy_lagrange.prox.cones.second_order import SecondOrder
+from cvxpy_lagrange.prox.cones.semidefinite import Semidefinite
+
+from planted import boundary_pair, smat, svec, within
+
+CONES = [
+    ("zero", None, 1),
+    ("nonneg", None, 1),
+    *(("soc", None, n) for n in (1, 2, 3, 20)),
+    *(("psd", n, n * (n + 1) // 2) for n in (1, 2, 6)),
+    ("exp", None, 3),
+    *(("pow", alpha, 3) for alpha in (0.01, 0.3, 0.5, 0.97)),
+]
+
+
+def compiled(kind, parameter, rows, copies=1):
+    return {
+        "zero": lambda: Zero(copies),
+        "nonneg": lambda: Nonnegative(copies),
+        "soc": lambda: SecondOrder([rows] * copies),
+        "psd": lambda: Semidefinite([parameter] * copies),
+        "exp": lambda: Exponential(copies),
+        "pow": lambda: Power([parameter] * copies),
+    }[kind]()
+
+
+def assert_moreau(cone, points, eps=1e-11):
+    found = compiled(*cone, len(points)).projection(points.ravel()).reshape(points.shape)
+    for v, p in zip(points, found, strict=True):
+        size = abs(v).max()
+        assert within([cone], p, eps * size), v
+        assert within([cone], p - v, eps * size, dual=True), v
+        assert abs(p @ (p - v)) <= eps * size**2, v
+
+
+@pytest.mark.parametrize("cone", CONES, ids=str)
+def test_projection_at_every_scale(cone):
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(900, cone[2]))
+    points[:300] *= 10 ** rng.uniform(-12, 12, (300, 1))
+    points[300:600] *= 10 ** rng.uniform(-12, 12, (300, cone[2]))
+    assert_moreau(cone, points)
+
+
+@pytest.mark.parametrize("cone", CONES[-5:], ids=str)
+def test_projection_on_and_beside_every_face(cone):
+    rng, sizes = np.random.default_rng(1), [0, 1e-12, 1e-5, 1, 30, 1e12]
+    values = sorted({sign * size for size in sizes for sign in (1, -1)})
+    assert_moreau(cone, np.array(list(itertools.product(values, repeat=3))))
+    pairs = [boundary_pair(rng, *cone) for _ in range(40)]
+    weights = [(1, 0), (0, 1), (1, 1e-13), (1e-13, 1), (1, 1e-6), (1e-6, 1)]
+    points = np.array([a * s - b * y for s, y in pairs for a, b in weights])
+    expected = np.array([a * s for s, _ in pairs for a, _ in weights])
+    found = compiled(*cone, len(points)).projection(points.ravel())
+    np.testing.assert_allclose(found, expected.ravel(), atol=1e-11)
+
+
+@pytest.mark.parametrize("negatives", [0, 1, 3, 20, 37, 39, 40])
+def test_either_side_of_the_spectrum_matches_a_full_decomposition(negatives):
+    rng = np.random.default_rng(negatives)
+    Q = np.linalg.qr(rng.normal(size=(40, 40)))[0]
+    values = rng.uniform(0.1, 1, 40) * np.where(np.arange(40) < negatives, -1, 1)
+    found = Semidefinite([40]).projection(svec(Q * values @ Q.T))
+    np.testing.assert_allclose(smat(found), Q * np.maximum(values, 0) @ Q.T, atol=1e-12)
+
+
+@pytest.mark.parametrize("cone", CONES, ids=str)
+def test_smoothing_is_interior_central_and_tends_to_the_projection(cone):
+    kernel = compiled(*cone)
+    for v in np.random.default_rng(2).normal(size=(30, cone[2])):
+        for t in (10, 1e-2, 1e-8):
+            s, y = kernel.smoothed(v, t)
+            np.testing.assert_allclose(s - y, v, atol=1e-12)
+            assert within([cone], s, 1e-14) and within([cone], y, 1e-14, dual=True)
+            assert s @ y == pytest.approx(kernel.degree * t, rel=1e-5)
+        np.testing.assert_allclose(s, kernel.projection(v), atol=1e-3)
+
+
+@pytest.mark.parametrize("cone", CONES, ids=str)
+def test_jacobian_matches_finite_differences(cone):
+    kernel, rng, t, h = compiled(*cone), np.random.default_rng(3), 0.3, 1e-4
+    for v, direction in rng.normal(size=(10, 2, cone[2])):
+        ahead, behind = (np.array(kernel.smoothed(v + k * direction, t)) for k in (h, -h))
+        ds, dy = (ahead - behind) / (2 * h)
+        given, expected = (ds, -dy) if cone[0] == "psd" else (dy, -ds)
+        found = kernel.scaling_times(*kernel.smoothed(v, t), t, given)
+        np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("cone", CONES[1:], ids=str)
+def test_primal_dual_scaling_maps_one_point_to_the_other(cone):
+    kernel = compiled(*cone)
+    for u, v in np.random.default_rng(4).normal(size=(10, 2, cone[2])):
+        s, y = kernel.smoothed(u, 0.5)[0], kernel.smoothed(v, 0.1)[1]
+        given, expected = (s, y) if cone[0] == "psd" else (y, s)
+        np.testing.assert_allclose(kernel.scaling_times(s, y, 0, given), expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("cone", CONES, ids=str)
+def test_snapping_enters_the_dual_cone_and_keeps_zeros(cone):
+    rng, kernel = np.random.default_rng(5), compiled(*cone)
+    for y in rng.normal(size=(100, cone[2])) * (rng.random((100, cone[2])) < 0.7):
+        snapped = kernel.snapped(y)
+        assert within([cone], snapped, 1e-12, dual=True)
+        zeros = np.diag(smat(y)) == 0 if cone[0] == "psd" else y == 0
+        assert not (smat(snapped) if cone[0] == "psd" else snapped)[zeros].any()
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, 1e308])
+def test_a_product_ends_on_any_input_and_keeps_its_parts_apart(bad):
+    cone = Product([Nonnegative(2), *(compiled(*each) for each in CONES)])
+    v = np.r_[-1.0, 2.0, np.full(cone.size - 2, bad)]
+    assert list(cone.projection(v)[:2]) == [0, 2]
+    assert np.isfinite(cone.smoothed(v, 1.0)[0][:2]).all()

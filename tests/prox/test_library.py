@@ -1,0 +1,124 @@
+import pickle
+
+import cvxpy as cp
+import numpy as np
+import pyproximal
+import pytest
+import scipy.sparse as sp
+
+from cvxpy_lagrange import Block, BlockProblem, prox
+
+RNG = np.random.default_rng(0)
+M, Y, C = RNG.normal(size=(12, 9)), RNG.normal(size=12), RNG.normal(size=9)
+
+
+def square(x):
+    return cp.reshape(x, (3, 3), order="C")
+
+
+def penalty(expression):
+    return lambda x: (expression(x), [])
+
+
+def indicator(*constraints):
+    return lambda x: (0, [constraint(x) for constraint in constraints])
+
+
+CASES = [
+    (prox.Zero(), indicator()),
+    (prox.Linear(C), penalty(lambda x: C @ x)),
+    (prox.Quadratic(M.T @ M, C), penalty(lambda x: cp.sum_squares(M @ x) / 2 + C @ x)),
+    (prox.Quadratic(sp.diags(C**2)), penalty(lambda x: C**2 @ x**2 / 2)),
+    (prox.LeastSquares(M, Y, 3), penalty(lambda x: 1.5 * cp.sum_squares(M @ x - Y))),
+    (prox.LeastSquares(None, C), penalty(lambda x: cp.sum_squares(x - C) / 2)),
+    (prox.L1(abs(C)), penalty(lambda x: abs(C) @ cp.abs(x))),
+    (prox.ElasticNet(0.5, 2), penalty(lambda x: cp.norm1(x) / 2 + cp.sum_squares(x))),
+    (prox.L2(2), penalty(lambda x: 2 * cp.norm(x))),
+    (
+        prox.GroupL2([range(0, 9, 2), [1, 3], [7, 5]], 2),
+        penalty(lambda x: 2 * (cp.norm(x[::2]) + cp.norm(x[1:4:2]) + cp.norm(x[5::2]))),
+    ),
+    (prox.NuclearNorm((3, 3), 2), penalty(lambda x: 2 * cp.normNuc(square(x)))),
+    (prox.Huber(0.5, 3), penalty(lambda x: 1.5 * cp.sum(cp.huber(x, 0.5)))),
+    (prox.NegLogDet(3, 2), lambda x: (-2 * cp.log_det(square(x)), [square(x) == square(x).T])),
+    (prox.Box(-0.5, abs(C)), indicator(lambda x: x >= -0.5, lambda x: x <= abs(C))),
+    (prox.Simplex(2), indicator(lambda x: x >= 0, lambda x: cp.sum(x) == 2)),
+    (prox.Ball(1.5, C), indicator(lambda x: cp.norm(x - C) <= 1.5)),
+    (prox.ZeroCone(), indicator(lambda x: x == 0)),
+    (prox.NonnegativeCone(), indicator(lambda x: x >= 0)),
+    (prox.SecondOrderCone(), indicator(lambda x: cp.SOC(x[0], x[1:]))),
+    (
+        prox.SecondOrderCone([4, 5]),
+        indicator(lambda x: cp.SOC(x[0], x[1:4]), lambda x: cp.SOC(x[4], x[5:])),
+    ),
+    (prox.PSDCone(3), indicator(lambda x: square(x) >> 0, lambda x: square(x) == square(x).T)),
+    (prox.ExponentialCone(), indicator(lambda x: cp.ExpCone(x[::3], x[1::3], x[2::3]))),
+    (prox.PowerCone(0.3), indicator(lambda x: cp.PowCone3D(x[::3], x[1::3], x[2::3], [0.3] * 3))),
+]
+
+
+@pytest.mark.parametrize(("function", "model"), CASES, ids=[type(f).__name__ for f, _ in CASES])
+def test_prox_and_value_match_their_definitions(function, model):
+    x, v = cp.Variable(9), 2 * np.random.default_rng(1).normal(size=9)
+    cost, constraints = model(x)
+    problem = cp.Problem(cp.Minimize(cost + cp.sum_squares(x - v) / 1.4), constraints)
+    problem.solve(solver=cp.CLARABEL)
+    found = function.prox(v, 0.7)
+    np.testing.assert_allclose(found, x.value, atol=5e-4)
+    total = function.value(found) + np.sum((found - v) ** 2) / 1.4
+    assert total == pytest.approx(problem.value, abs=1e-5)
+    assert pickle.loads(pickle.dumps(function)).value(found) == function.value(found)
+    if constraints:
+        assert function.value(v) == np.inf
+
+
+def test_a_large_sparse_quadratic_follows_a_changing_step():
+    P, v = sp.diags([-1.0, 2.5, -1.0], [-1, 0, 1], (500, 500)), np.linspace(-1, 1, 500)
+    function = prox.Quadratic(P)
+    for step in (0.5, 2.0):
+        x = function.prox(v, step)
+        np.testing.assert_allclose(x + step * (P @ x), v, atol=1e-12)
+    assert 0.49 < function.strong_convexity <= 0.5001 and 4.4999 <= function.lipschitz < 4.6
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: prox.L1(-1), "weight"),
+        (lambda: prox.L1("a"), "real numbers"),
+        (lambda: prox.Linear([1, np.nan]), "NaN"),
+        (lambda: prox.Quadratic([[1, 2], [0, 1]]), "symmetric"),
+        (lambda: prox.Quadratic([[1, 2], [2, 1]]), "semidefinite"),
+        (lambda: prox.Quadratic(np.eye(2), [1]), "shape"),
+        (lambda: prox.LeastSquares(M, C), "rows"),
+        (lambda: prox.Box(1, 0), "empty"),
+        (lambda: prox.GroupL2([[0, 1], [1, 2]]), "groups"),
+        (lambda: prox.PowerCone(1), "alpha"),
+        (lambda: prox.SecondOrderCone([3, 0]), "sizes"),
+        (lambda: prox.SecondOrderCone([3]).prox(np.ones(4), 1), "entries"),
+        (lambda: prox.ExponentialCone().prox(np.ones(4), 1), "three"),
+        (lambda: prox.PyProximal(3), "PyProximal"),
+    ],
+)
+def test_bad_arguments_name_the_cause(make, cause):
+    with pytest.raises((ValueError, TypeError), match=cause):
+        make()
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        (pyproximal.L1(sigma=2.0), prox.L1(2.0)),
+        (pyproximal.Box(-0.1, 0.1), prox.Box(-0.1, 0.1)),
+        (pyproximal.Nuclear((3, 3), 2.0), prox.NuclearNorm((3, 3), 2.0)),
+        (pyproximal.EuclideanBall(np.zeros(9), 0.2), prox.Ball(0.2)),
+    ],
+)
+def test_pyproximal_operators_give_the_same_solution(theirs, ours):
+    adapted, own = (
+        BlockProblem([Block(prox.LeastSquares(M, Y)), Block(f, -1)], np.zeros(9)).solve()
+        for f in (prox.PyProximal(theirs), ours)
+    )
+    assert adapted.status == own.status == "optimal"
+    assert adapted.value == pytest.approx(own.value)
+    np.testing.assert_allclose(adapted.x, own.x, atol=1e-5)
