@@ -1,0 +1,53 @@
+"""Changing the penalty at a restart, when that is worth a new factorisation."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cvxpy_lagrange.core.steps import Iteration
+from cvxpy_lagrange.linalg.types import Vector
+
+# Movement over fewer iterations says too little about single rows.
+REWEIGH_INTERVAL = 10
+# A β within this factor of the wanted one converges about as fast.
+CLOSE_ENOUGH = 3.0
+
+
+class Adaptation:
+    def __init__(self, iteration: Iteration) -> None:
+        self._iteration, self._reweighed = iteration, iteration.count
+        self._spent_at_change = iteration.spent()
+        self._refactor_work = sum(block.refactor_work() for block in iteration.blocks)
+        self._anchor = self._state()
+
+    def _state(self) -> tuple[Vector, Vector]:
+        """The first of several blocks follows from the rest, and does not count."""
+        blocks = self._iteration.blocks[1:] or self._iteration.blocks
+        return np.concatenate([block.position() for block in blocks]), self._iteration.dual.copy()
+
+    def update(self) -> None:
+        """Weigh how far each side has moved since the last call."""
+        iteration, penalty, (position, dual) = (
+            self._iteration,
+            self._iteration.penalty,
+            self._anchor,
+        )
+        self._anchor = self._state()
+        primal_move, dual_move = self._anchor[0] - position, self._anchor[1] - dual
+        penalty.observe(primal_move, dual_move)
+        off_by = max(penalty.wanted / penalty.beta, penalty.beta / penalty.wanted)
+        # The iterations to come are guessed to be as many as those since the last change, and a
+        # wrong β to slow them by the root of its error.
+        spent = iteration.spent()
+        if (spent - self._spent_at_change) * math.sqrt(off_by) < self._refactor_work:
+            return
+        if penalty.has_groups and iteration.count - self._reweighed >= REWEIGH_INTERVAL:
+            penalty.reweigh(primal_move, dual_move)
+            self._reweighed = iteration.count
+        elif off_by > CLOSE_ENOUGH:
+            penalty.beta = penalty.wanted
+        else:
+            return
+        self._spent_at_change = spent + self._refactor_work

@@ -1,0 +1,6 @@
+from cvxpy_lagrange.core.steps import Iteration
+
+class Anderson:
+    work: float
+    def __init__(self, iteration: Iteration) -> None: ...
+    def advance(self, steps: int) -> None: ...

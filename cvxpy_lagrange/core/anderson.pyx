@@ -1,0 +1,189 @@
+# cython: cdivision=True
+"""Very short runs of a P2 method, each restarted from a mixture of the last few runs' ends.
+
+From τ = 1 a run depends only on (v₂, λ̄), so it is a fixed map whose fixed points are solutions,
+and Anderson's method extrapolates it. A mixture that does worse than a plain restart is undone.
+"""
+
+from libc.math cimport sqrt
+from scipy.linalg.cython_lapack cimport dposv
+
+from cvxpy_lagrange.core.steps cimport Iteration
+from cvxpy_lagrange.linalg.arrays cimport Arena
+from cvxpy_lagrange.linalg.vectors cimport copy, dot, wide
+
+cdef enum:
+    RUN = 2  # steps; one is no better, and pays for the mixing twice as often
+    DEPTH = 8
+
+# The history is single precision: it holds differences, and halves the traffic.
+cdef double RIDGE = 1e-6
+# A mixture is undone if the square of the next run's movement grows by more than this.
+cdef double SAFEGUARD = 2
+
+
+cdef inline double short_dot(Py_ssize_t n, const float* x, const float* y) noexcept nogil:
+    cdef float part[32]
+    cdef double total = 0
+    cdef Py_ssize_t _, k
+    for k in range(32):
+        part[k] = 0
+    for _ in range(n >> 5):
+        for k in range(32):
+            part[k] += x[k] * y[k]
+        x, y = x + 32, y + 32
+    for k in range(32):
+        total += part[k] + (x[k] * y[k] if k < n & 31 else 0)
+    return total
+
+
+cdef wide products(
+    Py_ssize_t n, int count, const float* rows, const float* x, double* out
+) noexcept nogil:
+    cdef int k
+    for k in range(count):
+        out[k] = short_dot(n, rows + k * n, x)
+
+
+cdef wide combine(
+    Py_ssize_t n, int count, const float* rows, const double* weights, float* out
+) noexcept nogil:
+    cdef Py_ssize_t i, k
+    cdef float weight
+    for i in range(n):
+        out[i] = 0
+    for k in range(count):
+        weight = weights[k]
+        for i in range(n):
+            out[i] += weight * rows[k * n + i]
+
+
+cdef wide difference(Py_ssize_t n, double scale, double* a, double* b, float* out) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = scale * (a[i] - b[i])
+
+
+cdef class Anderson:
+    """States are kept as (√R·v₂, λ̄/√R), in which the map is nearly nonexpansive."""
+
+    cdef Arena _memory
+    cdef Iteration _iteration
+    cdef Py_ssize_t _rows
+    cdef int _stored, _version
+    cdef bint _mixed, _running
+    cdef double _beta, _last_movement
+    cdef double _gram[DEPTH][DEPTH]
+    cdef double* _root
+    cdef double* _start
+    cdef double* _end
+    cdef double* _move
+    cdef double* _last_end
+    cdef double* _last_move
+    cdef float* _end_changes
+    cdef float* _move_changes
+    cdef float* _spare
+
+    def __init__(self, Iteration iteration):
+        cdef Py_ssize_t n = 2 * <Py_ssize_t>iteration.penalty.rows
+        self._memory, self._iteration, self._rows = Arena(), iteration, iteration.penalty.rows
+        self._root, self._start = self._memory.doubles(self._rows), self._memory.doubles(n)
+        self._end, self._last_end = self._memory.doubles(n), self._memory.doubles(n)
+        self._move, self._last_move = self._memory.doubles(n), self._memory.doubles(n)
+        self._end_changes = <float*>self._memory.take((2 * DEPTH + 1) * n, sizeof(float))
+        self._move_changes = self._end_changes + DEPTH * n
+        self._spare = self._move_changes + DEPTH * n
+
+    @property
+    def work(self):
+        """For one step."""
+        return (3.0 + 0.25 * DEPTH) * self._rows
+
+    cdef void _read(self, double* state) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self._rows):
+            state[i] = self._iteration._v[i] * self._root[i]
+        for i in range(self._rows):
+            state[self._rows + i] = self._iteration._lambda[i] / self._root[i]
+
+    cdef void _write(self, const double* state) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self._rows):
+            self._iteration._v[i] = state[i] / self._root[i]
+        for i in range(self._rows):
+            self._iteration._lambda[i] = state[self._rows + i] * self._root[i]
+
+    cdef void _forget(self) noexcept nogil:
+        """Another penalty is another map."""
+        cdef Py_ssize_t i
+        self._beta, self._version = self._iteration.penalty.beta, self._iteration.penalty.version
+        for i in range(self._rows):
+            self._root[i] = sqrt(self._beta * self._iteration.penalty.weight[i])
+        self._stored, self._mixed, self._running = -1, False, False
+        self._read(self._start)
+
+    cdef void _remember(self, double movement) noexcept nogil:
+        cdef Py_ssize_t k, n = 2 * self._rows, slot = self._stored % DEPTH
+        cdef double scale = 1 / sqrt(movement + self._last_movement + 1e-200)
+        cdef float* change = self._move_changes + slot * n
+        difference(n, scale, self._end, self._last_end, self._end_changes + slot * n)
+        difference(n, scale, self._move, self._last_move, change)
+        products(n, min(self._stored + 1, DEPTH), self._move_changes, change, self._gram[slot])
+        for k in range(DEPTH):
+            self._gram[k][slot] = self._gram[slot][k]
+
+    cdef bint _mix(self, double movement) noexcept nogil:
+        """The mixture of ends whose movements, mixed alike, are least."""
+        cdef Py_ssize_t i, n = 2 * self._rows
+        cdef int info, one = 1, depth = DEPTH, count = min(self._stored, DEPTH)
+        cdef double system[DEPTH][DEPTH]
+        cdef double weights[DEPTH]
+        cdef double length = sqrt(movement), scale = 1 / length
+        for i in range(n):
+            self._spare[i] = scale * self._move[i]
+        products(n, count, self._move_changes, self._spare, weights)
+        copy(DEPTH * DEPTH, &self._gram[0][0], &system[0][0])
+        for i in range(count):
+            system[i][i] += RIDGE * system[i][i] + 1e-10
+        dposv(b"L", &count, &one, &system[0][0], &depth, weights, &depth, &info)
+        if info or not dot(count, weights, weights) < 1e12:
+            return False
+        combine(n, count, self._end_changes, weights, self._spare)
+        for i in range(n):
+            self._start[i] = self._end[i] - length * self._spare[i]
+        return True
+
+    cdef void _restart(self) noexcept nogil:
+        cdef Py_ssize_t i, n = 2 * self._rows
+        self._read(self._end)
+        for i in range(n):
+            self._move[i] = self._end[i] - self._start[i]
+        cdef double movement = dot(n, self._move, self._move)
+        if self._mixed and not movement <= SAFEGUARD * self._last_movement:
+            copy(n, self._last_end, self._start)
+            self._stored, self._mixed = -1, False
+        else:
+            if self._stored >= 0:
+                self._remember(movement)
+            self._stored += 1
+            self._mixed = self._stored > 0 and movement > 0 and self._mix(movement)
+            if not self._mixed:
+                copy(n, self._end, self._start)
+            self._last_end, self._end = self._end, self._last_end
+            self._last_move, self._move = self._move, self._last_move
+            self._last_movement = movement
+        self._write(self._start)
+
+    def advance(self, long steps):
+        """Ends with a run, so that the blocks hold a true iterate."""
+        cdef long k
+        penalty = self._iteration.penalty
+        if (penalty.beta, penalty.version) != (self._beta, self._version):
+            self._forget()
+        with nogil:
+            for k in range(steps):
+                if k % RUN == 0:
+                    if self._running:
+                        self._restart()
+                    self._iteration.tau, self._running = 1, True
+                self._iteration._step()

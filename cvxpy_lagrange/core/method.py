@@ -1,0 +1,161 @@
+"""Which of the paper's methods to run, and parameters that meet its theorem."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from cvxpy_lagrange.core.penalty import Penalty
+from cvxpy_lagrange.core.steps import Iteration, next_tau
+from cvxpy_lagrange.core.subproblem import Subproblem
+from cvxpy_lagrange.linalg.types import Vector
+
+# Outside the theorems, and about a tenth fewer iterations.
+RELAXATION = 1.6
+DEFAULT_TAU = 0.5
+# At γ = 1 P3's correction no longer contracts strictly.
+P3_GAMMA = 0.9
+
+
+@dataclass(frozen=True)
+class Method:
+    """None leaves a parameter to the theorem. `tau` is τ⁻¹."""
+
+    form: str = "P2"
+    multiplier: str = "once"
+    rate: str = "1/k"
+    linearize: bool = False
+    restart: bool = True
+    beta: float | None = None
+    gamma: float | None = None
+    tau: float | None = None
+
+    @property
+    def accelerated(self) -> bool:
+        return self.rate == "1/k^2"
+
+    @property
+    def needs_strong_convexity(self) -> bool:
+        return self.accelerated and (self.form == "P2" or (self.form == "P1" and self.linearize))
+
+    @property
+    def adapts(self) -> bool:
+        """A β that a hypothesis bounds stays where it is."""
+        bounded = self.needs_strong_convexity or (self.accelerated and self.form == "P3")
+        return self.restart and not bounded
+
+    @property
+    def first_tau(self) -> float:
+        if self.tau is None and self.restart:
+            return 1.0
+        return next_tau(self.tau or DEFAULT_TAU, self.accelerated)
+
+    def without_curvature(self) -> Method:
+        """The nearest method whose hypothesis a zero objective meets."""
+        return replace(self, rate="1/k", beta=None) if self.accelerated else self
+
+    def __str__(self) -> str:
+        words = [self.form, f"multiplier {self.multiplier}", f"rate {self.rate}"]
+        words += ["linearised"] * self.linearize + ["restarted"] * self.restart
+        return ", ".join(words)
+
+
+class LastBlock(NamedTuple):
+    """The last block's constants, each found only if a hypothesis needs it."""
+
+    strong_convexity: Callable[[], float]
+    lipschitz: Callable[[], float]
+    norm_squared: Callable[[], float]
+    least_squared: Callable[[], float]
+
+
+class Parameters(NamedTuple):
+    beta: float
+    gamma: float
+    sigma: float = 0.0  # of the strong-convexity term
+    sigma_per_norm: float = 0.0  # σ/σ_max(D)
+
+
+def choose_parameters(method: Method, last: LastBlock, free_beta: float) -> Parameters:
+    """`free_beta` is used where the theorem allows any β."""
+    default_gamma = P3_GAMMA if method.form == "P3" and not method.accelerated else 1.0
+    gamma = default_gamma if method.gamma is None else method.gamma
+    highest = 2 if method.form == "P1" else 1
+    if not 0 < gamma <= highest:
+        raise ValueError(f"gamma must lie in (0, {highest}] for {method.form}, got {gamma}")
+    tau = 1.0 if method.restart else method.first_tau
+    theta = next_tau(tau, True) / tau
+    if method.needs_strong_convexity:
+        return _strongly_convex(method, last, gamma, theta)
+    if method.accelerated and method.form == "P3":
+        return Parameters(_smooth_beta(method, last, gamma, theta), gamma)
+    return Parameters(method.beta or free_beta, gamma)
+
+
+def _strongly_convex(method: Method, last: LastBlock, gamma: float, theta: float) -> Parameters:
+    label, which = ("[G105]", "the") if method.form == "P1" else ("[G56]", "the second")
+    sigma = last.strong_convexity()
+    if not sigma > 0:
+        other = "linearize=False" if method.form == "P1" else "a strongly convex block last"
+        raise ValueError(
+            f'rate="1/k^2" for {method.form} needs {which} function to be strongly convex '
+            f'{label}, and it is not. Use rate="1/k", or {other}.'
+        )
+    sigma_per_norm = sigma / (last.norm_squared() or 1.0)
+    highest = theta * sigma_per_norm
+    if method.beta is not None and method.beta > highest * (1 + 1e-12):
+        raise ValueError(
+            f"beta={method.beta:g} breaks {label}: with strong convexity {sigma:.6g} it must be "
+            f"at most θσ/‖A‖² = {highest:.6g}"
+        )
+    return Parameters(method.beta or highest, gamma, sigma, sigma_per_norm)
+
+
+def _smooth_beta(method: Method, last: LastBlock, gamma: float, theta: float) -> float:
+    lipschitz = last.lipschitz()
+    if not math.isfinite(lipschitz):
+        raise ValueError(
+            'rate="1/k^2" for P3 needs the last function to have a Lipschitz gradient [G79], and '
+            'it has none. Use rate="1/k", or a smooth block last.'
+        )
+    least = last.least_squared()
+    if not least > 0:
+        raise ValueError(
+            'rate="1/k^2" for P3 needs the last matrix to have full row rank [G79], and it has '
+            'not. Use rate="1/k", or a block with such a matrix last.'
+        )
+    room = least / (least + lipschitz) * (theta - 1 + gamma)
+    highest = 1 / (1 - gamma) if gamma < 1 else math.inf
+    if room <= 0 or 1 / room > highest:
+        raise ValueError(
+            f"with gamma={gamma:g} no beta meets both [G79] and (1 - γ)β ≤ 1; gamma=1 always does"
+        )
+    if method.beta is not None and not (1 - 1e-12) / room <= method.beta <= highest:
+        raise ValueError(
+            f"beta={method.beta:g} breaks [G79] or (1 - γ)β ≤ 1: it must lie in "
+            f"[{1 / room:.6g}, {highest:.6g}]"
+        )
+    return method.beta or 1 / room
+
+
+def make_iteration(
+    method: Method,
+    parameters: Parameters,
+    blocks: Sequence[Subproblem],
+    b: Vector,
+    penalty: Penalty,
+) -> Iteration:
+    plain_p2 = method.form == "P2" and not (method.accelerated or method.linearize)
+    return Iteration(
+        blocks,
+        b,
+        penalty,
+        form=int(method.form[1]),
+        twice=method.multiplier == "twice",
+        accelerated=method.accelerated,
+        gamma=parameters.gamma,
+        relaxation=RELAXATION if plain_p2 and method.restart and parameters.gamma == 1 else 1.0,
+        strong=0.0 if method.linearize else parameters.sigma_per_norm,
+    )

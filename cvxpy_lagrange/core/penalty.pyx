@@ -1,0 +1,87 @@
+# cython: cdivision=True
+"""The diagonal penalty β·diag(weight), and its adaptation to how far each side moves."""
+
+from libc.math cimport sqrt
+
+from cvxpy_lagrange.linalg.arrays cimport doubles, ints
+from cvxpy_lagrange.linalg.vectors cimport copy, dot
+
+import numpy as np
+
+# Rows stay within this factor of the overall penalty. Equalities sit at its top.
+cdef double WEIGHT_RANGE = 1e3
+cdef double BETA_RANGE = 1e6
+# Movement below this is rounding.
+cdef double STILL = 1e-14
+
+
+cdef inline double within(double value, double factor) noexcept nogil:
+    return min(max(value, 1 / factor), factor)
+
+
+cdef class Penalty:
+    """The first `fixed` rows keep a high weight; the others adapt, a group at a time.
+
+    `version` changes whenever a weight does.
+    """
+
+    def __init__(self, int rows, double beta, group_sizes=None, int fixed=0):
+        cdef Py_ssize_t i
+        self._memory, self.rows, self._fixed = Arena(), rows, fixed
+        self.beta = self.wanted = beta
+        self.weight, self.inverse = self._memory.doubles(rows), self._memory.doubles(rows)
+        for i in range(rows):
+            self.weight[i] = self.inverse[i] = 1
+        self.set_range(WEIGHT_RANGE)
+        if group_sizes is not None and len(group_sizes) > fixed + 1:
+            self._group_sizes, self._groups = group_sizes[fixed:], len(group_sizes) - fixed
+            self._group_size = ints(self._group_sizes, self._groups)
+
+    def set_range(self, double factor):
+        """Before the first step."""
+        cdef Py_ssize_t i
+        self._range = factor
+        for i in range(self._fixed):
+            self.weight[i], self.inverse[i] = factor, 1 / factor
+
+    @property
+    def has_groups(self):
+        return self._groups > 0
+
+    def weights(self):
+        out = np.empty(self.rows)
+        copy(self.rows, self.weight, doubles(out, self.rows))
+        return out
+
+    def observe(self, primal_move, dual_move):
+        """Move the wanted β half way, in logarithms, to the ratio of dual to primal movement."""
+        cdef Py_ssize_t i, size = len(primal_move)
+        cdef double* primal = doubles(primal_move, size)
+        cdef double* dual = doubles(dual_move, self.rows)
+        cdef double up = 0, down = 0
+        for i in range(self._fixed, self.rows):
+            up += dual[i] * dual[i] * self.inverse[i]
+        # A move of another size is a linearised block's, or several blocks'; all weights are 1.
+        for i in range(self._fixed, size):
+            down += primal[i] * primal[i] * (self.weight[i] if size == self.rows else 1)
+        up, down = sqrt(up), self.beta * sqrt(down)
+        if max(up, down) > STILL:
+            target = self.beta * within((up + STILL) / (down + STILL), 100)
+            self.wanted = within(sqrt(self.wanted * target), BETA_RANGE)
+
+    def reweigh(self, primal_move, dual_move):
+        """Move each group's weight half way to its own ratio, and take up the wanted β."""
+        cdef double* primal = doubles(primal_move, self.rows)
+        cdef double* dual = doubles(dual_move, self.rows)
+        cdef Py_ssize_t k, i, n, at = self._fixed
+        cdef double weight, up, down
+        for k in range(self._groups):
+            n, weight = self._group_size[k], self.weight[at]
+            up = sqrt(dot(n, dual + at, dual + at)) + STILL
+            down = self.beta * weight * sqrt(dot(n, primal + at, primal + at)) + STILL
+            weight = within(weight * within(sqrt(up / down), 10), self._range)
+            for i in range(at, at + n):
+                self.weight[i], self.inverse[i] = weight, 1 / weight
+            at += n
+        self.beta = self.wanted
+        self.version += 1

@@ -1,0 +1,150 @@
+# cython: cdivision=True
+"""The block ½xᵀPx + qᵀx, whose subproblem is one saddle system."""
+
+from cvxpy_lagrange.core.penalty cimport Penalty
+from cvxpy_lagrange.core.subproblem cimport Subproblem
+from cvxpy_lagrange.linalg.arrays cimport Arena, doubles
+from cvxpy_lagrange.linalg.refinement cimport Refined
+from cvxpy_lagrange.linalg.solver cimport LinearSolver
+from cvxpy_lagrange.linalg.sparse cimport Matrix
+from cvxpy_lagrange.linalg.vectors cimport axpy, copy, mix, peak
+
+import numpy as np
+
+# Keeps the system quasi-definite when P is singular.
+cdef double SIGMA = 1e-6
+
+
+cdef class Saddle(Refined):
+    """[[P, Aᵀ], [A, diag(bottom)]], approximated by a solver that adds σ to P."""
+
+    cdef Matrix P, A, At
+    cdef LinearSolver solver
+    cdef double* bottom
+    cdef double* spare
+
+    cdef int multiply(self, const double* z, double* out) except -1 nogil:
+        cdef Py_ssize_t i, n = self.A.cols
+        self.P.multiply(z, out)
+        self.At.multiply(z + n, self.spare)
+        axpy(n, 1, self.spare, out)
+        self.A.multiply(z, out + n)
+        for i in range(self.A.rows):
+            out[n + i] += self.bottom[i] * z[n + i]
+        return 0
+
+    cdef int approximate(self, const double* rhs, double* out) except -1 nogil:
+        return self.solver.solve(rhs, out)
+
+
+cdef class QuadraticBlock(Subproblem):
+    """With `proximal`, the subproblem gains (1 - τ)/2·‖x̃ - x‖²_P + σ/2·‖x̃ - x̄‖².
+
+    Its matrix is then P + σI + ρAᵀWA for every τ, so one factorisation serves a whole run.
+    Without, the subproblem is the paper's own, and σ is refined away.
+
+    A bad pivot, as from a P that rounding made indefinite, raises σ to `convexifying`.
+    """
+
+    cdef Arena _memory
+    cdef readonly Matrix P, A, At
+    cdef readonly LinearSolver solver
+    cdef readonly object q
+    cdef bint _proximal
+    cdef Saddle _exact
+    cdef double _factored_for, _sigma
+    cdef readonly double convexifying
+    cdef int _version
+    cdef object _P_diagonal
+    cdef double* _own
+    cdef double* _q
+    cdef double* _diagonal
+    cdef double* _rhs
+    cdef double* _solution
+
+    def __init__(
+        self, Matrix P, q, Matrix A, Matrix At, LinearSolver solver, Penalty penalty, bint proximal
+    ):
+        Subproblem.__init__(self, A.cols, penalty)
+        self._memory, self.P, self.A, self.At, self.solver = Arena(), P, A, At, solver
+        self.q, self._P_diagonal, self._proximal = np.array(q, np.float64), P.diagonal(), proximal
+        self._q, self._own = doubles(self.q, self.size), doubles(self._P_diagonal, self.size)
+        self._diagonal = self._memory.doubles(solver.size)
+        self._rhs = self._solution = self._memory.doubles(solver.size)
+        self._sigma = SIGMA
+        if not proximal:
+            self._solution = self._memory.doubles(solver.size)
+            self._exact = Saddle()
+            self._exact.P, self._exact.A, self._exact.At, self._exact.solver = P, A, At, solver
+            self._exact.bottom = self._diagonal + self.size
+            self._exact.spare = self._memory.doubles(self.size)
+            self._exact._reserve(self.size, solver.size)
+
+    def forget_factors(self):
+        """Someone else has used the solver."""
+        self._factored_for = 0
+
+    cdef int _factor(self, double stiffness) except -1 nogil:
+        cdef Py_ssize_t i
+        self._factored_for = 0
+        if not self._proximal:
+            self._sigma = peak(self.A.nnz, self.A.value)
+            self._sigma = 1e-9 * stiffness * self._sigma * self._sigma + 1e-100
+        mix(
+            self.rows, -1 / stiffness, self.penalty.inverse, 0, self.penalty.inverse,
+            self._diagonal + self.size,
+        )
+        while True:
+            self._sigma = max(self._sigma, self.convexifying)
+            for i in range(self.size):
+                self._diagonal[i] = max(self._own[i] + self._sigma, 1e-3 * self._sigma)
+            if not (self.solver.factor(self._diagonal) and self.P.nnz and self._sigma < 1):
+                break
+            self.convexifying = 10 * self._sigma
+        self._factored_for, self._version = stiffness, self.penalty.version
+        return 0
+
+    cdef int _solve_exactly(self, double tau) except -1 nogil:
+        """(P + ρ/τ·AᵀWA) x̃ = ρ/τ·AᵀW·target - (q + (1 - τ)Px)/τ"""
+        cdef Py_ssize_t n = self.size
+        cdef double* z = self._solution
+        self.P.multiply(self._x, self._rhs)
+        mix(n, (tau - 1) / tau, self._rhs, -1 / tau, self._q, self._rhs)
+        copy(self.solver.size, self._rhs, z)
+        axpy(n, self._sigma, self._x_bar, z)
+        self.solver.solve(z, z)
+        self._exact.refine(
+            self._rhs, z, 1e-14 * (peak(n, self._rhs) + peak(self.rows, z + n)) + 1e-100,
+            1e-14 * (peak(self.rows, self._rhs + n) + peak(n, z)) + 1e-100, 8,
+        )
+        return 0
+
+    cdef int solve(self, double tau, double rho, const double* target) except -1 nogil:
+        cdef Py_ssize_t i, n = self.size
+        cdef double* z = self._solution
+        cdef double* image = self._image
+        cdef double* bottom = self._diagonal + n
+        cdef bint steady = self._proximal or self.P.nnz == 0
+        cdef double stiffness = rho if steady else rho / tau
+        if stiffness != self._factored_for or self._version != self.penalty.version:
+            self._factor(stiffness)
+        copy(self.rows, target, self._rhs + n)
+        if self._proximal:
+            mix(n, self._sigma, self._x_bar, -1, self._q, z)
+            self.solver.solve(z, z)
+        else:
+            self._solve_exactly(1 if steady else tau)
+        copy(n, z, self._x_bar)
+        mix(n, 1 - tau, self._x, tau, z, self._x)
+        for i in range(self.rows):
+            image[i] = target[i] - bottom[i] * z[n + i]
+        return 0
+
+    def forward(self, x):
+        return self.A @ x
+
+    def spent(self):
+        return self.solver.spent
+
+    def refactor_work(self):
+        return self.solver.factor_work

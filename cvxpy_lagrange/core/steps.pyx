@@ -1,0 +1,202 @@
+# cython: cdivision=True
+"""The paper's methods, written in its barred variables.
+
+With ρ = τβᵏ and r = Ax - b at the last iterate, a step is
+
+    base = b + W⁻¹λ̄/ρ - c(1 - τ)/τ·r       c = 2 - γ for P1, and 1 - γ for P2 and P3
+    x̃ᵢ   = block i's answer for the target  base - Σ_{j<i} Aⱼx̃ⱼ - Σ_{j>i} vⱼ
+    λ̄    ← λ̄ - γρW(Ax̃ - b)
+
+where vⱼ = Aⱼx̄ⱼ. Correcting once, λ = λ̄. Correcting twice, λ = λ̄ + γ(1 - τ)βᵏWr.
+"""
+
+from libc.math cimport sqrt
+
+from cvxpy_lagrange.core.subproblem cimport Subproblem
+from cvxpy_lagrange.linalg.arrays cimport doubles
+from cvxpy_lagrange.linalg.vectors cimport axpy, copy, mix, wide
+
+import numpy as np
+
+
+cpdef double next_tau(double tau, bint accelerated) noexcept nogil:
+    """(C2) for the rate 1/k², and (C1) for 1/k."""
+    return 2 * tau / (tau + sqrt(tau * tau + 4)) if accelerated else tau / (1 + tau)
+
+
+cdef wide find_base(
+    Py_ssize_t n, double* b, double* multiplier, double* inverse, double scale, double* base
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        base[i] = b[i] + scale * inverse[i] * multiplier[i]
+
+
+cdef wide weigh(Py_ssize_t n, double scale, double* weight, double* v, double* out) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = scale * weight[i] * v[i]
+
+
+cdef class Iteration:
+    """The state of one method on one problem.
+
+    `dual` is the multiplier given by the last subproblem's optimality condition, and `dual_mean`
+    its average with the weights that make the last iterate an average of the x̃.
+    `strong` is σ/σ_max(D) of P2's strong-convexity term, when D is exact.
+    """
+
+    def __init__(
+        self, blocks, b, Penalty penalty, *, int form, bint twice, bint accelerated, double gamma,
+        double relaxation=1, double strong=0,
+    ):
+        cdef Subproblem block
+        cdef Py_ssize_t rows = penalty.rows
+        self._memory, self.blocks, self.penalty = Arena(), tuple(blocks), penalty
+        self._form, self._size, self._rows = form, len(blocks), rows
+        self._twice, self._accelerated, self.tau = twice, accelerated, 1
+        self._gamma, self._relaxation, self._strong = gamma, relaxation, strong
+        if self._size != form and not (form == 3 and self._size >= 2):
+            raise ValueError(f"P{form} cannot take {self._size} blocks")
+        self._block = <PyObject**>self._memory.take(self._size, sizeof(PyObject*))
+        for i, block in enumerate(self.blocks):
+            if block.penalty is not penalty:
+                raise ValueError("the blocks must share the method's penalty")
+            self._block[i] = <PyObject*>block
+        self.b, self.images = np.array(b, np.float64), np.zeros((self._size - 1, rows))
+        self.lambda_bar, self.residual, self.dual, self.dual_mean = np.zeros((4, rows))
+        self._b, self._v = doubles(self.b, rows), doubles(self.images, (self._size - 1) * rows)
+        self._lambda, self._residual = doubles(self.lambda_bar, rows), doubles(self.residual, rows)
+        self._dual, self._dual_mean = doubles(self.dual, rows), doubles(self.dual_mean, rows)
+        self._target, self._miss = self._memory.doubles(rows), self._memory.doubles(rows)
+        self._last_image = self._memory.doubles(rows)
+
+    cdef double _rho(self) noexcept nogil:
+        """τβᵏ, where βᵏ is β/τ at the rate 1/k; at 1/k² it is β/τ², or β for P3."""
+        if not self._accelerated:
+            return self.penalty.beta
+        return self.penalty.beta * self.tau if self._form == 3 else self.penalty.beta / self.tau
+
+    def _second_correction(self):
+        if not self._twice or self.tau == 1:
+            return 0.0
+        scale = self._gamma * (1 - self.tau) * self._rho() / self.tau
+        return scale * self.penalty.weights() * self.residual
+
+    def multiplier(self):
+        """The paper's λᵏ."""
+        return self.lambda_bar + self._second_correction()
+
+    def start(self, points, multiplier, double tau=1):
+        """Begin again from these x⁰, λ⁰ and τ⁰. At τ⁰ = 1 the first residual plays no part."""
+        cdef Subproblem block
+        cdef Py_ssize_t i, n = self._rows
+        cdef double* given = doubles(multiplier, n)
+        mix(n, 1, given, 0, given, self._lambda)
+        mix(n, -1, self._b, 0, self._b, self._residual)
+        for i, block in enumerate(self.blocks):
+            block.move_to(points[i], i > 0 or tau < 1)
+            if tau < 1:
+                axpy(n, 1, block._image, self._residual)
+            if i > 0:
+                copy(n, block._image, self._v + (i - 1) * n)
+        copy(n, block._image, self._last_image)
+        copy(n, self._lambda, self._dual)
+        copy(n, self._lambda, self._dual_mean)
+        self.tau = tau
+        if tau < 1:
+            self.lambda_bar -= self._second_correction()
+
+    cdef double* _answer(self, int i, double rho, double* target) except NULL nogil:
+        (<Subproblem>self._block[i]).solve(self.tau, rho, target)
+        return (<Subproblem>self._block[i])._image
+
+    cdef int _p1(self, double rho) except -1 nogil:
+        """[G110], [G113], [G120] and [G85]: one block."""
+        cdef double* image = self._answer(0, rho, self._target)
+        mix(self._rows, 1, image, -1, self._b, self._miss)
+        axpy(self._rows, -1, image, self._target)
+        return 0
+
+    cdef int _p2(self, double rho) except -1 nogil:
+        """Algorithms 1 and 2: two blocks in turn, and x̄₂ = x̃₂."""
+        cdef Py_ssize_t n = self._rows
+        cdef double* target = self._target
+        cdef double* miss = self._miss
+        cdef double* v = self._v
+        cdef double extra = self._strong * (1 - self.tau), share = extra / (rho + extra)
+        axpy(n, -1, v, target)
+        mix(n, 1, self._answer(0, rho, target), -1, self._b, miss)
+        if self._relaxation != 1:
+            mix(n, self._relaxation, miss, self._relaxation - 1, v, miss)
+        mix(n, 1, v, -1, self._b, v)
+        mix(n, 1, v, -1, miss, v)
+        axpy(n, 1, v, target)
+        if extra:  # σ(1 - τ)/2·‖x̃₂ - x₂‖² in the metric of D is a second pull on A₂x̃₂.
+            mix(n, 1 - share, target, share, self._last_image, v)
+            copy(n, self._answer(1, rho + extra, v), v)
+            mix(n, 1 - self.tau, self._last_image, self.tau, v, self._last_image)
+        else:
+            copy(n, self._answer(1, rho, target), v)
+        axpy(n, 1, v, miss)
+        axpy(n, -1, v, target)
+        return 0
+
+    cdef int _p3(self, double rho) except -1 nogil:
+        """Algorithms 3 and 4: a sweep, then vᵢ ← vᵢ - γ(dᵢ - dᵢ₊₁) with dᵢ = vᵢ - Aᵢx̃ᵢ."""
+        cdef Py_ssize_t i, n = self._rows
+        cdef double* image
+        cdef double* v
+        mix(n, -1, self._b, 0, self._b, self._miss)
+        for i in range(1, self._size):
+            axpy(n, -1, self._v + (i - 1) * n, self._target)
+        for i in range(self._size):
+            v = self._v + (i - 1) * n
+            if i > 0:
+                axpy(n, 1, v, self._target)
+            image = self._answer(i, rho, self._target)
+            axpy(n, -1, image, self._target)
+            axpy(n, 1, image, self._miss)
+            if i > 1:
+                axpy(n, self._gamma, v, v - n)
+                axpy(n, -self._gamma, image, v - n)
+            if i > 0:
+                mix(n, 1 - self._gamma, v, self._gamma, image, v)
+        return 0
+
+    cdef int _step(self) except -1 nogil:
+        """Each form leaves Ax̃ - b in `_miss`, and base - Ax̃ in `_target`."""
+        cdef Py_ssize_t n = self._rows
+        cdef double tau = self.tau, rho = self._rho()
+        cdef double pull = (2 if self._form == 1 else 1) - self._gamma
+        find_base(n, self._b, self._lambda, self.penalty.inverse, 1 / rho, self._target)
+        if pull:
+            axpy(n, -pull * (1 - tau) / tau, self._residual, self._target)
+        if self._form == 1:
+            self._p1(rho)
+        elif self._form == 2:
+            self._p2(rho)
+        else:
+            self._p3(rho)
+        weigh(n, rho, self.penalty.weight, self._target, self._dual)
+        mix(n, 1 - tau, self._dual_mean, tau, self._dual, self._dual_mean)
+        if pull or self._twice:
+            mix(n, 1 - tau, self._residual, tau, self._miss, self._residual)
+        if pull or self._gamma != 1:
+            weigh(n, self._gamma * rho, self.penalty.weight, self._miss, self._miss)
+            axpy(n, -1, self._miss, self._lambda)
+        else:
+            copy(n, self._dual, self._lambda)
+        self.tau = next_tau(tau, self._accelerated)
+        self.count += 1
+        return 0
+
+    def advance(self, long steps):
+        with nogil:
+            for _ in range(steps):
+                self._step()
+
+    def spent(self):
+        """The work counted so far."""
+        passes = 2.5 * self.count * self._rows * self._size
+        return passes + sum([block.spent() for block in self.blocks])

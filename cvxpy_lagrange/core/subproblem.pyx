@@ -1,0 +1,101 @@
+# cython: cdivision=True
+"""One block's part of a step.
+
+In the paper's barred variables, with ρ = τβᵏ and the penalty's weights W, every block finds
+
+    x̃ = argmin f((1 - τ)x + τx̃)/τ + ρ/2·‖Ax̃ - target‖²_W.
+
+It leaves x̃ in `x_bar`, Ax̃ in `image`, and the next iterate (1 - τ)x + τx̃ in `x`.
+"""
+
+from cvxpy_lagrange.linalg.arrays cimport doubles
+from cvxpy_lagrange.linalg.vectors cimport copy, mix
+from cvxpy_lagrange.prox.cones.cone cimport Projection
+
+import numpy as np
+
+
+cdef class Subproblem:
+    def __init__(self, int size, Penalty penalty):
+        self.size, self.rows, self.penalty = size, penalty.rows, penalty
+        self.x, self.x_bar, self.image = np.zeros(size), np.zeros(size), np.zeros(self.rows)
+        self._x, self._x_bar = doubles(self.x, size), doubles(self.x_bar, size)
+        self._image = doubles(self.image, self.rows)
+
+    cdef int solve(self, double tau, double rho, const double* target) except -1 nogil:
+        with gil:
+            raise NotImplementedError
+
+    def forward(self, x):
+        """A·x"""
+        raise NotImplementedError
+
+    def move_to(self, x, bint with_image=True):
+        cdef double* given = doubles(x, self.size)
+        mix(self.size, 1, given, 0, given, self._x)
+        copy(self.size, self._x, self._x_bar)
+        if with_image:
+            self.image[:] = self.forward(self.x)
+
+    def position(self):
+        """The vector whose movement the penalty weighs against the multiplier's."""
+        return self.image
+
+    def spent(self):
+        """The work counted so far, beyond passes over the vectors."""
+        return 0.0
+
+    def refactor_work(self):
+        """What a change of penalty costs."""
+        return 0.0
+
+
+cdef class IndicatorBlock(Subproblem):
+    """The indicator of a set, with A = I. The penalty is constant on the set's groups."""
+
+    cdef Projection _set
+    cdef double _spent
+
+    def __init__(self, Projection onto, Penalty penalty):
+        Subproblem.__init__(self, onto.size, penalty)
+        self._set, self.image, self._image = onto, self.x_bar, self._x_bar
+
+    cdef int solve(self, double tau, double rho, const double* target) except -1 nogil:
+        cdef Py_ssize_t i
+        cdef double* x = self._x
+        cdef double* x_bar = self._x_bar
+        cdef double following, inverse = 1 / tau
+        mix(self.size, 1 - tau, x, tau, target, x_bar)
+        self._set.project(x_bar, x_bar)
+        self._spent += self._set.work
+        for i in range(self.size):
+            following = x_bar[i]
+            x_bar[i], x[i] = x[i] + (following - x[i]) * inverse, following
+        return 0
+
+    def forward(self, x):
+        return x
+
+    def spent(self):
+        return self._spent
+
+
+cdef class PythonBlock(Subproblem):
+    """Subclass this in Python, with `forward` and `minimise`."""
+
+    def minimise(self, tau, rho, target):
+        """The next iterate."""
+        raise NotImplementedError
+
+    def move_to(self, x, bint with_image=True):
+        Subproblem.move_to(self, x)
+
+    cdef int solve(self, double tau, double rho, const double* target) except -1 nogil:
+        with gil:
+            given = np.empty(self.rows)
+            copy(self.rows, target, doubles(given, self.rows))
+            following = self.minimise(tau, rho, given)
+            self.x_bar[:] = self.x + (following - self.x) / tau
+            self.x[:] = following
+            self.image[:] = self.forward(self.x_bar)
+        return 0
