@@ -1,0 +1,208 @@
+# cython: cdivision=True
+"""One Newton step for each P1 subproblem, with s and y as unknowns of their own.
+
+The subproblem is centred at the current point, so its proximal terms appear only in the matrix.
+The smoothing t falls at each step by Mehrotra's rule.
+"""
+
+from libc.math cimport fabs, isfinite
+
+from cvxpy_lagrange.linalg.arrays cimport Arena
+from cvxpy_lagrange.linalg.vectors cimport axpy, dot, mix, peak
+from cvxpy_lagrange.newton.residuals cimport Residuals
+from cvxpy_lagrange.newton.system cimport Direction, System
+from cvxpy_lagrange.prox.cones.cone cimport Cone
+
+# σ and δ, for data of size 1. LDLᵀ does not pivot, so their product starts near rounding.
+cdef double FIRST_PROXIMAL = 1e-9
+cdef double LEAST_PROXIMAL = 1e-16
+cdef double MOST_PROXIMAL = 1e-6
+# Refinement keeps this share of them, so that its system has a solution when the problem has none.
+cdef double KEPT = 1e-4
+cdef int REFINEMENTS = 6
+# A step need not be more exact than this share of the residuals that it removes.
+cdef double SLACK = 0.01
+# A direction that misses that bound by this factor would undo earlier steps; it is found again.
+cdef double RUINED = 1e3
+# A corrected step this short is tried again without the second-order term, which may mislead.
+cdef double SHORT = 0.1
+
+
+cdef inline double adapted(double weight, double error, double pull, double noise) noexcept nogil:
+    """Lighter if its pull is what spoils the solve; heavier if that would hide under the noise."""
+    if 1 < error <= 3 * pull:
+        return max(weight * max(1 / error, 0.1), LEAST_PROXIMAL)
+    return min(10 * weight, MOST_PROXIMAL) if 10 * pull < noise else weight
+
+
+cdef class PrimalDual:
+    """Moves `point`, whose s and y must be interior and whose residuals are kept current.
+
+    If `homogeneous`, the point may also be rescaled, as in the self-dual embedding; then a problem
+    with no solution sends it to infinity along a certificate.
+    """
+
+    cdef Arena _memory
+    cdef System _system
+    cdef Cone _cone
+    cdef Residuals _point
+    cdef bint _homogeneous, _apart
+    cdef double _wary, _bold
+    cdef double sigma, delta, mu, centring, miss
+    cdef readonly double length, primal_room
+    cdef readonly int repaired
+    cdef double _kappa, _d_kappa, _d_scale, _scale_slope, _rescaling_miss
+    cdef double _primal_length, _dual_length
+    cdef Direction _d, _rescaling
+    cdef double* _c
+    cdef double* _zeros
+
+    def __init__(self, System system, Residuals point, bint homogeneous, bint polyhedral):
+        self._memory, self._system, self._cone, self._point = Arena(), system, system.cone, point
+        # With a quadratic, steps of two lengths would spoil the dual residual.
+        self._homogeneous, self._apart = homogeneous, point.P.nnz == 0 and not homogeneous
+        # The share of the way to the boundary that a short step takes, and a long one.
+        self._wary, self._bold = (0.99, 0.9999) if polyhedral else (0.9, 0.999)
+        self._d, self._c = system.new_direction(self._memory), self._memory.doubles(point.m)
+        self.sigma = self.delta = FIRST_PROXIMAL
+        self._zeros = self._memory.doubles(point.m)
+        if homogeneous:
+            self._rescaling = system.new_direction(self._memory)
+            self._kappa = point.complementarity / self._cone.degree if self._cone.degree else 1
+
+    cdef void _aim_at_zero(self, double times) noexcept nogil:
+        cdef Py_ssize_t at = self._system.first_eliminated
+        cdef double* y = self._point._y + at
+        mix(self._point.m, -times, self._point._s, 0, self._zeros, self._c)
+        mix(self._system.end_eliminated - at, -times, y, 0, y, self._c + at)
+
+    cdef double _gap_slope(self, Direction d) noexcept nogil:
+        """The duality gap's change along d, less the part that the residuals' fall accounts for.
+
+        Written with the residuals and not with q and b, it is safe from the solve's own errors.
+        """
+        cdef Py_ssize_t n = self._point.n, m = self._point.m
+        cdef double slope = dot(m, self._point._y, d.s) + dot(m, self._point._s, d.y)
+        return slope + dot(n, self._point.dual, d.x) - dot(m, self._point.primal, d.y)
+
+    cdef int _find_rescaling(self) except -1 nogil:
+        """How the point must move, beyond being scaled, when q and b are scaled."""
+        cdef Direction u = self._rescaling
+        self._aim_at_zero(2)
+        self._system.direction(1, self._point.dual, self._point.primal, self._c, u)
+        self._rescaling_miss = self._system.miss
+        self._scale_slope = self._kappa - self._point.complementarity - self._gap_slope(u)
+        axpy(self._point.n, 1, self._point._x, u.x)
+        axpy(self._point.m, 1, self._point._y, u.y)
+        axpy(self._point.m, 1, self._point._s, u.s)
+        return 0
+
+    cdef int _find_direction(self, double share, double kappa_target) except -1 nogil:
+        """Solve with the current c, and find how far s and y can go."""
+        cdef Direction d = self._d
+        cdef double limit = 1 / self._wary
+        self._system.direction(share, self._point.dual, self._point.primal, self._c, d)
+        if self._homogeneous:
+            self._d_scale = share * (self._kappa + self._point.complementarity) - self._kappa
+            self._d_scale += kappa_target
+            self._d_scale = (self._d_scale + self._gap_slope(d)) / self._scale_slope
+            self._d_kappa = kappa_target - self._kappa * (1 + self._d_scale)
+            axpy(self._point.n + 2 * self._point.m, self._d_scale, self._rescaling.x, d.x)
+            limit = 1 / max(self._wary, -self._d_scale, -self._d_kappa / self._kappa)
+        self._primal_length = self._cone.reach(self._point._s, d.s, False, limit)
+        self.primal_room = self._primal_length
+        if self._apart:
+            self._dual_length = self._cone.reach(self._point._y, d.y, True, limit)
+        else:
+            self._dual_length = self._cone.reach(self._point._y, d.y, True, self._primal_length)
+            self._primal_length = self._dual_length
+        self.length = min(self._primal_length, self._dual_length)
+        return 0
+
+    cdef double _predicted_share(self) noexcept nogil:
+        """The share of the complementarity that the direction would leave."""
+        cdef Py_ssize_t m = self._point.m
+        cdef double p = min(self._primal_length, 1), d = min(self._dual_length, 1)
+        cdef double left = self._point.complementarity + p * d * dot(m, self._d.s, self._d.y)
+        left += p * dot(m, self._d.s, self._point._y) + d * dot(m, self._point._s, self._d.y)
+        left += (1 + p * self._d_scale) * (self._kappa + p * self._d_kappa)
+        return min(max(left / (self._point.complementarity + self._kappa), 0), 1)
+
+    cdef int _correct(self, bint bent) except -1 nogil:
+        cdef double target = self.centring * self.mu
+        self._cone.complement(
+            self._point._s, self._point._y, target, self._d.s if bent else self._zeros,
+            self._d.y if bent else self._zeros, self._c,
+        )
+        return self._find_direction(
+            1 - self.centring * self._homogeneous, target - bent * self._d_scale * self._d_kappa,
+        )
+
+    cdef int _move(self) except -1 nogil:
+        cdef Py_ssize_t n = self._point.n, m = self._point.m
+        cdef double share = self._wary + (self._bold - self._wary) * min(self.length, 1)
+        cdef double p = min(share * self._primal_length, 1), d = min(share * self._dual_length, 1)
+        cdef double scale = 1 / (1 + p * self._d_scale)
+        if not (isfinite(scale * dot(n + 2 * m, self._d.x, self._d.x)) and max(p, d) > 0):
+            return 0
+        mix(n, scale, self._point._x, scale * p, self._d.x, self._point._x)
+        mix(m, scale, self._point._s, scale * p, self._d.s, self._point._s)
+        mix(m, scale, self._point._y, scale * d, self._d.y, self._point._y)
+        self._kappa = scale * (self._kappa + p * self._d_kappa)
+        self._point.compute()
+        return 1
+
+    cdef void _adapt_proximal_terms(self) noexcept nogil:
+        """An unrefined solve errs by the proximal term, or else by the factor's rounding."""
+        cdef double top = self._system.first_top / self._system.top
+        cdef double bottom = self._system.first_bottom / self._system.bottom
+        cdef double dual_pull = self.sigma * self._system.x_size / self._system.top
+        cdef double primal_pull = self.delta * self._system.y_size / self._system.bottom
+        cdef bint noisy = self.miss > 1 and (top > 3 * dual_pull or bottom > 3 * primal_pull)
+        self.sigma = adapted(self.sigma, top, dual_pull, self.miss if noisy else 0)
+        self.delta = adapted(self.delta, bottom, primal_pull, self.miss if noisy else 0)
+
+    cdef int _solve(self) except -1 nogil:
+        """Factor, predict, and correct."""
+        cdef bint curved = self._cone.degree + self._homogeneous > 0
+        cdef double predicted
+        self.repaired = self._system.factor(self.sigma, self.delta, KEPT)
+        self._system.steps = REFINEMENTS
+        if self._homogeneous:
+            self._find_rescaling()
+        elif curved:  # The prediction only guides the correction, and can be rough.
+            self._system.steps = 0
+        self._aim_at_zero(1)
+        self._find_direction(1, 0)
+        if curved:
+            predicted, self.centring = self.length, self._predicted_share()
+            self.centring = self.centring * self.centring * self.centring
+            self._system.steps = REFINEMENTS
+            self._correct(True)
+            if self.length < min(SHORT, predicted):
+                self.centring = max(self.centring, 0.5)
+                self._correct(False)
+        self.miss = max(self._system.miss, fabs(self._d_scale) * self._rescaling_miss)
+        return 0
+
+    cdef int _step(self, double primal_need, double dual_need) except -1 nogil:
+        self.mu = self._point.complementarity + self._kappa
+        self.mu /= max(self._cone.degree + self._homogeneous, 1)
+        if not self._cone.linearise(self._point._s, self._point._y, 0):
+            return 0
+        self._system.top = max(SLACK * peak(self._point.n, self._point.dual), dual_need)
+        self._system.bottom = max(SLACK * peak(self._point.m, self._point.primal), primal_need)
+        self._solve()
+        while not self.miss < RUINED and min(self.sigma, self.delta) < MOST_PROXIMAL:
+            self.sigma = min(100 * self.sigma, MOST_PROXIMAL)
+            self.delta = min(100 * self.delta, MOST_PROXIMAL)
+            self._solve()
+        self._adapt_proximal_terms()
+        return self._move()
+
+    def step(self, double primal_need, double dual_need):
+        """Residuals under the needs are as good as zero. Returns whether the point moved."""
+        cdef int moved
+        with nogil:
+            moved = self._step(primal_need, dual_need)
+        return moved != 0

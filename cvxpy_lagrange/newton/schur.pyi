@@ -1,0 +1,13 @@
+from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.sparse import Matrix
+from cvxpy_lagrange.linalg.types import Indices
+from cvxpy_lagrange.prox.cones.semidefinite import Semidefinite
+
+class Schur:
+    first: int
+    end: int
+    entries: float
+    work: float
+    least_factor_work: float
+    def __init__(self, cone: Semidefinite, first: int, A: Matrix, deadline: Deadline) -> None: ...
+    def prepare(self) -> tuple[Indices, Indices]: ...

@@ -1,0 +1,37 @@
+from cvxpy_lagrange.linalg.arrays cimport Arena
+from cvxpy_lagrange.linalg.ldl cimport LDL
+from cvxpy_lagrange.linalg.refinement cimport Refined
+from cvxpy_lagrange.linalg.sparse cimport Matrix
+from cvxpy_lagrange.newton.schur cimport Schur
+from cvxpy_lagrange.prox.cones.cone cimport Cone
+
+
+cdef struct Direction:
+    double* x  # y follows x in memory
+    double* y
+    double* s
+
+
+cdef class System(Refined):
+    cdef Arena _memory
+    cdef Matrix P, A, At
+    cdef readonly Cone cone
+    cdef Cone _kept
+    cdef Schur _schur
+    cdef readonly LDL solver
+    cdef int n, m, first_eliminated, end_eliminated
+    cdef double _sigma, _delta
+    cdef double top, bottom, x_size, y_size
+    cdef int steps
+    cdef object _P_diagonal
+    cdef double* _own
+    cdef double* _cone_entries
+    cdef double* _diagonal
+    cdef double* _padded
+    cdef double* _rhs
+    cdef double* _spare
+    cdef Direction new_direction(self, Arena owner) except *
+    cdef int factor(self, double sigma, double delta, double kept) except -1 nogil
+    cdef int direction(
+        self, double share, const double* dual, const double* primal, const double* c, Direction d
+    ) except -1 nogil

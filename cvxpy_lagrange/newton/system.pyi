@@ -1,0 +1,30 @@
+from cvxpy_lagrange.linalg.ldl import LDL
+from cvxpy_lagrange.linalg.refinement import Refined
+from cvxpy_lagrange.linalg.sparse import Matrix
+from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.newton.schur import Schur
+from cvxpy_lagrange.prox.cones.cone import Cone
+
+class System(Refined):
+    cone: Cone
+    solver: LDL
+    def __init__(
+        self,
+        P: Matrix,
+        A: Matrix,
+        At: Matrix,
+        cone: Cone,
+        kept: Cone,
+        schur: Schur | None,
+        solver: LDL,
+    ) -> None: ...
+    def path_step(
+        self,
+        s: Vector,
+        y: Vector,
+        t: float,
+        sigma: float,
+        delta: float,
+        dual: Vector,
+        primal: Vector,
+    ) -> tuple[Vector, Vector, float]: ...
