@@ -1,0 +1,1 @@
+"""Conic data in, a checked answer out."""

@@ -1,0 +1,67 @@
+"""Proofs that a problem has no solution.
+
+A candidate is cleaned of small entries, and must then hold entry by entry: each sum that should
+vanish is tiny beside its own terms. A test in norm alone would also accept a feasible problem
+whose solution is merely huge.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cvxpy_lagrange.conic.problem import ConicProblem
+from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.prox.cones.cone import Cone
+
+TOLERANCE = 1e-8
+# A sum this small beside its terms is zero, as far as arithmetic can tell.
+ROUNDING = 1e-14
+# The contradiction must stand this far clear of the terms that make it.
+LEAST_MARGIN = 1e-11
+NOISE_LEVELS = (0, 1e-13, 1e-10, 1e-7, 1e-4)
+
+
+def _cleanings(candidate: Vector) -> Iterator[Vector]:
+    unit = candidate / (np.abs(candidate).max(initial=0) or 1)
+    sizes, count = np.abs(unit), -1
+    for level in NOISE_LEVELS:
+        kept = sizes > level
+        if count != (count := int(kept.sum())):
+            yield unit * kept
+
+
+def _vanishes(sums: Vector, terms: Vector, margin: float) -> bool:
+    allowed = np.maximum(TOLERANCE * np.minimum(terms, margin), ROUNDING * terms)
+    return bool((np.abs(sums) <= allowed).all())
+
+
+def infeasibility_proof(problem: ConicProblem, cone: Cone, candidate: Vector) -> Vector | None:
+    """A y in the dual cone with Aᵀy = 0 and bᵀy = -1."""
+    for cleaned in _cleanings(candidate):
+        y = cone.snapped(cleaned)
+        margin = -float(problem.b @ y)
+        if margin > LEAST_MARGIN * float(np.abs(problem.b) @ np.abs(y)) and _vanishes(
+            problem.At @ y, problem.At.terms(y), margin
+        ):
+            return y / margin
+    return None
+
+
+def descent_ray(problem: ConicProblem, cone: Cone, candidate: Vector) -> Vector | None:
+    """An x with Px = 0, -Ax in the cone and qᵀx = -1."""
+    flat, sizes = problem.shape.flat_rows, problem.shape.curved_sizes
+    for x in _cleanings(candidate):
+        margin = -float(problem.q @ x)
+        if not margin > LEAST_MARGIN * float(np.abs(problem.q) @ np.abs(x)):
+            continue
+        image, terms = problem.A @ x, problem.A.terms(x)
+        if sizes.size:
+            starts = np.cumsum(sizes) - sizes
+            terms[flat:] = np.repeat(np.maximum.reduceat(terms[flat:], starts), sizes)
+        if _vanishes(problem.P @ x, problem.P.terms(x), margin) and _vanishes(
+            image + cone.projection(-image), terms, margin
+        ):
+            return x / margin
+    return None

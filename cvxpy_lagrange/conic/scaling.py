@@ -1,0 +1,89 @@
+"""Equilibration, and the normalisation of b and the objective.
+
+Â = EAD,  b̂ = rEb,  q̂ = cDq,  P̂ = (c/r)DPD,  and so  x̂ = rD⁻¹x,  ŝ = rEs,  ŷ = cE⁻¹y.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cvxpy_lagrange.conic.equilibrate import ruiz
+from cvxpy_lagrange.conic.problem import ConicProblem, Point, Units
+from cvxpy_lagrange.conic.units import LogFit, magnitudes
+from cvxpy_lagrange.linalg.types import Vector
+
+# Units that differ by less than this are taken to be the user's choice, and are kept.
+ORDINARY_SPREAD = 100
+# New vectors within this factor of the old ones' size keep the scaling, and so the factors.
+REUSABLE_DRIFT = 100.0
+# The least share of the largest entry of b or q that the tolerance treats as their typical size.
+LEAST_TYPICAL = 1e-3
+
+
+class Scaling:
+    def __init__(self, problem: ConicProblem) -> None:
+        P, A, shape = problem.P, problem.A, problem.shape
+        cones = shape.flat_rows, shape.curved_sizes
+        units = LogFit(P, problem.q, A, problem.b, *cones)
+        rows, columns, cost, spread = units.scales()
+        if spread > ORDINARY_SPREAD:
+            units.discount_noise()
+            rows, columns, cost, spread = units.scales()
+        if spread <= ORDINARY_SPREAD:
+            rows[:], columns[:], cost = 1, 1, 1.0
+        ruiz(P, A, *cones, rows, columns, cost)
+        curvature = magnitudes(P.diagonal() * columns * columns)[2] if P.nnz else 0.0
+        slope = magnitudes(columns * problem.q)[0]
+        size = _solution_size(problem, rows * problem.b, slope, curvature)
+        self._reach = 1 / size
+        self._cost = 1 / (max(slope, curvature * size) or 1.0)
+        self._primal, self._slack = self._reach / columns, self._reach * rows
+        self._dual, self._gradient = self._cost / rows, self._cost * columns
+        self._matrices = (
+            P.scaled(self._gradient * size, columns),
+            A.scaled(rows, columns),
+            problem.At.scaled(columns, rows),
+        )
+        self._curvature, self._sizes = curvature * size * self._cost, (0.0, 0.0)
+
+    def apply(self, problem: ConicProblem) -> ConicProblem | None:
+        """None if the vectors have drifted too far in size from those first given."""
+        q, b = self._gradient * problem.q, self._slack * problem.b
+        (q_peak, q_typical, _), (b_peak, b_typical, _) = magnitudes(q), magnitudes(b)
+        sizes = max(q_peak, self._curvature, 1e-100), max(b_peak, 1e-100)
+        if not self._sizes[0]:
+            self._sizes = sizes
+        drifts = sizes[0] / self._sizes[0], sizes[1] / self._sizes[1]
+        if not 1 / REUSABLE_DRIFT < min(drifts) <= max(drifts) < REUSABLE_DRIFT:
+            return None
+        primal = min(max(b_typical or 1.0, LEAST_TYPICAL), 1.0)
+        dual = min(max(q_typical or 1.0, LEAST_TYPICAL), 1.0)
+        factor = self.objective_factor
+        units = Units(
+            np.minimum(self._slack * problem.units.rows, primal),
+            np.minimum(self._gradient * problem.units.columns, dual),
+            min(factor * problem.units.cost, primal * dual),
+        )
+        P, A, At = self._matrices
+        return ConicProblem(P, q, A, At, b, problem.shape, units, factor * problem.offset)
+
+    @property
+    def objective_factor(self) -> float:
+        return self._cost * self._reach
+
+    def down(self, point: Point) -> Point:
+        return Point(self._primal * point.x, self._slack * point.s, self._dual * point.y)
+
+    def up(self, point: Point) -> Point:
+        return Point(point.x / self._primal, point.s / self._slack, point.y / self._dual)
+
+
+def _solution_size(problem: ConicProblem, b: Vector, slope: float, curvature: float) -> float:
+    """Rows that the origin violates force x out; the others are only bounds, and may be huge."""
+    zero, flat = problem.shape.zero, problem.shape.flat_rows
+    forcing = b.copy()
+    np.minimum(b[zero:flat], 0, out=forcing[zero:flat])
+    bound = magnitudes(b)[1]
+    if curvature and slope:
+        bound = min(bound or np.inf, slope / curvature)
+    return max(magnitudes(forcing)[0], bound if curvature and slope else 0) or bound or 1.0

@@ -1,0 +1,66 @@
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from cvxpy_lagrange.backend.data import conic_problem
+from cvxpy_lagrange.conic.presolve import FAR, Presolve
+from cvxpy_lagrange.conic.settings import Settings
+from cvxpy_lagrange.conic.solve import Memory, solve
+
+from sample_models import OURS
+
+
+def chained(floor=-1.0, reward=0.0):
+    """Fixed variables, copies, defined variables, and empty and repeated rows."""
+    rng, n = np.random.default_rng(0), 400
+    x, copy, total, fixed = (cp.Variable(n) for _ in range(4))
+    free, other = cp.Variable(), cp.Variable()
+    constraints = [
+        fixed == rng.normal(size=n),
+        2 * copy == x + 1,
+        total == x + fixed + 0.5 * x[::-1],
+        other == 3 * free,
+        total <= 3,
+        x >= floor,
+        x >= floor - 1,
+        0 * x <= 1,
+        cp.SOC(cp.Constant(50.0), copy[:5]),
+    ]
+    cost = cp.sum_squares(copy - rng.normal(size=n)) + cp.sum(total) - reward * other
+    problem = cp.Problem(cp.Minimize(cost), constraints)
+    return conic_problem(problem.get_problem_data(OURS)[0])
+
+
+def test_it_removes_each_kind():
+    problem = chained()
+    reduced = Presolve(problem, True, FAR).reduced
+    assert (reduced.q.size, reduced.shape.zero) == (problem.q.size - 1601, 0)
+    assert reduced.shape.nonneg == problem.shape.nonneg - 800
+
+
+def test_answers_and_duals_match_the_plain_path_also_after_new_vectors():
+    problem, memory, tight = chained(), Memory(), Settings(1e-9, 1e-9)
+    for scale in (1, 1.1, 0.7):
+        changed = replace(problem, q=scale * problem.q, b=problem.b / scale)
+        kept = memory.workspace
+        found, plain = solve(changed, tight, memory), solve(changed, replace(tight, presolve=False))
+        assert found.status == plain.status == "optimal"
+        assert kept in (None, memory.workspace)
+        np.testing.assert_allclose(
+            np.concatenate(found.point), np.concatenate(plain.point), atol=1e-4
+        )
+
+
+def test_certificates_hold_on_the_given_rows():
+    problem = chained(floor=5.0)
+    outcome = solve(problem, Settings())
+    y = outcome.point.y
+    assert outcome.status == "infeasible" and problem.b @ y == pytest.approx(-1)
+    assert abs(problem.At @ y).max() < 1e-8
+    assert y[problem.shape.zero : problem.shape.flat_rows].min() >= 0
+    problem = chained(reward=1.0)
+    outcome = solve(problem, Settings())
+    assert outcome.status == "unbounded" and problem.q @ outcome.point.x == pytest.approx(-1)
+    assert abs(problem.A @ outcome.point.x).max() < 1e-8
