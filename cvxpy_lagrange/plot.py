@@ -1,0 +1,145 @@
+"""Pictures of solves and comparisons. Each function takes an optional Axes, and returns it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cvxpy_lagrange.blocks.problem import BlockProblem
+from cvxpy_lagrange.report.comparison import Comparison
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["convergence", "profile", "rates", "times"]
+
+_DECIDED = ("optimal", "infeasible", "unbounded")
+# An "optimal" answer that misses a constraint by more than this does not count as solved.
+_WORST_VIOLATION = 1e-4
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError('plots need matplotlib: pip install "cvxpy-lagrange[plot]"') from error
+    return pyplot.subplots(figsize=(7, 4.2), layout="constrained")[1]
+
+
+def _as_text(name: str) -> str:
+    return name.replace("$", r"\$")
+
+
+def _history_of(solved: Any) -> Mapping[str, Any]:
+    if hasattr(solved, "solver_stats"):
+        extra = getattr(solved.solver_stats, "extra_stats", None)
+        solved = extra.get("history") if isinstance(extra, dict) else None
+    history = getattr(solved, "history", solved)
+    if not isinstance(history, Mapping) or "iteration" not in history:
+        raise ValueError("there is no history to plot: solve with history=True")
+    return history
+
+
+def convergence(solved: Any, ax: Axes | None = None) -> Axes:
+    """The residuals of a CVXPY problem or a result that was solved with `history=True`."""
+    history, ax = _history_of(solved), _axes(ax)
+    steps = history["iteration"]
+    for key in ("primal_residual", "dual_residual", "gap"):
+        values = np.where(history[key] > 0, history[key], np.nan)
+        ax.semilogy(steps, values, ".-" if steps.size < 60 else "-", label=key.replace("_", " "))
+    for k, step in enumerate(steps[history["restarted"].astype(bool)]):
+        ax.axvline(step, color="0.85", linewidth=0.8, zorder=0, label=None if k else "restart")
+    if (newton := steps[history["phase"] == "newton"]).size:
+        ax.axvline(newton[0] - 0.5, color="k", linestyle="--", label="switch to Newton")
+    ax.set(xlabel="iteration", ylabel="residual")
+    ax.legend()
+    return ax
+
+
+def rates(
+    problem: BlockProblem,
+    optimum: float | None = None,
+    ax: Axes | None = None,
+    *,
+    max_iter: int = 1000,
+    **options: Any,
+) -> Axes:
+    """|f - f*| + ‖Ax - b‖ at each rate that the problem admits, with and without restarts."""
+    if not isinstance(problem, BlockProblem):
+        raise TypeError(f"rates takes a BlockProblem, got {type(problem).__name__}")
+    ax = _axes(ax)
+    if optimum is None:
+        optimum = problem.solve(eps_abs=1e-11, eps_rel=1e-11, max_iter=20 * max_iter).value
+    fixed = {**options, "eps_abs": 0, "eps_rel": 0, "max_iter": max_iter, "history": True}
+    for power, rate, label in ((1, "1/k", "1/k"), (2, "1/k^2", "1/k²")):
+        try:
+            runs = [problem.solve(rate=rate, restart=again, **fixed) for again in (False, True)]
+        except ValueError:
+            if power == 1:
+                raise
+            continue  # The faster rate's hypothesis fails.
+        for run, style, suffix in zip(runs, ("-", "--"), ("", ", restarted"), strict=True):
+            history = _history_of(run)
+            steps = history["iteration"]
+            error = np.abs(history["objective"] - optimum) + history["primal_residual"]
+            ax.loglog(steps, error, style, color=f"C{power - 1}", label=f"rate {label}{suffix}")
+            if not suffix:
+                guide = 3 * np.max((error * steps**power)[steps.size // 10 :]) / steps**power
+                ax.loglog(steps, guide, ":", color=f"C{power - 1}", label=f"{label} guide")
+    ax.set(xlabel="iteration k", ylabel="|f − f*| + ‖Ax − b‖")
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-11))
+    ax.legend(loc="lower left")
+    return ax
+
+
+def _solved_times(comparison: Comparison) -> dict[str, dict[str, float]]:
+    """For each solver and problem, the seconds taken; infinite where it was not solved."""
+    if not isinstance(comparison, Comparison):
+        raise TypeError(f"expected the result of compare, got {type(comparison).__name__}")
+    table: dict[str, dict[str, float]] = {}
+    for row in comparison.records:
+        solved = row["status"] in _DECIDED and (row["violation"] or 0) <= _WORST_VIOLATION
+        seconds = row["solve_time"] if solved else math.inf
+        table.setdefault(row["solver"], {})[row["problem"] or ""] = seconds
+    return table
+
+
+def times(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """Solve times side by side. A cross marks a problem that a solver did not solve."""
+    table, ax = _solved_times(comparison), _axes(ax)
+    problems, width = list(next(iter(table.values()))), 0.8 / len(table)
+    least = min((t for row in table.values() for t in row.values() if t < math.inf), default=1e-3)
+    for k, (solver, row) in enumerate(table.items()):
+        places = np.arange(len(problems)) + (k - (len(table) - 1) / 2) * width
+        ms = 1e3 * np.array([row[name] for name in problems])
+        missing = np.isinf(ms)
+        ax.bar(places, np.where(missing, 0, ms), width, color=f"C{k}", label=_as_text(solver))
+        ax.plot(places[missing], np.full(missing.sum(), 500 * least), "x", color=f"C{k}")
+    ax.set(yscale="log", ylabel="solve time (ms)")
+    ax.set_ylim(bottom=400 * least)
+    tilt: dict[str, Any] = {"rotation": 25, "ha": "right"} if len(problems) > 4 else {}
+    ax.set_xticks(range(len(problems)), [_as_text(name) for name in problems], **tilt)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=len(table), frameon=False)
+    return ax
+
+
+def profile(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """For each solver, the share of problems that it solves within a factor of the fastest."""
+    table, ax = _solved_times(comparison), _axes(ax)
+    seconds = np.array([list(row.values()) for row in table.values()])
+    with np.errstate(invalid="ignore"):
+        ratios = seconds / seconds.min(axis=0)
+    widest = 1.5 * ratios[np.isfinite(ratios)].max(initial=2)
+    for solver, own in zip(table, ratios, strict=True):
+        factors = np.concatenate([[1], np.sort(own[np.isfinite(own)]), [widest]])
+        shares = [np.mean(own <= factor) for factor in factors]
+        ax.step(factors, shares, where="post", label=_as_text(solver))
+    ax.set(xscale="log", xlim=(1, widest), ylim=(0, 1.03))
+    ax.set(xlabel="time, as a multiple of the fastest", ylabel="share of problems solved")
+    ax.legend(loc="lower right")
+    return ax

@@ -1,0 +1,1 @@
+"""What the user sees: the log, progress, comparisons and explanations."""

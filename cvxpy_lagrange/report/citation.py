@@ -1,0 +1,18 @@
+"""Credit for the methods."""
+
+from __future__ import annotations
+
+_BIBTEX = """\
+@article{zhang2023lagrangian,
+  author  = {Tao Zhang and Yong Xia and Shiru Li},
+  title   = {Lagrangian-based methods in convex optimization: prediction-correction
+             frameworks with non-ergodic convergence rates},
+  journal = {arXiv preprint arXiv:2304.02459},
+  year    = {2023}
+}
+"""
+
+
+def cite() -> str:
+    """BibTeX for the paper whose methods this package implements."""
+    return _BIBTEX

@@ -1,0 +1,60 @@
+"""The table that `compare` returns."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+COLUMNS = {
+    "problem": ("problem", "{}"),
+    "solver": ("solver", "{}"),
+    "status": ("status", "{}"),
+    "objective": ("objective", "{:.7g}"),
+    "violation": ("violation", "{:.1e}"),
+    "iterations": ("iterations", "{:,}"),
+    "solve_time": ("solve ms", "{:,.2f}"),
+    "compile_time": ("compile ms", "{:,.2f}"),
+    "note": ("note", "{}"),
+}
+TEXT = ("problem", "solver", "status", "note")
+
+
+class Comparison:
+    """`records` has one plain dict for each problem and solver. Times are in seconds."""
+
+    def __init__(self, records: Iterable[dict[str, Any]]) -> None:
+        self.records = list(records)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return iter(self.records)
+
+    def _table(self) -> tuple[list[str], list[list[str]]]:
+        keys = [key for key in COLUMNS if any(r[key] not in (None, "") for r in self.records)]
+        header = [COLUMNS[key][0] for key in keys]
+        return keys, [header, *([_cell(r, key) for key in keys] for r in self.records)]
+
+    def __repr__(self) -> str:
+        keys, rows = self._table()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        pads = [str.ljust if key in TEXT else str.rjust for key in keys]
+        return "\n".join(
+            "  ".join(pad(c, w) for pad, c, w in zip(pads, row, widths, strict=True)).rstrip()
+            for row in rows
+        )
+
+    def _repr_html_(self) -> str:
+        def line(row: list[str], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+
+        _, (header, *rows) = self._table()
+        body = "".join(line(row, "td") for row in rows)
+        return f"<table><thead>{line(header, 'th')}</thead><tbody>{body}</tbody></table>"
+
+
+def _cell(record: dict[str, Any], key: str) -> str:
+    value = record[key]
+    if value is None:
+        return ""
+    text = COLUMNS[key][1].format(1e3 * value if key.endswith("_time") else value)
+    return "".join(char if char.isprintable() else " " for char in text)

@@ -1,0 +1,141 @@
+"""Why the last solve ended as it did, in terms of the user's own constraints and variables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.report.model import magnitudes, relative_violations
+
+SOLVER = "LAGRANGE_NE"
+MOST_LINES = 8
+MOST_ENTRIES = 5
+# Lighter than this share of the heaviest is not worth a reader's attention.
+NEGLIGIBLE = 1e-4
+WIDEST_TEXT = 70
+
+
+class Explanation(str):
+    """Text that shows as itself at a prompt too."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def explain(problem: cp.Problem) -> str:
+    """For a problem last solved by LAGRANGE_NE. The problem is unchanged."""
+    if not isinstance(problem, cp.Problem):
+        raise TypeError(f"explain takes a cvxpy.Problem, got {type(problem).__name__}")
+    stats = problem.solver_stats
+    if stats is None or stats.solver_name != SOLVER:
+        raise ValueError(f'first solve the problem with solver="{SOLVER}"')
+    extra = stats.extra_stats
+    lines = [f"{problem.status}: {extra['reason']}"]
+    if problem.status == cp.INFEASIBLE:
+        lines += _contradiction(problem, extra["certificate"])
+    elif problem.status == cp.UNBOUNDED:
+        lines += _ray(problem, extra["certificate"])
+    elif problem.status != cp.OPTIMAL:
+        lines += _shortfall(problem, extra)
+    return Explanation("\n".join(lines))
+
+
+class _Compiled:
+    """A twin of the problem, compiled so that a conic vector of the given length fits it."""
+
+    def __init__(self, problem: cp.Problem, key: str = "b", size: int | None = None) -> None:
+        for quadratic in (True, False):
+            twin = cp.Problem(problem.objective, problem.constraints)
+            self.data, self._chain, self._inverse = twin.get_problem_data(
+                SOLVER, gp=not problem.is_dcp(), solver_opts={"use_quad_obj": quadratic}
+            )
+            if size in (None, self.data[key].size):
+                return
+        raise ValueError("the problem has changed since it was solved; solve it again")
+
+    def read(self, x: Vector | None = None, y: Vector | None = None) -> Any:
+        x = np.zeros(self.data["c"].size) if x is None else x
+        y = np.zeros(self.data["b"].size) if y is None else y
+        return self._chain.invert(
+            {"status": cp.OPTIMAL, "value": 0.0, "x": x, "y": y}, self._inverse
+        )
+
+
+def _contradiction(problem: cp.Problem, y: Vector) -> Iterator[str]:
+    compiled = _Compiled(problem, "b", y.size)
+    # A multiplier times its row's size does not depend on the row's units.
+    sizes = np.ravel(abs(sp.csr_array(compiled.data["A"])).sum(axis=1))
+    sizes = np.where(sizes > 0, sizes, 1)
+    duals = compiled.read(y=y * sizes).dual_vars
+    weights = [
+        (_label(problem, c), _entries(duals[c.id], c.shape))
+        for c in problem.constraints
+        if duals.get(c.id) is not None
+    ]
+    yield "The constraints that weigh most in the contradiction:"
+    yield from _ranked(weights, "weight", relative=True)
+    if bounded := [v.name() for v in problem.variables() if v.domain]:
+        yield f"The attributes or bounds of {', '.join(bounded[:MOST_ENTRIES])} may take part too."
+
+
+def _ray(problem: cp.Problem, x: Vector) -> Iterator[str]:
+    compiled = _Compiled(problem, "c", x.size)
+    moved, still = compiled.read(x=x / np.abs(x).max()).primal_vars, compiled.read().primal_vars
+    steps = [(v.name(), magnitudes(moved[v.id] - still[v.id])) for v in problem.variables()]
+    yield "The variables that move along the ray:"
+    yield from _ranked(steps, "speed", relative=True)
+
+
+def _shortfall(problem: cp.Problem, extra: dict[str, Any]) -> Iterator[str]:
+    yield (
+        f"Residuals: primal {extra['primal_residual']:.2g}, dual {extra['dual_residual']:.2g}, "
+        f"gap {extra['gap']:.2g}."
+    )
+    misses = [(_label(problem, c), np.nan_to_num(m)) for c, m in relative_violations(problem)]
+    if lines := list(_ranked(misses, "relative violation", relative=False)):
+        yield "The constraints furthest from met:"
+        yield from lines
+    else:
+        yield "Every constraint is met."
+    data = _Compiled(problem).data
+    parts = {"constraint coefficients": data["A"].data, "constants": data["b"], "costs": data["c"]}
+    if data.get("P") is not None:
+        parts["quadratic costs"] = data["P"].data
+    yield "The range of the coefficients:"
+    for name, values in parts.items():
+        if (sizes := np.abs(values[np.isfinite(values) & (values != 0)])).size:
+            yield f"  {name}: {sizes.min():.1e} to {sizes.max():.1e}"
+
+
+def _entries(dual: Any, shape: tuple[int, ...]) -> Vector:
+    sizes = magnitudes(dual)
+    return sizes.reshape(shape, order="F") if sizes.size == np.prod(shape) else sizes.ravel()
+
+
+def _label(problem: cp.Problem, constraint: cp.Constraint) -> str:
+    text = " ".join(str(constraint).split())
+    text = text if len(text) <= WIDEST_TEXT else f"{text[: WIDEST_TEXT - 25]} ... {text[-20:]}"
+    place = next((i for i, c in enumerate(problem.constraints) if c is constraint), None)
+    return f"attribute {text}" if place is None else f"constraints[{place}]: {text}"
+
+
+def _ranked(items: Iterable[tuple[str, Vector]], measure: str, relative: bool) -> Iterator[str]:
+    ranked = sorted((item for item in items if item[1].any()), key=lambda item: -item[1].max())
+    top = ranked[0][1].max() if ranked else 0
+    ranked = [item for item in ranked if item[1].max() > NEGLIGIBLE * top]
+    for label, sizes in ranked[:MOST_LINES]:
+        line = f"  {label}  ({measure} {sizes.max() / (top if relative else 1):.2g}"
+        if sizes.size > 1:
+            order = np.argsort(-sizes, axis=None, kind="stable")
+            heavy = order[sizes.ravel()[order] > 0.01 * sizes.max()]
+            places = np.column_stack(np.unravel_index(heavy[:MOST_ENTRIES], sizes.shape)).tolist()
+            line += f", at {' '.join(map(str, places))}"
+            line += f" and {heavy.size - MOST_ENTRIES} more" * (heavy.size > MOST_ENTRIES)
+        yield line + ")"
+    if len(ranked) > MOST_LINES:
+        yield f"  and {len(ranked) - MOST_LINES} more"

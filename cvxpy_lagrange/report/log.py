@@ -1,0 +1,56 @@
+"""The table that `verbose=True` prints."""
+
+from __future__ import annotations
+
+import sys
+from time import perf_counter
+
+from cvxpy_lagrange.core.progress import Progress
+
+HEADER = (
+    f"{'iter':>7}  {'phase':<11} {'objective':>13} {'primal':>9} {'dual':>9} {'gap':>9} {'time':>9}"
+)
+# A first-order line is due when the count has grown by this factor, or after this many seconds.
+GROWTH = 1.6
+LONGEST_SILENCE = 2.0
+
+
+def say(line: str) -> None:
+    """Print even where the terminal cannot show every character."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    print(line.encode(encoding, "replace").decode(encoding), flush=True)
+
+
+class Log:
+    def __init__(self) -> None:
+        self._began = perf_counter()
+        self._shown: Progress | None = None
+        self._waiting: Progress | None = None
+
+    def note(self, line: str) -> None:
+        if self._waiting:
+            self._show(self._waiting)
+        say(line)
+
+    def step(self, progress: Progress) -> None:
+        shown, self._waiting = self._shown, progress
+        if (
+            shown is None
+            or progress.phase == "newton"
+            or progress.iteration >= GROWTH * shown.iteration
+            or progress.seconds >= shown.seconds + LONGEST_SILENCE
+        ):
+            self._show(progress)
+
+    def _show(self, p: Progress) -> None:
+        if self._shown is None:
+            say(HEADER)
+        self._shown, self._waiting = p, None
+        say(
+            f"{p.iteration:>7}  {p.phase:<11} {p.objective:>13.6e} {p.primal_residual:>9.2e} "
+            f"{p.dual_residual:>9.2e} {p.gap:>9.2e} {p.seconds:>8.3f}s"
+        )
+
+    def finish(self, status: str, reason: str, iterations: int) -> None:
+        seconds = perf_counter() - self._began
+        self.note(f"{status} after {iterations:,} iterations and {seconds:.3g} s: {reason}")

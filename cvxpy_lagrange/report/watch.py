@@ -1,0 +1,56 @@
+"""The log, the bar, the history and the callback, as one observer. When all are off it is empty."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cvxpy_lagrange.core.progress import Observer, Progress
+from cvxpy_lagrange.report.log import Log
+
+
+class Watch:
+    def __init__(
+        self,
+        verbose: bool = False,
+        progress: bool = False,
+        history: bool = False,
+        callback: Callable[[Progress], Any] | None = None,
+    ) -> None:
+        self._log, self._callback, self._bar = Log() if verbose else None, callback, None
+        self._records: list[Progress] | None = [] if history else None
+        if progress:
+            from cvxpy_lagrange.report.bar import Bar
+
+            self._bar = Bar()
+        watched = verbose or progress or history or callback is not None
+        note = self._log.note if self._log else None
+        self.observer = Observer(self._step if watched else None, note)
+
+    def __enter__(self) -> Watch:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar:
+            self._bar.close()
+
+    def _step(self, progress: Progress) -> bool:
+        if self._records is not None:
+            self._records.append(progress._replace(x=None))
+        for listener in (self._log, self._bar):
+            if listener:
+                listener.step(progress)
+        return self._callback is not None and bool(self._callback(progress))
+
+    def finish(self, status: str, reason: str, iterations: int) -> None:
+        if self._log:
+            self._log.finish(status, reason, iterations)
+
+    def history(self) -> dict[str, Any] | None:
+        """One array for each figure of `Progress`."""
+        if self._records is None:
+            return None
+        names = [name for name in Progress._fields if name != "x"]
+        return {name: np.array([getattr(p, name) for p in self._records]) for name in names}
