@@ -1,0 +1,1 @@
+"""CVXPY's solver interface."""

@@ -1,0 +1,97 @@
+"""The options of `problem.solve`, under our names and under those of OSQP, SCS and Clarabel."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from cvxpy_lagrange.conic.settings import Settings
+from cvxpy_lagrange.core import options as shared
+from cvxpy_lagrange.core.method import Method
+
+CHECKS = {
+    **shared.LIMITS,
+    **shared.METHOD,
+    **shared.WATCHING,
+    "newton": shared.flag,
+    "linear_solver": shared.linear_solver,
+}
+ALIASES = {
+    "eps": ("eps_abs", "eps_rel"),
+    "tol_feas": ("eps_abs", "eps_rel"),
+    "tol_gap_abs": ("eps_abs",),
+    "tol_gap_rel": ("eps_rel",),
+    "max_iters": ("max_iter",),
+    "time_limit_secs": ("time_limit",),
+}
+_OSQP = """
+    adaptive_rho adaptive_rho_fraction adaptive_rho_interval adaptive_rho_tolerance algebra alpha
+    cg_max_iter cg_precond cg_preconditioner cg_tol_fraction cg_tol_reduction check_dualgap
+    check_termination delta device eps_dual_inf eps_prim_inf linsys_solver polish
+    polish_refine_iter polishing rho rho_is_vec scaled_termination scaling sigma solver_type
+    warm_starting
+"""
+_SCS = """
+    acceleration_interval acceleration_lookback acceleration_regularization
+    acceleration_relaxation acceleration_type_1 adaptive_diag_scale adaptive_scale cudss eps_infeas
+    gpu log_csv_filename mkl normalize rho_x scale use_indirect write_data_filename
+"""
+_CLARABEL = """
+    accept_unknown chordal_decomposition_compact chordal_decomposition_complete_dual
+    chordal_decomposition_enable chordal_decomposition_merge_method direct_kkt_solver
+    direct_solve_method dynamic_regularization_delta dynamic_regularization_enable
+    dynamic_regularization_eps equilibrate_enable equilibrate_max_iter equilibrate_max_scaling
+    equilibrate_min_scaling input_sparse_dropzeros iterative_refinement_abstol
+    iterative_refinement_enable iterative_refinement_max_iter iterative_refinement_reltol
+    iterative_refinement_stop_ratio linesearch_backtrack_step max_step_fraction max_threads
+    min_switch_step_length min_terminate_step_length presolve_enable reduced_tol_feas
+    reduced_tol_gap_abs reduced_tol_gap_rel reduced_tol_infeas_abs reduced_tol_infeas_rel
+    reduced_tol_ktratio static_regularization_constant static_regularization_enable
+    static_regularization_proportional tol_infeas_abs tol_infeas_rel tol_ktratio
+"""
+PEER_TUNING = frozenset((_OSQP + _SCS + _CLARABEL).split())
+SCS_LINEAR_SOLVERS = (
+    "qdldl", "mkl", "accelerate", "cpu_dense", "cpu_indirect", "gpu_indirect", "cudss",
+)  # fmt: skip
+# Asking for one of these asks for that method, and so for no switch to Newton's.
+NAMES_A_METHOD = ("form", "multiplier", "rate", "restart", "linearize")
+DEFAULTS = Settings()
+
+
+def parse(given: Mapping[str, Any]) -> tuple[Settings, dict[str, Any]]:
+    """The settings, and the options that say how to watch the run."""
+    own = {name: value for name, value in given.items() if name != "use_quad_obj"}
+    if not own:
+        return DEFAULTS, {}
+    ignored = sorted(PEER_TUNING.intersection(own))
+    choice = own.get("linear_solver")
+    if type(choice).__module__.startswith("scs") or str(choice).lower() in SCS_LINEAR_SOLVERS:
+        ignored.append("linear_solver")
+    aliased = {name: own.pop(name) for name in ALIASES if name in own}
+    options = shared.checked({k: v for k, v in own.items() if k not in ignored}, CHECKS, ALIASES)
+    options = {**_translated(aliased), **options}
+    if ignored:
+        message = f"LAGRANGE_NE ignores other solvers' tuning options: {', '.join(ignored)}"
+        warnings.warn(message, stacklevel=2)
+    if any(name in options for name in NAMES_A_METHOD):
+        options.setdefault("newton", False)
+    if options.get("newton") and options.get("linear_solver") == "cg":
+        raise ValueError('newton=True needs a factorisation, which linear_solver="cg" forbids')
+    method = Method(**shared.subset(options, shared.METHOD))
+    limits = shared.subset(options, (*shared.LIMITS, "newton", "linear_solver"))
+    settings = Settings(method=method, mixing=options.keys().isdisjoint(shared.METHOD), **limits)
+    return settings, shared.subset(options, shared.WATCHING)
+
+
+def _translated(aliased: Mapping[str, Any]) -> dict[str, Any]:
+    """Where two names mean the same option, the stricter value holds."""
+    options: dict[str, Any] = {}
+    for alias, value in aliased.items():
+        # To SCS a time limit of 0 is none.
+        if value is None or (alias == "time_limit_secs" and value == 0):
+            continue
+        for name in ALIASES[alias]:
+            checked = CHECKS[name](alias, value)
+            options[name] = min(checked, options[name]) if name in options else checked
+    return options

@@ -1,0 +1,183 @@
+import inspect
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import cvxpy_lagrange
+from cvxpy_lagrange import LAGRANGE_NE, cite, plot, prox
+
+from sample_models import MODELS, OURS, assert_matches_clarabel, build, entropy, lp, qp
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_the_public_surface():
+    """Add to these lists; never remove from them."""
+    assert sorted(cvxpy_lagrange.__all__) == [
+        "Block", "BlockProblem", "LAGRANGE_NE", "cite", "compare", "explain", "plot", "prox",
+    ]  # fmt: skip
+    expected = {
+        cvxpy_lagrange: {
+            "Block": "function A", "BlockProblem": "blocks b", "cite": "", "explain": "problem",
+            "compare": "problem solvers eps time_limit",
+        },
+        plot: {
+            "convergence": "solved ax", "profile": "comparison ax", "times": "comparison ax",
+            "rates": "problem optimum ax max_iter options",
+        },
+        prox: {
+            "Ball": "radius center", "Box": "lower upper", "ElasticNet": "l1 l2",
+            "ExponentialCone": "", "Function": "", "GroupL2": "groups weight",
+            "Huber": "delta weight", "L1": "weight", "L2": "weight", "LeastSquares": "M y weight",
+            "Linear": "c", "NegLogDet": "side weight", "NonnegativeCone": "",
+            "NuclearNorm": "shape weight", "PSDCone": "side", "PowerCone": "alpha",
+            "PyProximal": "operator strong_convexity lipschitz", "Quadratic": "P q",
+            "SecondOrderCone": "sizes", "Simplex": "total", "Zero": "", "ZeroCone": "",
+        },
+    }  # fmt: skip
+    for module, signatures in expected.items():
+        assert module is cvxpy_lagrange or set(module.__all__) == set(signatures)
+        for name, arguments in signatures.items():
+            assert " ".join(inspect.signature(getattr(module, name)).parameters) == arguments
+
+
+def test_every_compiled_module_is_declared_and_has_a_stub():
+    modules = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+    declared = {ROOT / module["sources"][0] for module in modules["ext-modules"]}
+    assert {path.with_suffix(".pyi") for path in declared} == set(
+        ROOT.glob("cvxpy_lagrange/**/*.pyi")
+    )
+
+
+def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
+    (tmp_path / "cvxpy_lagrange/linalg").mkdir(parents=True)
+    (tmp_path / "cvxpy_lagrange/__init__.py").write_text(Path(cvxpy_lagrange.__file__).read_text())
+    command = [sys.executable, "-S", "-c", "import cvxpy_lagrange"]
+    assert (
+        "make build" in subprocess.run(command, cwd=tmp_path, capture_output=True).stderr.decode()
+    )
+
+
+def test_importing_loads_no_optional_package():
+    code = (
+        "import sys, cvxpy; before = set(sys.modules); import cvxpy_lagrange; "
+        "print({'matplotlib', 'tqdm', 'dask'} & (set(sys.modules) - before))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_values_and_duals_and_the_default_solver(model):
+    problem = build(model)
+    assert_matches_clarabel(problem)
+    problem.solve()
+    assert problem.solver_stats.solver_name != OURS
+
+
+def test_an_instance_works_and_reports_statistics(capsys):
+    problem = build(qp)
+    problem.solve(solver=LAGRANGE_NE())
+    stats, extra = problem.solver_stats, problem.solver_stats.extra_stats
+    assert stats.num_iters > 0 and stats.setup_time > 0 and stats.solve_time > 0
+    assert set(extra) == {"reason", "primal_residual", "dual_residual", "gap", "newton_steps"}
+    assert max(extra["primal_residual"], extra["dual_residual"], extra["gap"]) < 1e-5
+    assert capsys.readouterr() == ("", "")
+    assert "2304.02459" in cite() and "2304.02459" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_integer_variables_get_cvxpys_refusal():
+    x = cp.Variable(integer=True)
+    with pytest.raises(cp.SolverError):
+        cp.Problem(cp.Minimize(x), [x >= 0.5]).solve(solver=OURS)
+
+
+def test_the_low_level_route_leaves_its_data_alone():
+    problem = build(qp)
+    data, chain, inverse = problem.get_problem_data(OURS)
+    arrays = [data["b"], data["c"]]
+    arrays += [getattr(data[k], part) for k in "AP" for part in ("data", "indices", "indptr")]
+    for array in arrays:
+        array.flags.writeable = False
+    problem.unpack_results(chain.solve_via_data(problem, data), chain, inverse)
+    assert problem.value == pytest.approx(build(qp).solve(solver=cp.CLARABEL), abs=1e-5)
+
+
+def test_data_in_other_layouts():
+    data = dict(build(qp).get_problem_data(OURS)[0])
+    expected, A = LAGRANGE_NE().solve_via_data(data, False, False, {})["value"], data["A"].tocoo()
+    places = np.tile(A.row, 2).astype(np.int64), np.tile(A.col, 2).astype(np.int64)
+    for matrix in (A.toarray(), sp.coo_array((np.tile(A.data / 2, 2), places)), A.tocsr()):
+        changed = {**data, "A": matrix, "b": np.repeat(data["b"], 2)[::2]}
+        found = LAGRANGE_NE().solve_via_data(changed, False, False, {})["value"]
+        assert found == pytest.approx(expected)
+    with pytest.raises(ValueError, match="sizes disagree"):
+        LAGRANGE_NE().solve_via_data({**data, "c": data["c"][1:]}, False, False, {})
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "cause"),
+    [
+        ("c", np.nan, "NaN in the objective's linear"),
+        ("b", np.nan, "NaN in the constraints' constants"),
+        ("A", np.inf, "infinite value in the constraints' coefficients"),
+        ("P", np.nan, "NaN in the objective's quadratic"),
+    ],
+)
+def test_nan_and_infinite_coefficients_are_named(key, value, cause):
+    data = dict(build(qp).get_problem_data(OURS)[0])
+    data[key] = data[key].copy()
+    (data[key].data if key in "AP" else data[key])[0] = value
+    with pytest.raises(ValueError, match=cause):
+        LAGRANGE_NE().solve_via_data(data, False, False, {})
+
+
+def test_geometric_programs():
+    x, y = cp.Variable(pos=True), cp.Variable(pos=True)
+    problem = cp.Problem(cp.Maximize(x * y), [x + 2 * y <= 4])
+    assert problem.solve(solver=OURS, gp=True) == pytest.approx(2, rel=1e-5)
+
+
+def test_quasiconvex_programs():
+    x, y = cp.Variable(), cp.Variable(pos=True)
+    problem = cp.Problem(cp.Maximize(cp.sqrt(x) / y), [cp.exp(x) <= y])
+    assert problem.solve(solver=OURS, qcp=True) == pytest.approx((2 * np.e) ** -0.5, rel=1e-4)
+
+
+def test_complex_and_hermitian_variables():
+    C, X = np.array([[1, 2j], [-2j, -1]]), cp.Variable((2, 2), hermitian=True)
+    problem = cp.Problem(cp.Minimize(cp.real(cp.trace(C @ X))), [X >> 0, cp.trace(X) == 1])
+    assert problem.solve(solver=OURS) == pytest.approx(-np.sqrt(5), rel=1e-5)
+
+
+def test_attributes_bounds_and_n_dimensional_power_cones():
+    x, z, S = cp.Variable(3, bounds=[0, 2]), cp.Variable(nonneg=True), cp.Variable((2, 2), PSD=True)
+    constraints = [cp.PowConeND(x, z, np.array([0.2, 0.3, 0.5])), S[0, 1] == 1]
+    problem = cp.Problem(cp.Maximize(z - cp.trace(S)), constraints)
+    assert problem.solve(solver=OURS) == pytest.approx(0, abs=1e-5)
+
+
+@pytest.mark.skipif(cp.__version__ < "1.7", reason="solver_path came later")
+def test_solver_path():
+    problem = build(entropy)
+    problem.solve(solver_path=[cp.OSQP, (OURS, {"eps": 1e-7})])
+    assert (problem.status, problem.solver_stats.solver_name) == (cp.OPTIMAL, OURS)
+
+
+@pytest.mark.skipif(cp.__version__ < "1.9", reason="older CVXPY drops certificates")
+def test_a_certificate_reaches_the_constraints():
+    problem = build(lp)
+    (x,), (equalities, signs) = problem.variables(), problem.constraints
+    problem = cp.Problem(problem.objective, [equalities, signs, cap := cp.sum(x) <= 1])
+    problem.solve(solver=OURS)
+    A, b = equalities.args[0].args[0].value, equalities.args[1].value
+    assert problem.status == cp.INFEASIBLE
+    assert b @ equalities.dual_value + cap.dual_value == pytest.approx(-1)
+    np.testing.assert_allclose(
+        A.T @ equalities.dual_value + cap.dual_value, signs.dual_value, atol=1e-7
+    )

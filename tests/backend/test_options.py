@@ -1,0 +1,83 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from cvxpy_lagrange.backend.options import parse
+from cvxpy_lagrange.conic import referee
+
+from sample_models import OURS, build, entropy, lp, socp
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        ({"eps": 1e-3}, {"eps_abs": 1e-3, "eps_rel": 1e-3}),
+        ({"eps": 1e-3, "eps_abs": 1e-2}, {"eps_abs": 1e-2, "eps_rel": 1e-3}),
+        ({"tol_feas": 1e-7, "tol_gap_rel": 1e-9}, {"eps_abs": 1e-7, "eps_rel": 1e-9}),
+        ({"tol_gap_abs": 1e-9}, {"eps_abs": 1e-9}),
+        ({"max_iters": 1e3, "time_limit_secs": 2}, {"max_iter": np.int64(1000), "time_limit": 2}),
+        ({"time_limit_secs": 0, "use_quad_obj": False, "max_iter": None}, {}),
+    ],
+)
+def test_the_peers_names_mean_the_same(theirs, ours):
+    assert parse(theirs) == parse(ours)
+
+
+def test_tuning_options_get_one_warning():
+    problem = build(lp)
+    with pytest.warns(UserWarning, match="alpha, max_threads, polish, linear_solver") as caught:
+        problem.solve(solver=OURS, polish=True, alpha=1.5, max_threads=1, linear_solver="qdldl")
+    assert problem.status == cp.OPTIMAL and len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"eps_abz": 1}, "'eps_abz'. Did you mean 'eps_abs'"),
+        ({"eps_abs": -1}, "eps_abs must be"),
+        ({"eps": np.nan}, "eps must be"),
+        ({"max_iter": 2.5}, "max_iter must be"),
+        ({"max_iter": True}, "max_iter must be"),
+        ({"time_limit": "1"}, "time_limit must be"),
+        ({"form": "P4"}, "form must be one of"),
+        ({"newton": "yes"}, "newton must be"),
+        ({"gamma": 1.5}, "gamma must lie"),
+        ({"tau": 1}, "tau must be"),
+        ({"callback": 3}, "callback must be"),
+        ({"linear_solver": "lu"}, "linear_solver must be"),
+        ({"linear_solver": "cg", "newton": True}, "factorisation"),
+    ],
+)
+def test_a_bad_option_is_named_and_changes_nothing(options, message):
+    problem = build(lp)
+    value = problem.solve(solver=OURS)
+    with pytest.raises(ValueError, match=message):
+        problem.solve(solver=OURS, **options)
+    assert problem.value == value
+
+
+def test_limits_give_the_best_point_and_an_honest_status():
+    statuses = []
+    for steps in range(1, 100):
+        problem = build(socp)
+        problem.solve(solver=OURS, max_iter=steps, newton=False)
+        assert problem.solver_stats.num_iters <= steps
+        assert np.isfinite(problem.variables()[0].value).all()
+        statuses.append(problem.status)
+    assert list(dict.fromkeys(statuses)) == [cp.USER_LIMIT, cp.OPTIMAL_INACCURATE, cp.OPTIMAL]
+
+
+def test_the_time_limit_covers_set_up():
+    problem = build(entropy)
+    problem.solve(solver=OURS, time_limit=1e-9)
+    assert problem.status == cp.USER_LIMIT
+    assert "during set-up" in problem.solver_stats.extra_stats["reason"]
+
+
+def test_an_undecided_feasibility_problem_raises_unless_the_user_set_the_limit(monkeypatch):
+    problem = cp.Problem(cp.Minimize(0), build(lp).constraints)
+    problem.solve(solver=OURS, max_iter=1)
+    assert problem.status == cp.USER_LIMIT
+    monkeypatch.setattr(referee, "DEFAULT_MAX_ITER", 1)
+    with pytest.raises(cp.SolverError, match="could not decide"):
+        problem.solve(solver=OURS, warm_start=False)
