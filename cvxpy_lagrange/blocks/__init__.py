@@ -1,0 +1,1 @@
+"""Users' own block problems."""
