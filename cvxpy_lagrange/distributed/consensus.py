@@ -1,0 +1,187 @@
+"""minimise Σ fᵢ(wᵢ) subject to wᵢ = z: P2, with the shards as one block and z as the other."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from dask.system import CPU_COUNT
+from distributed import Client, Future, LocalCluster
+
+from cvxpy_lagrange.blocks.driver import Driver, Finish, Member
+from cvxpy_lagrange.core import options as shared
+from cvxpy_lagrange.core.limits import Limits
+from cvxpy_lagrange.core.method import Method, Parameters, make_iteration
+from cvxpy_lagrange.core.penalty import Penalty
+from cvxpy_lagrange.core.progress import Observer, Progress
+from cvxpy_lagrange.core.prox_blocks import ProxBlock
+from cvxpy_lagrange.distributed.fleet import Fleet
+from cvxpy_lagrange.distributed.shards_block import Decided, ShardsBlock
+from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
+from cvxpy_lagrange.linalg.operator import Operator
+from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.report.watch import Watch
+
+CHECKS = {**shared.LIMITS, **shared.WATCHING, "beta": shared.positive, "verbose": shared.flag}
+DEFAULT_ROUNDS = 5000
+# The shards are solved this much more exactly than the outer residuals now are, within bounds.
+INNER_SHARE, LOOSEST, TIGHTEST = 1e-3, 1e-5, 1e-10
+# Rounds between looks at whether the shards' disagreement has stopped falling.
+FIRST_LOOK = 10
+
+
+@dataclass(frozen=True)
+class ConsensusResult:
+    """`x` is the shared value; None if there is no point to give."""
+
+    status: str
+    reason: str
+    value: float
+    iterations: int
+    x: Vector | None = field(repr=False)
+    history: dict[str, Any] | None = field(repr=False)
+    _variables: list[tuple[Any, int]] = field(repr=False, default_factory=list)
+
+    def variables(self, piece: int) -> dict[str, Any]:
+        """The values of that piece's variables, by name. Your own client must still be open."""
+        if not self._variables:
+            raise ValueError(f"there are no values to fetch: {self.reason}")
+        group, k = self._variables[piece]
+        return dict((group.result() if isinstance(group, Future) else group)[k])
+
+
+def solve_consensus(
+    shard: Callable[[Any], Any],
+    pieces: Iterable[Any],
+    *,
+    client: Client | None = None,
+    **options: Any,
+) -> ConsensusResult:
+    """`shard(piece)` runs on a worker, and returns a CVXPY problem and its shared variable."""
+    began, options, pieces = perf_counter(), shared.checked(options, CHECKS), list(pieces)
+    shared.function("shard", shard)
+    if not pieces:
+        raise ValueError("pieces is empty")
+    if not isinstance(client, Client | None):
+        raise TypeError(f"client must be a dask.distributed.Client, got {type(client).__name__}")
+    limits = Limits(**{"max_iter": DEFAULT_ROUNDS, **shared.subset(options, shared.LIMITS)})
+    deadline = Deadline(limits.time_limit)
+    with ExitStack() as stack:
+        watch = stack.enter_context(Watch(**shared.subset(options, (*shared.WATCHING, "verbose"))))
+        own = client or _local_client(stack, len(pieces))
+        fleet = Fleet(own, deadline)
+        stack.callback(fleet.close)
+        run = _Run(fleet, limits, options.get("beta", 1.0), deadline, watch, began)
+        result = run.solve(shard, pieces, fetch_now=client is None)
+        watch.finish(result.status, result.reason, result.iterations)
+        return result
+
+
+def _local_client(stack: ExitStack, shards: int) -> Client:
+    cluster = LocalCluster(
+        n_workers=min(shards, CPU_COUNT),
+        threads_per_worker=1,
+        host="127.0.0.1",
+        scheduler_port=0,
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+    )
+    return stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+
+
+class _Run:
+    def __init__(
+        self,
+        fleet: Fleet,
+        limits: Limits,
+        beta: float,
+        deadline: Deadline,
+        watch: Watch,
+        began: float,
+    ) -> None:
+        self._fleet, self._limits, self._beta, self._deadline = fleet, limits, beta, deadline
+        self._watch, self._began = watch, began
+        self._shape: tuple[int, ...] = ()
+        self._count, self._sign, self._rounds = 0, 1.0, 0
+        self._next_look, self._disagreement = FIRST_LOOK, math.inf
+
+    def solve(self, shard: Any, pieces: list[Any], fetch_now: bool) -> ConsensusResult:
+        try:
+            self._describe(self._fleet.build(shard, pieces))
+            try:
+                (status, reason, last, _), block = self._agree("prox")
+            except Decided as decided:
+                # One shard's ray makes the whole unbounded only if the shards can agree.
+                if decided.args[0] == "unbounded" and self._agree("project")[0].status != "optimal":
+                    raise Decided("user_limit", decided.args[1]) from None
+                raise
+        except OutOfTime:
+            return self._without_point("user_limit", "The time limit was reached during set-up.")
+        except Decided as decided:
+            return self._without_point(*decided.args)
+        if block.unsolved:
+            status, reason = "user_limit", f"Piece {block.unsolved[0]} could not be solved exactly."
+        variables = []
+        if block.last_round and not self._deadline.passed():
+            self._deadline.reset(None)
+            self._fleet.finish(groups := self._fleet.submit("variables", *block.last_round))
+            values = [group.result() for group in groups] if fetch_now else groups
+            variables = [(values[group], k) for group, k in self._fleet.places()]
+        x, value = last.x[1].reshape(self._shape), self._sign * block.value
+        history = self._watch.history()
+        return ConsensusResult(status, reason, value, self._rounds, x, history, variables)
+
+    def _without_point(self, status: str, reason: str) -> ConsensusResult:
+        value = self._sign * {"infeasible": math.inf, "unbounded": -math.inf}.get(status, math.nan)
+        return ConsensusResult(status, reason, value, self._rounds, None, self._watch.history())
+
+    def _describe(self, shards: list[tuple[tuple[int, ...], bool]]) -> None:
+        for number, (shape, maximises) in enumerate(shards):
+            if shape != shards[0][0]:
+                raise ValueError(f"piece {number} shares shape {shape}, but piece 0 {shards[0][0]}")
+            if maximises != shards[0][1]:
+                raise ValueError(f"of pieces 0 and {number}, one minimises and the other maximises")
+        self._count, self._shape, self._sign = len(shards), shards[0][0], 1 - 2.0 * shards[0][1]
+        if note := self._watch.observer.note:
+            note(f"problem: {self._count:,} shards that share {math.prod(self._shape):,} variables")
+
+    def _agree(self, question: str) -> tuple[Finish, ShardsBlock]:
+        count, size, method = self._count, math.prod(self._shape), Method()
+        rows = count * size
+        penalty, b = Penalty(rows, self._beta), np.zeros(rows)
+        spread = Operator(
+            (rows, size),
+            lambda z: -np.tile(z, count),
+            lambda y: -y.reshape(count, size).sum(axis=0),
+        )
+        shards = ShardsBlock(self._fleet, count, question, penalty)
+        common = ProxBlock(lambda v, _: v, spread, penalty)
+        identity = Operator((rows, rows), np.positive, np.positive)
+        members = [
+            Member(shards, identity, lambda: shards.subgradient, lambda _: shards.value),
+            Member(common, spread, lambda: common.subgradient, lambda _: 0.0),
+        ]
+        iteration = make_iteration(method, Parameters(self._beta, 1), [shards, common], b, penalty)
+        driver = Driver(iteration, members, method, self._limits, mixing=True)
+        observer = Observer(lambda progress: self._after_round(shards, progress))
+        return driver.run(self._deadline, observer, self._began), shards
+
+    def _after_round(self, shards: ShardsBlock, progress: Progress) -> bool:
+        assert progress.x
+        self._rounds, z = self._rounds + 1, progress.x[1]
+        eps = max(self._limits.eps_abs, self._limits.eps_rel, TIGHTEST)
+        wanted = INNER_SHARE * eps * max(progress.error, 1)
+        shards.eps = max(min(wanted, LOOSEST, shards.eps), TIGHTEST)
+        if self._rounds >= self._next_look:
+            if progress.primal_residual > 0.7 * self._disagreement:
+                shards.test_agreement(z, 10 * eps * (1 + float(np.abs(z).max())))
+            self._disagreement = progress.primal_residual
+            self._next_look += max(FIRST_LOOK, self._rounds // 3)
+        step, objective = self._watch.observer.step, self._sign * progress.objective
+        shown = progress._replace(iteration=self._rounds, objective=objective, x=[z])
+        return step is not None and step(shown)

@@ -1,0 +1,79 @@
+"""The shards of one worker thread. A round is one task for each group, so none waits in a queue."""
+
+from __future__ import annotations
+
+import asyncio
+import reprlib
+import weakref
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from cvxpy_lagrange.distributed.shard import Shard
+from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
+from cvxpy_lagrange.linalg.types import Vector
+
+# A solve notices a stop within a fraction of a second; the user's own function may never.
+STOP_SECONDS = 2.0
+
+_GROUPS: weakref.WeakSet[Group] = weakref.WeakSet()
+
+
+class Group:
+    """If Dask moves a group, only its recipe travels, and it is built again where it lands."""
+
+    def __init__(self, run: str, build: Any, numbers: Sequence[int], *pieces: Any) -> None:
+        self.run, self._build, self._numbers, self._pieces = run, build, numbers, pieces
+        self.deadline, self.is_busy = Deadline(), False
+        self._shards: list[Shard] = []
+        _GROUPS.add(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Group, (self.run, self._build, self._numbers, *self._pieces)
+
+    @contextmanager
+    def _working_on(self, k: int) -> Iterator[Shard]:
+        self.is_busy = True
+        try:
+            self.deadline.check()
+            if k == len(self._shards):
+                self._shards.append(Shard(self._build, self._pieces[k], self.deadline))
+            yield self._shards[k]
+        except OutOfTime:
+            raise
+        except Exception as error:
+            piece = self._pieces[k]
+            name = repr(piece) if isinstance(piece, str) else _BRIEF.repr(piece)
+            cause = f"{type(error).__name__}: {error}"
+            raise RuntimeError(f"piece {self._numbers[k]} ({name}) failed: {cause}") from error
+        finally:
+            self.is_busy = False
+
+    def describe(self) -> list[tuple[tuple[int, ...], bool]]:
+        descriptions = []
+        for k in range(len(self._pieces)):
+            with self._working_on(k) as shard:
+                descriptions.append((shard.shape, shard.maximises))
+        return descriptions
+
+    def ask(self, question: str, centres: Vector, rho: float, eps: float) -> list[Any]:
+        """`question` names a method of `Shard`."""
+        answers = []
+        for k, centre in enumerate(centres):
+            with self._working_on(k) as shard:
+                answers.append(getattr(shard, question)(centre, rho, eps))
+        return answers
+
+
+_BRIEF = reprlib.Repr()
+_BRIEF.maxother = _BRIEF.maxstring = 120
+
+
+async def stop(run: str) -> None:
+    """On a worker: interrupt this run's solves, which Dask cannot, and wait for them."""
+    groups = [group for group in _GROUPS.copy() if group.run == run]
+    for group in groups:
+        group.deadline.cancel()
+    waited = Deadline(STOP_SECONDS)
+    while any(group.is_busy for group in groups) and not waited.passed():
+        await asyncio.sleep(0.01)

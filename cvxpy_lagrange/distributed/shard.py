@@ -1,0 +1,109 @@
+"""One CVXPY problem on a worker: compiled once, and re-solved warm as a prox of its shared part."""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from cvxpy_lagrange.backend.data import conic_problem
+from cvxpy_lagrange.backend.solver import NAME
+from cvxpy_lagrange.conic.auxiliary import feasibility_problem
+from cvxpy_lagrange.conic.problem import ConicProblem
+from cvxpy_lagrange.conic.referee import Ending
+from cvxpy_lagrange.conic.settings import Settings
+from cvxpy_lagrange.conic.solve import Memory, solve
+from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
+from cvxpy_lagrange.linalg.operator import compressed, to_scipy
+from cvxpy_lagrange.linalg.types import Vector
+
+# CVXPY keeps global state while it compiles, and a worker may have several threads.
+COMPILING = threading.Lock()
+
+
+class Answer(NamedTuple):
+    """`value` is of the objective as minimised."""
+
+    status: str
+    shared: Vector
+    value: float
+
+
+class _Prox:
+    """minimise f(x) + ρ/2·‖x[columns] - centre‖²"""
+
+    def __init__(self, problem: ConicProblem, columns: slice, deadline: Deadline) -> None:
+        self._plain = self._pulled = problem
+        self._columns, self._rho, self._memory = columns, 0.0, Memory(deadline=deadline)
+
+    def solve(self, centre: Vector, rho: float, eps: float) -> tuple[str, Vector]:
+        plain, pull = self._plain, np.zeros(self._plain.q.size)
+        if rho != self._rho:
+            pull[self._columns] = self._rho = rho
+            self._pulled = replace(plain, P=compressed(to_scipy(plain.P) + sp.diags(pull), "P"))
+        pull[self._columns] = rho * centre
+        problem = replace(self._pulled, q=plain.q - pull, offset=rho * float(centre @ centre) / 2)
+        outcome = solve(problem, Settings(eps_abs=eps, eps_rel=eps), self._memory)
+        if outcome.ending is Ending.TIME:
+            raise OutOfTime
+        return outcome.status, outcome.point.x
+
+
+class Shard:
+    def __init__(self, build: Any, piece: Any, deadline: Deadline) -> None:
+        with COMPILING:
+            self._model, shared = _checked(build(piece))
+            # A plain copy keeps its place in the conic problem, whatever attributes `shared` has.
+            copy = cp.Variable(shared.size)
+            tied = [*self._model.constraints, copy == cp.vec(shared, order="C")]
+            twin = cp.Problem(self._model.objective, tied)
+            data, self._chain, self._inverse = twin.get_problem_data(NAME)
+        first = data[cp.settings.PARAM_PROB].var_id_to_col[copy.id]
+        self.shape, self.maximises = shared.shape, isinstance(twin.objective, cp.Maximize)
+        self._problem, self._columns = conic_problem(data), slice(first, first + copy.size)
+        self._x = np.zeros(self._problem.q.size)
+        self._constant = (-1 if self.maximises else 1) * float(self._solution().opt_val)
+        self._prox = _Prox(self._problem, self._columns, deadline)
+        self._projection = _Prox(feasibility_problem(self._problem), self._columns, deadline)
+
+    def prox(self, centre: Vector, rho: float, eps: float) -> Answer:
+        status, self._x = self._prox.solve(centre, rho, eps)
+        value = self._problem.objective(self._x) + self._constant
+        return Answer(status, self._x[self._columns], value)
+
+    def project(self, centre: Vector, rho: float, eps: float) -> Answer:
+        """The prox of the constraints alone."""
+        status, x = self._projection.solve(centre, 1.0, eps)
+        return Answer(status, x[self._columns], 0.0)
+
+    def _solution(self) -> Any:
+        y = np.zeros(self._problem.b.size)
+        raw = {"status": cp.OPTIMAL, "value": 0.0, "x": self._x, "y": y}
+        return self._chain.invert(raw, self._inverse)
+
+    def variables(self, centre: Vector, rho: float, eps: float) -> dict[str, Any]:
+        """The prox is repeated, since a shard that was rebuilt has not seen it."""
+        self.prox(centre, rho, eps)
+        values = self._solution().primal_vars
+        return {v.name(): _shaped(values[v.id], v.shape) for v in self._model.variables()}
+
+
+def _shaped(value: Any, shape: tuple[int, ...]) -> Any:
+    return value if sp.issparse(value) else np.reshape(value, shape, order="F")
+
+
+def _checked(built: Any) -> tuple[cp.Problem, cp.Expression]:
+    if not (
+        isinstance(built, tuple | list)
+        and len(built) == 2
+        and isinstance(built[0], cp.Problem)
+        and isinstance(built[1], cp.Expression)
+    ):
+        raise TypeError("the shard function must return (problem, shared variable)")
+    if not built[1].is_affine() or built[1].is_complex() or not built[1].variables():
+        raise ValueError("the shared part must be a real variable, or affine in the variables")
+    return built[0], built[1]
