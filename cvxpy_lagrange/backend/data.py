@@ -26,9 +26,10 @@ def _transpose(matrix: Any, name: str) -> Matrix:
 
 
 def _vector(values: Any, name: str) -> Vector:
-    if np.iscomplexobj(values):
+    given = np.asarray(values)
+    if given.dtype.kind == "c":
         raise BadData(f"{name} must be real")
-    return np.array(values, np.float64).ravel()
+    return given.astype(np.float64).ravel()
 
 
 def conic_problem(data: Mapping[str, Any]) -> ConicProblem:

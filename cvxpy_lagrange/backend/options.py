@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from cvxpy_lagrange.conic.settings import Settings
@@ -56,14 +57,23 @@ SCS_LINEAR_SOLVERS = (
 )  # fmt: skip
 # Asking for one of these asks for that method, and so for no switch to Newton's.
 NAMES_A_METHOD = ("form", "multiplier", "rate", "restart", "linearize")
-DEFAULTS = Settings()
 
 
 def parse(given: Mapping[str, Any]) -> tuple[Settings, dict[str, Any]]:
     """The settings, and the options that say how to watch the run."""
     own = {name: value for name, value in given.items() if name != "use_quad_obj"}
-    if not own:
-        return DEFAULTS, {}
+    if own.keys() <= shared.LIMITS.keys() and {*map(type, own.values())} <= {int, float}:
+        return _plain_settings(**own), {}
+    return _parse(own)
+
+
+@lru_cache(maxsize=16, typed=True)
+def _plain_settings(**limits: float) -> Settings:
+    """The usual call, remembered: checking it is a tenth of a tiny solve."""
+    return _parse(limits)[0]
+
+
+def _parse(own: dict[str, Any]) -> tuple[Settings, dict[str, Any]]:
     ignored = sorted(PEER_TUNING.intersection(own))
     choice = own.get("linear_solver")
     if type(choice).__module__.startswith("scs") or str(choice).lower() in SCS_LINEAR_SOLVERS:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from time import perf_counter
 
@@ -16,6 +17,7 @@ from cvxpy_lagrange.conic.validation import require_convex
 from cvxpy_lagrange.conic.workspace import Workspace
 from cvxpy_lagrange.core.limits import status_at_limit
 from cvxpy_lagrange.core.progress import Observer, Progress
+from cvxpy_lagrange.linalg.arrays import extremes
 from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
 
 
@@ -66,7 +68,7 @@ class Attempt:
             in_doubt = referee.doubts_convexity or workspace.form.convexifying > 0
             in_doubt = in_doubt or verdict.ending is Ending.STALLED
             point = workspace.up(verdict.point, verdict.ending in (Ending.INFEASIBLE, Ending.RAY))
-            require_convex(given.P, point.x, in_doubt, self._deadline)
+            require_convex(given.P, referee.best_curvature, in_doubt, self._deadline)
         except OutOfTime:
             verdict = referee.end(Ending.TIME)
             point = workspace.up(verdict.point)
@@ -90,8 +92,9 @@ class Attempt:
         """The stopping test on the user's own rows and columns."""
         assert self.workspace
         settings, given = self.settings, self.workspace.given
-        finite = replace(given, b=given.b.clip(max=1e300))
-        gauge = Gauge(finite, self.workspace.cone, settings.eps_abs, settings.eps_rel)
+        if extremes(given.b)[1] == math.inf:
+            given = replace(given, b=given.b.clip(max=1e300))
+        gauge = Gauge(given, self.workspace.cone, settings.eps_abs, settings.eps_rel)
         gauge.load(*point)
         gauge.assess()
         return gauge

@@ -8,7 +8,7 @@ are in units of the tolerance, so a point passes at 1.
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from cvxpy_lagrange.linalg.arrays cimport doubles, ints
-from cvxpy_lagrange.linalg.vectors cimport axpy, copy, dot, mix, peak
+from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot, mix, peak
 from cvxpy_lagrange.newton.residuals cimport Residuals
 from cvxpy_lagrange.prox.cones.cone cimport Cone
 
@@ -20,6 +20,7 @@ from cvxpy_lagrange.conic.problem import Point
 cdef double NEARLY = 3
 # A direction is worth the full test of a certificate once it is this close, in norm.
 cdef double SUSPICIOUS = 1e-4
+cdef double LEAST_RESIDUAL = 1e-3
 
 
 cdef double worst_ratio(Py_ssize_t n, const double* miss, const double* allowed) noexcept nogil:
@@ -98,6 +99,29 @@ cdef class Gauge(Residuals):
                 mix(self.m, sign, given, 0, given, self._y)
             self.compute()
 
+    def load_smoothed(self, x, s, y):
+        """Take the point, but with the projection smoothed, which moves s and y inside.
+
+        Less smoothing saves steps from a good point, but from a poor one the steps are cut short
+        by the boundary; so it grows with the relative residual.
+        """
+        self.load(x, s, y)
+        cdef Py_ssize_t m = self.m, count = m - self._zero
+        cdef double primal = peak(m, self.primal), dual = peak(self.n, self.dual)
+        cdef double s_size = norm(m, self._s) / sqrt(max(count, 1)) + primal + 1e-6
+        cdef double y_size = norm(count, self._y + self._zero) / sqrt(max(count, 1)) + dual + 1e-6
+        cdef double residual = max(primal / s_size, dual / y_size, LEAST_RESIDUAL)
+        cdef double t = residual * sqrt(residual) * s_size * y_size
+        with nogil:
+            self.smooth(self._cone, sqrt(y_size / s_size), t)
+
+    def load_centre(self):
+        clear(self.n, self._x)
+        clear(self.m, self._s)
+        clear(self.m, self._y)
+        with nogil:
+            self.smooth(self._cone, 1, 1)
+
     def point(self):
         """A view, which the next `load` or step overwrites."""
         return Point(self.x, self.s, self.y)
@@ -105,6 +129,11 @@ cdef class Gauge(Residuals):
     def merit(self, double beta):
         cdef double primal = dot(self.m, self.primal, self.primal)
         return sqrt(beta * primal + dot(self.n, self.dual, self.dual) / beta)
+
+    def balance(self):
+        """The ratio of y's size to s's, over the rows that have both."""
+        cdef double dual = norm(self.m - self._zero, self._y + self._zero)
+        return min(max((dual + 1e-6) / (norm(self.m, self._s) + 1e-6), 1e-4), 1e4)
 
     def sizes(self):
         """The largest entries of x and y."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-from cvxpy_lagrange.conic.gauge import Gauge
 from cvxpy_lagrange.conic.problem import Point
 from cvxpy_lagrange.conic.referee import NEWTON, Ending, Referee, Verdict
 from cvxpy_lagrange.conic.sprint import sprint
@@ -14,9 +13,6 @@ from cvxpy_lagrange.newton.primal_dual import PrimalDual
 MOST_STEPS = 200
 # Steps in which no figure halves.
 PATIENCE = 10
-# The first smoothing grows with the point's relative residual. Less saves steps from a
-# good point, but from a poor one the steps are cut short by the boundary.
-LEAST_RESIDUAL = 1e-3
 # Four steps that add up to less than this crawl, and the homogeneous form does better.
 CRAWL = 0.4
 # A point that passes while it still grows by this share a step may not be near a solution, and
@@ -36,7 +32,10 @@ class NewtonPhase:
         self._referee, self._plan, self._homogeneous = referee, plan, homogeneous
         self.gauge = referee.new_gauge()
         system = plan.system()
-        _load_smoothed(self.gauge, referee, start)
+        if start:
+            self.gauge.load_smoothed(*start)
+        else:
+            self.gauge.load_centre()
         self._newton = PrimalDual(system, self.gauge, homogeneous, plan.polyhedral)
         self._may_sprint = not (plan.polyhedral or referee.problem.shape.psd)
         self._lengths: list[float] = []
@@ -116,6 +115,8 @@ class NewtonPhase:
     def _is_idle(self) -> bool:
         """Whether nothing that is still to be gained has been gained for a while."""
         gauge = self.gauge
+        if len(self._lengths) < PATIENCE:  # Most runs end by then.
+            return False
         primal, dual = gauge.norms()
         figures = (
             gauge.error,
@@ -129,20 +130,3 @@ class NewtonPhase:
             if figure < 0.5 * self._records[k]:
                 self._records[k], self._idle = figure, 0
         return self._idle > PATIENCE
-
-
-def _load_smoothed(gauge: Gauge, referee: Referee, start: Point | None) -> None:
-    """Replace the projection by its smoothed form, which moves s and y inside their cones."""
-    t = ratio = 1.0
-    if start is None:
-        start = referee.problem.origin()
-    else:
-        gauge.load(*start)
-        primal, dual = gauge.norms()
-        s, y = start.s, start.y[referee.problem.shape.zero :]
-        s_size = math.sqrt(s @ s / max(y.size, 1)) + primal + 1e-6
-        y_size = math.sqrt(y @ y / max(y.size, 1)) + dual + 1e-6
-        ratio = math.sqrt(y_size / s_size)
-        t = max(primal / s_size, dual / y_size, LEAST_RESIDUAL) ** 1.5 * s_size * y_size
-    s, y = referee.cone.smoothed(start.s * ratio - start.y / ratio, t)
-    gauge.load(start.x, s / ratio, y * ratio)

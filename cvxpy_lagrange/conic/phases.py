@@ -15,6 +15,8 @@ from cvxpy_lagrange.newton.plan import Plan
 
 TYPICAL_STEPS = 12
 TYPICAL_SPRINT, LONGEST_SPRINT = 5, 8
+WITHIN_REACH = 0.5  # of a sprint: the worst relative residual
+FEW_BOUNDS = 3000
 # The first phase always gets this share of Newton's work: enough to see its rate.
 TRIAL_SHARE = 0.15
 # Iterations without gain that count as a stall: alone, and after Newton has failed too.
@@ -84,6 +86,12 @@ def _newton(
     """The plain form is the fastest, and the homogeneous one the surest."""
     workspace.form.forget_factors()
     workspace.last_work = math.inf
+    # A small QP's active set is often a few whole steps away. An LP's vertex seldom is.
+    problem = referee.problem
+    is_qp = plan.polyhedral and problem.P.nnz > 0 and problem.shape.nonneg <= FEW_BOUNDS
+    is_near = referee.best_error * referee.settings.eps_rel < WITHIN_REACH
+    if is_qp and is_near and (verdict := sprint(plan, referee, start, LONGEST_SPRINT)):
+        return verdict
     plain = NewtonPhase(plan, referee, start, homogeneous=False)
     if verdict := plain.run():
         return verdict

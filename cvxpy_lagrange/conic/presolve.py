@@ -17,7 +17,7 @@ MOST_ROUNDS = 5
 # A round copies the matrices, which pays only if it removes this share of the rows and columns,
 LEAST_SHARE = 0.03
 # and enough of them to make up for its Python.
-LEAST_COUNT = 100
+LEAST_COUNT = 400
 # What is left of a sum that should be zero.
 CANCELLED = 1e-13
 
@@ -111,7 +111,7 @@ class Presolve:
     def __init__(self, problem: ConicProblem, enabled: bool, far: float) -> None:
         self._steps: list[DropRows | Substitute] = []
         self._far, self.reduced, self._sizes = far, problem, (problem.q.size, problem.b.size)
-        self._drop_rows(repeats=enabled)
+        self._drop_rows(repeats=enabled and problem.b.size > LEAST_COUNT)
         self.substitutes = False
         for _ in range(MOST_ROUNDS * enabled):
             p = self.reduced

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cvxpy_lagrange.linalg.arrays import ones
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Vector
@@ -85,7 +86,7 @@ class Point(NamedTuple):
     y: Vector
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class ConicProblem:
     P: Matrix
     q: Vector
@@ -100,10 +101,7 @@ class ConicProblem:
     def in_plain_units(
         cls, P: Matrix, q: Vector, A: Matrix, At: Matrix, b: Vector, shape: ConeShape
     ) -> ConicProblem:
-        return cls(P, q, A, At, b, shape, Units(np.ones(b.size), np.ones(q.size), 1.0))
-
-    def with_vectors(self, q: Vector, b: Vector, units: Units, offset: float) -> ConicProblem:
-        return ConicProblem(self.P, q, self.A, self.At, b, self.shape, units, offset)
+        return cls(P, q, A, At, b, shape, Units(ones(b.size), ones(q.size), 1.0))
 
     def origin(self) -> Point:
         return Point(np.zeros(self.q.size), np.zeros(self.b.size), np.zeros(self.b.size))

@@ -53,7 +53,7 @@ class Referee:
         self.iterations = self.newton_steps = 0
         self.max_iter = settings.max_iter or DEFAULT_MAX_ITER
         self.best: Point | None = None
-        self.best_error = math.inf
+        self.best_error, self.best_curvature = math.inf, 0.0
         self.furthest: Point | None = None  # where Newton's method gave up
         self.doubts_convexity = self.is_feasible = False
 
@@ -71,7 +71,7 @@ class Referee:
             error = 1 + error
         if error < self.best_error or error <= 1:
             self.best = Point(gauge.x.copy(), gauge.s.copy(), gauge.y.copy())
-            self.best_error = error
+            self.best_error, self.best_curvature = error, gauge.curvature
         return error <= 1
 
     def certificate(self, gauge: Gauge) -> Verdict | None:

@@ -10,6 +10,7 @@ import numpy as np
 from cvxpy_lagrange.conic.equilibrate import ruiz
 from cvxpy_lagrange.conic.problem import ConicProblem, Point, Units
 from cvxpy_lagrange.conic.units import LogFit, magnitudes
+from cvxpy_lagrange.linalg.arrays import extremes, ones
 from cvxpy_lagrange.linalg.types import Vector
 
 # Units that differ by less than this are taken to be the user's choice, and are kept.
@@ -30,7 +31,7 @@ class Scaling:
             units.discount_noise()
             rows, columns, cost, spread = units.scales()
         if spread <= ORDINARY_SPREAD:
-            rows[:], columns[:], cost = 1, 1, 1.0
+            rows, columns, cost = ones(A.rows), ones(A.cols), 1.0
         ruiz(P, A, *cones, rows, columns, cost)
         curvature = magnitudes(P.diagonal() * columns * columns)[2] if P.nnz else 0.0
         slope = magnitudes(columns * problem.q)[0]
@@ -81,9 +82,8 @@ class Scaling:
 def _solution_size(problem: ConicProblem, b: Vector, slope: float, curvature: float) -> float:
     """Rows that the origin violates force x out; the others are only bounds, and may be huge."""
     zero, flat = problem.shape.zero, problem.shape.flat_rows
-    forcing = b.copy()
-    np.minimum(b[zero:flat], 0, out=forcing[zero:flat])
+    forcing = max(magnitudes(b[:zero])[0], -extremes(b[zero:flat])[0], magnitudes(b[flat:])[0])
     bound = magnitudes(b)[1]
     if curvature and slope:
         bound = min(bound or np.inf, slope / curvature)
-    return max(magnitudes(forcing)[0], bound if curvature and slope else 0) or bound or 1.0
+    return max(forcing, bound if curvature and slope else 0) or bound or 1.0

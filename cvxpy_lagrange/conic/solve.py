@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from time import perf_counter
 from typing import Any
@@ -19,6 +20,7 @@ from cvxpy_lagrange.conic.settings import Settings
 from cvxpy_lagrange.conic.validation import validate
 from cvxpy_lagrange.conic.workspace import Workspace
 from cvxpy_lagrange.core.progress import Observer
+from cvxpy_lagrange.linalg.arrays import extremes
 from cvxpy_lagrange.linalg.deadline import Deadline
 
 WORTH_RESUMING = (Ending.OPTIMAL, Ending.ITERATIONS, Ending.TIME, Ending.CALLBACK)
@@ -63,7 +65,7 @@ def solve(
         if _meets_far_bound(problem, outcome):
             attempt.note("a bound that was taken for infinite matters; solving with it")
             outcome = attempt.run(problem, far=np.inf)
-        elif outcome.ending in WORTH_RESUMING and np.isfinite(outcome.objective + outcome.gap):
+        elif outcome.ending in WORTH_RESUMING and math.isfinite(outcome.objective + outcome.gap):
             memory.workspace = attempt.workspace
             memory.point = Point(*(part.copy() for part in outcome.point))
         if outcome.ending is Ending.RAY:
@@ -87,7 +89,7 @@ def _impossible_bound(problem: ConicProblem) -> Outcome | None:
 def _meets_far_bound(problem: ConicProblem, outcome: Outcome) -> bool:
     rows = slice(problem.shape.zero, problem.shape.flat_rows)
     b, x = problem.b[rows], outcome.point.x
-    if outcome.ending not in (Ending.OPTIMAL, Ending.RAY) or b.max(initial=0) < FAR:
+    if outcome.ending not in (Ending.OPTIMAL, Ending.RAY) or extremes(b)[1] < FAR:
         return False
     allowed = b if outcome.ending is Ending.OPTIMAL else 1e-9 * problem.A.terms(x)[rows]
     return bool(((b >= FAR) & (b < np.inf) & ((problem.A @ x)[rows] > allowed)).any())

@@ -17,10 +17,10 @@ OVERSHOOT = 1e4
 
 def sprint(plan: Plan, referee: Referee, start: Point, most_steps: int) -> Verdict | None:
     """None if it did not arrive. Not for PSD cones, whose system is far dearer on the path."""
-    gauge, s, y = referee.new_gauge(), start.s, start.y[referee.problem.shape.zero :]
+    gauge = referee.new_gauge()
     gauge.load(*start)
     gauge.assess()
-    beta = min(max(math.sqrt((y @ y + 1e-12) / (s @ s + 1e-12)), 1e-4), 1e4)
+    beta = gauge.balance()
     t = GAP_SHARE * gauge.gap_limit / max(referee.cone.degree, 1)
     steps = FullSteps(plan.system(), gauge, math.sqrt(beta), min(max(t, 1e-16), 1e-6))
     merits = [gauge.merit(beta)]

@@ -149,4 +149,10 @@ def needless_rows(Matrix A, b, int equalities, int flat_rows, double far, bint r
                         needless[i] = i >= equalities or bound[i] == bound[twin]
                     break
                 slot = (slot + 1) % slots
-    return np.array([i for i in range(flat_rows) if needless[i]], np.int32), urgent
+    cdef int count = 0
+    for i in range(flat_rows):
+        if needless[i]:
+            needless[count], count = i, count + 1
+    rows = np.empty(count, np.int32)
+    memcpy(ints(rows, count), needless, count * sizeof(int))
+    return rows, urgent

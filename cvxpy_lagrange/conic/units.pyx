@@ -11,12 +11,15 @@ from libc.string cimport memcpy
 
 from cvxpy_lagrange.linalg.arrays cimport Arena, doubles, ints
 from cvxpy_lagrange.linalg.sparse cimport Matrix
-from cvxpy_lagrange.linalg.vectors cimport axpy, clear, dot, mix
+from cvxpy_lagrange.linalg.vectors cimport axpy, clear, dot, mix, peak
 
 import numpy as np
 
-cdef int MOST_STEPS = 200
-cdef int MOST_ROUNDS = 8
+# The first fit may have a long chain of rows to cross. The later ones only adjust it.
+cdef int FIRST_STEPS = 200
+cdef int LATER_STEPS = 12
+cdef int MOST_ROUNDS = 4
+cdef double SETTLED = 0.1  # binary digits
 cdef double WIDEST_POWER = 300
 # b and q only settle what the matrices leave open.
 cdef double VECTOR_WEIGHT = 0.05
@@ -94,7 +97,7 @@ cdef class LogFit:
                 self._node[i] = A.cols + flat_rows + k
             at += group_size[k]
         with nogil:
-            self._fit()
+            self._fit(FIRST_STEPS)
 
     cdef inline double _term(
         self, Pass kind, Py_ssize_t number, double datum, double scale, double trust
@@ -143,7 +146,7 @@ cdef class LogFit:
                 diagonal[cost] += self._weight[p] + self._weight[p + 1]
                 diagonal[reach] += self._weight[p + 1]
 
-    cdef void _fit(self) noexcept nogil:
+    cdef void _fit(self, int most_steps) noexcept nogil:
         """Weigh the terms by how they fit now, and fit again by conjugate gradients."""
         cdef Py_ssize_t i, size = self._size
         cdef double* residual = self._u + 2 * size
@@ -156,12 +159,12 @@ cdef class LogFit:
         clear(size, direction)
         self._sweep(WEIGH, self._u, residual)
         self._trusting = False
-        for _ in range(MOST_STEPS):
+        for _ in range(most_steps):
             length = 0
             for i in range(size):
                 scaled[i] = residual[i] / self._diagonal[i] if self._diagonal[i] > 0 else 0
                 length = max(length, fabs(scaled[i]))
-            if not length > 0.1:
+            if not length > SETTLED:
                 break
             energy = dot(size, scaled, residual)
             mix(size, 1, scaled, energy / previous, direction, direction)
@@ -171,11 +174,13 @@ cdef class LogFit:
                 break
             axpy(size, -length, direction, self._u)
             axpy(size, -length, curved, residual)
+            if length * peak(size, direction) < SETTLED:
+                break
 
     def discount_noise(self):
         with nogil:
             for _ in range(MOST_ROUNDS):
-                self._fit()
+                self._fit(LATER_STEPS)
                 if self._change < 2:
                     break
 

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from cvxpy_lagrange.conic.problem import ConicProblem
+from cvxpy_lagrange.linalg.arrays import extremes
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.saddle import is_semidefinite
 from cvxpy_lagrange.linalg.sparse import Matrix
@@ -25,7 +26,7 @@ class BadData(ValueError):
 
 
 def _is_finite(values: Vector) -> bool:
-    return math.isfinite(np.vdot(values, values)) or bool(np.isfinite(values).all())
+    return all(map(math.isfinite, extremes(values)))
 
 
 def validate(problem: ConicProblem) -> bool:
@@ -47,8 +48,8 @@ def validate(problem: ConicProblem) -> bool:
     return False
 
 
-def require_convex(P: Matrix, x: Vector, in_doubt: bool, deadline: Deadline) -> None:
-    """The full test costs a factorisation, so it waits for a sign: here, or in a pivot."""
-    in_doubt = P.nnz > 0 and bool(in_doubt or P.diagonal().min() < 0 or x @ (P @ x) < 0)
+def require_convex(P: Matrix, curvature: float, in_doubt: bool, deadline: Deadline) -> None:
+    """The full test costs a factorisation, so it waits for a sign: in xᵀPx, or in a pivot."""
+    in_doubt = P.nnz > 0 and (in_doubt or extremes(P.diagonal())[0] < 0 or curvature < 0)
     if in_doubt and not is_semidefinite(P, ROUNDED, deadline):
         raise BadData(NOT_CONVEX)

@@ -25,7 +25,9 @@ class Adaptation:
     def _state(self) -> tuple[Vector, Vector]:
         """The first of several blocks follows from the rest, and does not count."""
         blocks = self._iteration.blocks[1:] or self._iteration.blocks
-        return np.concatenate([block.position() for block in blocks]), self._iteration.dual.copy()
+        positions = [block.position() for block in blocks]
+        position = positions[0].copy() if len(blocks) == 1 else np.concatenate(positions)
+        return position, self._iteration.dual.copy()
 
     def update(self) -> None:
         """Weigh how far each side has moved since the last call."""

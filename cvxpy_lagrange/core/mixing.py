@@ -17,12 +17,17 @@ class Mixing:
     def __init__(self, iteration: Iteration) -> None:
         self._iteration, self._anderson = iteration, Anderson(iteration)
         self._adaptation, self._first, self._reviewed = Adaptation(iteration), iteration.count, 0
-        self.advance, self.work = self._anderson.advance, self._anderson.work
+        self._is_due, self.work = False, self._anderson.work
+
+    def advance(self, steps: int) -> None:
+        if self._is_due:
+            self._adaptation.update()
+        self._is_due = False
+        self._anderson.advance(steps)
 
     def review(self) -> bool:
-        """Adapt the penalty if that is due, and say so."""
+        """Whether the penalty is due to adapt. It does so only if another step follows."""
         done = self._iteration.count - self._first
         if due := done >= max(self._reviewed + FIRST_REVIEW, REVIEW_GROWTH * self._reviewed):
-            self._reviewed = done
-            self._adaptation.update()
+            self._reviewed, self._is_due = done, True
         return due

@@ -64,7 +64,8 @@ cdef class Iteration:
                 raise ValueError("the blocks must share the method's penalty")
             self._block[i] = <PyObject*>block
         self.b, self.images = np.array(b, np.float64), np.zeros((self._size - 1, rows))
-        self.lambda_bar, self.residual, self.dual, self.dual_mean = np.zeros((4, rows))
+        self.lambda_bar, self.residual = np.zeros(rows), np.zeros(rows)
+        self.dual, self.dual_mean = np.zeros(rows), np.zeros(rows)
         self._b, self._v = doubles(self.b, rows), doubles(self.images, (self._size - 1) * rows)
         self._lambda, self._residual = doubles(self.lambda_bar, rows), doubles(self.residual, rows)
         self._dual, self._dual_mean = doubles(self.dual, rows), doubles(self.dual_mean, rows)

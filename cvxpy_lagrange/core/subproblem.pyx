@@ -76,6 +76,9 @@ cdef class IndicatorBlock(Subproblem):
     def forward(self, x):
         return x
 
+    def move_to(self, x, bint with_image=True):
+        Subproblem.move_to(self, x, False)
+
     def spent(self):
         return self._spent
 

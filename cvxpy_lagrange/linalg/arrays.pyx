@@ -9,6 +9,8 @@ from cpython.buffer cimport (
 )
 from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree, PyMem_RawRealloc
 
+import numpy as np
+
 
 cdef void* start_of(object array, Py_ssize_t size, char code, Py_ssize_t item_size) except NULL:
     cdef Py_buffer view
@@ -65,3 +67,25 @@ cdef class Arena:
         for i in range(self._count):
             PyMem_RawFree(self._blocks[i])
         PyMem_RawFree(self._blocks)
+
+
+def extremes(array):
+    """The least and greatest of the entries and 0; both NaN if an entry is.
+
+    NumPy's reductions cost more to call than a tiny problem can afford.
+    """
+    cdef Py_ssize_t i, size = len(array)
+    cdef double* values = doubles(array, size)
+    cdef double low = 0, high = 0
+    for i in range(size):
+        if values[i] != values[i]:
+            return values[i], values[i]
+        low, high = min(low, values[i]), max(high, values[i])
+    return low, high
+
+
+def ones(Py_ssize_t size, dtype=float):
+    """As NumPy's, which is written in Python."""
+    out = np.empty(size, dtype)
+    out.fill(1)
+    return out

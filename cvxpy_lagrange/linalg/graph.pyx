@@ -1,6 +1,9 @@
 """The pattern of a symmetric matrix, as adjacency lists."""
 
-from cvxpy_lagrange.linalg.arrays cimport ints
+from cvxpy_lagrange.linalg.arrays cimport doubles, ints
+from cvxpy_lagrange.linalg.sparse cimport Matrix
+
+import numpy as np
 
 from cvxpy_lagrange.linalg.sparse import require_indexable
 
@@ -38,3 +41,26 @@ cdef class Graph:
                 self.neighbour[place[j]], self.entry[place[j]] = i, p
                 place[i] += 1
                 place[j] += 1
+
+
+def off_diagonals(Matrix P, Matrix A):
+    """The rows, columns and values under the diagonal of [[P, Aᵀ], [A, 0]], for a symmetric P."""
+    cdef Py_ssize_t i, p, count = A.nnz
+    for i in range(P.rows):
+        for p in range(P.start[i], P.start[i + 1]):
+            count += P.index[p] < i
+    require_indexable(max(count, <Py_ssize_t>A.rows + A.cols))
+    rows, cols, values = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count)
+    cdef int* row = ints(rows, count)
+    cdef int* col = ints(cols, count)
+    cdef double* value = doubles(values, count)
+    count = 0
+    for i in range(P.rows):
+        for p in range(P.start[i], P.start[i + 1]):
+            if P.index[p] < i:
+                row[count], col[count], value[count] = i, P.index[p], P.value[p]
+                count += 1
+    for i in range(A.rows):
+        for p in range(A.start[i], A.start[i + 1]):
+            row[count + p], col[count + p], value[count + p] = A.cols + i, A.index[p], A.value[p]
+    return rows, cols, values

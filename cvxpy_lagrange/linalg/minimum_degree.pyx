@@ -16,7 +16,7 @@ cdef double DENSE_FLOP = 0.03
 # An ordering that needs more than this share of the budget, beyond what any graph of its size
 # may take, is heading for ruinous fill.
 cdef double ORDERING_SHARE = 0.03
-cdef double ALWAYS_ALLOWED = 5e7
+cdef double ALWAYS_ALLOWED = 2e8
 cdef double PER_EDGE = 20
 # A hub's list is this much longer than the clique it joins. Scanning it each time would cost the
 # square of its length, so it is left stale until it has joined a share of that many cliques.

@@ -10,7 +10,7 @@ import numpy as np
 from cvxpy_lagrange.linalg import memory
 from cvxpy_lagrange.linalg.cg import ConjugateGradient
 from cvxpy_lagrange.linalg.deadline import Deadline
-from cvxpy_lagrange.linalg.graph import Graph
+from cvxpy_lagrange.linalg.graph import Graph, off_diagonals
 from cvxpy_lagrange.linalg.ldl import LDL
 from cvxpy_lagrange.linalg.ordering import elimination_order
 from cvxpy_lagrange.linalg.solver import LinearSolver
@@ -36,15 +36,7 @@ class Entries(NamedTuple):
 
 
 def saddle_entries(P: Matrix, A: Matrix) -> Entries:
-    rows, cols, values = A.entry_rows(), A.indices, A.data
-    rows += A.cols
-    if P.nnz:
-        own_rows = P.entry_rows()
-        lower = own_rows > P.indices
-        rows = np.concatenate((own_rows[lower], rows))
-        cols = np.concatenate((P.indices[lower], cols))
-        values = np.concatenate((P.data[lower], values))
-    return Entries(rows, cols, values)
+    return Entries(*off_diagonals(P, A))
 
 
 def analyse(size: int, entries: Entries, budget: float, deadline: Deadline) -> Layout | None:

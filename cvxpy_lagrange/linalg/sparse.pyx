@@ -26,9 +26,10 @@ cdef Matrix blank(int rows, int cols, Py_ssize_t nnz):
 
 cdef narrowed(indices):
     given = np.asarray(indices)
-    if given.dtype != np.int32 and given.size and not 0 <= given.min() <= given.max() <= INT_MAX:
+    out = given.astype(np.int32)
+    if given.itemsize > 4 and out.astype(given.dtype).tobytes() != given.tobytes():
         raise ValueError("the sparse matrix has out-of-range indices")
-    return given.astype(np.int32)
+    return out
 
 
 def require_indexable(count):
@@ -203,7 +204,13 @@ cdef class Matrix:
         return self.indptr[1:] - self.indptr[:-1]
 
     def entry_rows(self):
-        return np.repeat(np.arange(self.rows, dtype=np.int32), self.row_lengths())
+        out = np.empty(self.nnz, np.int32)
+        cdef int* row = ints(out, self.nnz)
+        cdef Py_ssize_t i, p
+        for i in range(self.rows):
+            for p in range(self.start[i], self.start[i + 1]):
+                row[p] = i
+        return out
 
     def transposed(self):
         cdef Matrix out = blank(self.cols, self.rows, self.nnz)

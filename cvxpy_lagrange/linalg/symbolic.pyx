@@ -8,7 +8,7 @@ diagonal block on top. A single column counts as a panel of width one with no di
 
 # Narrower groups are faster as single columns.
 cdef int NARROWEST_PANEL = 4
-cdef int SHORTEST_PANEL = 12
+cdef int SHORTEST_PANEL = 16
 # Wide enough for BLAS to run near its peak, narrow enough to waste little above the diagonal.
 cdef int WIDEST_PANEL = 128
 # The share of a panel that may be explicit zeros.

@@ -8,7 +8,7 @@ its bound, so from near a solution a few steps find the active set. From afar th
 from libc.math cimport isfinite
 
 from cvxpy_lagrange.linalg.arrays cimport Arena
-from cvxpy_lagrange.linalg.vectors cimport axpy, dot, mix, peak
+from cvxpy_lagrange.linalg.vectors cimport axpy, dot, peak
 from cvxpy_lagrange.newton.residuals cimport Residuals
 from cvxpy_lagrange.newton.system cimport Direction, System
 
@@ -32,18 +32,7 @@ cdef class FullSteps:
         self._d, self._zeros = system.new_direction(self._memory), self._memory.doubles(point.m)
         self._ratio, self._t = ratio, t
         with nogil:
-            self._settle()
-
-    cdef int _settle(self) except -1 nogil:
-        cdef Py_ssize_t m = self._point.m
-        cdef double* s = self._point._s
-        cdef double* y = self._point._y
-        mix(m, self._ratio, s, -1 / self._ratio, y, self._d.s)
-        self._system.cone.smooth(self._d.s, self._t, s, y)
-        mix(m, 1 / self._ratio, s, 0, s, s)
-        mix(m, self._ratio, y, 0, y, y)
-        self._point.compute()
-        return 0
+            self._point.smooth(self._system.cone, self._ratio, self._t)
 
     cdef int _step(self, double primal_need, double dual_need) except -1 nogil:
         cdef Py_ssize_t n = self._point.n, m = self._point.m
@@ -60,7 +49,7 @@ cdef class FullSteps:
         axpy(n, 1, d.x, self._point._x)
         axpy(m, 1, d.s, self._point._s)
         axpy(m, 1, d.y, self._point._y)
-        self._settle()
+        self._point.smooth(self._system.cone, self._ratio, self._t)
         return 1
 
     def step(self, double primal_need, double dual_need):

@@ -20,6 +20,7 @@ from cvxpy_lagrange.prox.cones.nonnegative import Nonnegative
 from cvxpy_lagrange.prox.cones.product import Product
 from cvxpy_lagrange.prox.cones.semidefinite import Semidefinite
 
+POLYHEDRAL = Zero, Nonnegative
 SOLVES_PER_STEP = 3
 DEARER_THAN_CG = 500
 # Indices, values, the graph and the factor, for each entry of a Schur complement.
@@ -40,7 +41,7 @@ class Plan:
         deadline: Deadline,
     ) -> None:
         self.P, self.A, self.At, self.cone, self._deadline = P, A, At, cone, deadline
-        self.polyhedral = all(isinstance(part, Zero | Nonnegative) for part in cone.parts)
+        self.polyhedral = all(isinstance(part, POLYHEDRAL) for part in cone.parts)
         self.shared = solver if self.polyhedral and isinstance(solver, LDL) else None
         self._kept = cone
         self._schur: Schur | None = None

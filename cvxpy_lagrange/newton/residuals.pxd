@@ -1,5 +1,6 @@
 from cvxpy_lagrange.linalg.arrays cimport Arena
 from cvxpy_lagrange.linalg.sparse cimport Matrix
+from cvxpy_lagrange.prox.cones.cone cimport Cone
 
 
 cdef class Residuals:
@@ -19,3 +20,4 @@ cdef class Residuals:
     cdef double* primal
     cdef double* dual
     cdef void compute(self) noexcept nogil
+    cdef int smooth(self, Cone cone, double ratio, double t) except -1 nogil

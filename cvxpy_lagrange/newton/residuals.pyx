@@ -32,3 +32,12 @@ cdef class Residuals:
         self.curvature = dot(self.n, self._x, self.Px)
         self.objective = self.curvature / 2 + dot(self.n, self._x, self._q)
         self.complementarity = dot(self.m, self._s, self._y)
+
+    cdef int smooth(self, Cone cone, double ratio, double t) except -1 nogil:
+        """Make s and y the two sides of the smoothed projection of ratio·s - y/ratio."""
+        mix(self.m, ratio, self._s, -1 / ratio, self._y, self.primal)
+        cone.smooth(self.primal, t, self._s, self._y)
+        mix(self.m, 1 / ratio, self._s, 0, self._s, self._s)
+        mix(self.m, ratio, self._y, 0, self._y, self._y)
+        self.compute()
+        return 0

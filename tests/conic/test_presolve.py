@@ -14,7 +14,7 @@ from sample_models import OURS
 
 def chained(floor=-1.0, reward=0.0):
     """Fixed variables, copies, defined variables, and empty and repeated rows."""
-    rng, n = np.random.default_rng(0), 400
+    rng, n = np.random.default_rng(0), 1000
     x, copy, total, fixed = (cp.Variable(n) for _ in range(4))
     free, other = cp.Variable(), cp.Variable()
     constraints = [
@@ -36,8 +36,8 @@ def chained(floor=-1.0, reward=0.0):
 def test_it_removes_each_kind():
     problem = chained()
     reduced = Presolve(problem, True, FAR).reduced
-    assert (reduced.q.size, reduced.shape.zero) == (problem.q.size - 1601, 0)
-    assert reduced.shape.nonneg == problem.shape.nonneg - 800
+    assert (reduced.q.size, reduced.shape.zero) == (problem.q.size - 4001, 0)
+    assert reduced.shape.nonneg == problem.shape.nonneg - 2000
 
 
 def test_answers_and_duals_match_the_plain_path_also_after_new_vectors():

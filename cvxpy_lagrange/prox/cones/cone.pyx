@@ -9,6 +9,10 @@ from cvxpy_lagrange.linalg.vectors cimport clear, mix
 
 import numpy as np
 
+from cvxpy_lagrange.linalg.arrays import ones
+
+NO_ENTRIES = np.zeros(0, np.int32)
+
 
 cdef class Projection:
     """The prox of a set's indicator. `work` predicts one call."""
@@ -20,7 +24,7 @@ cdef class Projection:
 
     def group_sizes(self):
         """The runs of rows that must share one weight for `project` to stay the prox."""
-        return np.ones(self.size, np.int32)
+        return ones(self.size, np.int32)
 
     def projection(self, v):
         out = np.array(v, np.float64)
@@ -38,7 +42,7 @@ cdef class Cone(Projection):
 
     def prepare(self, first_row, first_extra):
         """Allocate for Newton's method. Returns the rows and columns of what `write` fills."""
-        return np.zeros(0, np.int32), np.zeros(0, np.int32)
+        return NO_ENTRIES, NO_ENTRIES
 
     cdef int snap(self, double* y) except -1 nogil:
         """Move y into the dual cone, leaving each zero a zero."""

@@ -19,7 +19,7 @@ cdef class Product(Cone):
             self.newton_work += part.newton_work
 
     def group_sizes(self):
-        return np.concatenate([np.zeros(0, np.int32), *(p.group_sizes() for p in self.parts)])
+        return np.concatenate([part.group_sizes() for part in self.parts or [Cone()]])
 
     def prepare(self, first_row, first_extra):
         cdef Cone part
@@ -29,6 +29,8 @@ cdef class Product(Cone):
             patterns.append(part.prepare(first_row + self.first[k], first_extra + self.extra))
             self.extra += part.extra
             self.entries += part.entries
+        if not self.entries:
+            return patterns[0]
         return tuple([np.concatenate(side) for side in zip(*patterns)])
 
     cdef int project(self, const double* v, double* out) except -1 nogil:
