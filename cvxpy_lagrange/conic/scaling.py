@@ -11,6 +11,7 @@ from cvxpy_lagrange.conic.equilibrate import ruiz
 from cvxpy_lagrange.conic.problem import ConicProblem, Point, Units
 from cvxpy_lagrange.conic.units import LogFit, magnitudes
 from cvxpy_lagrange.linalg.arrays import extremes, ones
+from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.types import Vector
 
 # Units that differ by less than this are taken to be the user's choice, and are kept.
@@ -22,10 +23,10 @@ LEAST_TYPICAL = 1e-3
 
 
 class Scaling:
-    def __init__(self, problem: ConicProblem) -> None:
+    def __init__(self, problem: ConicProblem, deadline: Deadline) -> None:
         P, A, shape = problem.P, problem.A, problem.shape
         cones = shape.flat_rows, shape.curved_sizes
-        units = LogFit(P, problem.q, A, problem.b, *cones)
+        units = LogFit(P, problem.q, A, problem.b, *cones, deadline)
         rows, columns, cost, spread = units.scales()
         if spread > ORDINARY_SPREAD:
             units.discount_noise()
@@ -33,6 +34,7 @@ class Scaling:
         if spread <= ORDINARY_SPREAD:
             rows, columns, cost = ones(A.rows), ones(A.cols), 1.0
         ruiz(P, A, *cones, rows, columns, cost)
+        deadline.check()
         curvature = magnitudes(P.diagonal() * columns * columns)[2] if P.nnz else 0.0
         slope = magnitudes(columns * problem.q)[0]
         size = _solution_size(problem, rows * problem.b, slope, curvature)

@@ -60,7 +60,7 @@ def solve(
         if start and outcome.ending in UNDECIDED:
             attempt.note("the warm start led nowhere; starting afresh")
             outcome = attempt.run(problem)
-        if outcome.ending is Ending.STALLED and settings.newton is not False:
+        if outcome.ending is Ending.STALLED:
             outcome = _certificate_after_stall(problem, attempt) or outcome
         if _meets_far_bound(problem, outcome):
             attempt.note("a bound that was taken for infinite matters; solving with it")
@@ -100,6 +100,7 @@ def _certificate_after_stall(problem: ConicProblem, attempt: Attempt) -> Outcome
     workspace, settings = attempt.workspace, attempt.settings
     if not (workspace and (problem.P.nnz or problem.q.any())):
         return None
+    settings = attempt.settings = replace(settings, method=settings.method.without_curvature())
     if not attempt.was_feasible:
         attempt.note("stalled; looking for a contradiction")
         if (found := attempt.run(feasibility_problem(problem))).ending is Ending.INFEASIBLE:

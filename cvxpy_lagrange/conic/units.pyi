@@ -1,3 +1,4 @@
+from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Indices, Vector
 
@@ -5,7 +6,14 @@ def magnitudes(values: Vector) -> tuple[float, float, float]: ...
 
 class LogFit:
     def __init__(
-        self, P: Matrix, q: Vector, A: Matrix, b: Vector, flat_rows: int, curved_sizes: Indices
+        self,
+        P: Matrix,
+        q: Vector,
+        A: Matrix,
+        b: Vector,
+        flat_rows: int,
+        curved_sizes: Indices,
+        deadline: Deadline,
     ) -> None: ...
     def discount_noise(self) -> None: ...
     def scales(self) -> tuple[Vector, Vector, float, float]: ...

@@ -10,6 +10,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from cvxpy_lagrange.linalg.arrays cimport Arena, doubles, ints
+from cvxpy_lagrange.linalg.deadline cimport Deadline
 from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.linalg.vectors cimport axpy, clear, dot, mix, peak
 
@@ -66,6 +67,7 @@ cdef class LogFit:
     """Each datum is a term: its logarithm, plus the unknowns that scale it."""
 
     cdef Arena _memory
+    cdef Deadline _deadline
     cdef Matrix _A
     cdef object _vectors
     cdef int* _node
@@ -79,11 +81,14 @@ cdef class LogFit:
     cdef bint _trusting, _has_curvature
     cdef double _change
 
-    def __init__(self, Matrix P, q, Matrix A, b, int flat_rows, curved_sizes):
+    def __init__(
+        self, Matrix P, q, Matrix A, b, int flat_rows, curved_sizes, Deadline deadline
+    ):
         cdef Py_ssize_t i, k, at = flat_rows, groups = len(curved_sizes)
         cdef int* group_size = ints(curved_sizes, groups)
         # P's diagonal bounds the rest of it.
         self._memory, self._A, self._vectors = Arena(), A, (q, b, P.diagonal())
+        self._deadline = deadline
         self._q, self._b = doubles(q, A.cols), doubles(b, A.rows)
         self._curvature, self._has_curvature = doubles(self._vectors[2], A.cols), P.nnz > 0
         self._node, self._size = self._memory.ints(A.rows), A.cols + flat_rows + groups + 2
@@ -146,7 +151,7 @@ cdef class LogFit:
                 diagonal[cost] += self._weight[p] + self._weight[p + 1]
                 diagonal[reach] += self._weight[p + 1]
 
-    cdef void _fit(self, int most_steps) noexcept nogil:
+    cdef int _fit(self, int most_steps) except -1 nogil:
         """Weigh the terms by how they fit now, and fit again by conjugate gradients."""
         cdef Py_ssize_t i, size = self._size
         cdef double* residual = self._u + 2 * size
@@ -160,6 +165,7 @@ cdef class LogFit:
         self._sweep(WEIGH, self._u, residual)
         self._trusting = False
         for _ in range(most_steps):
+            self._deadline.spend(2.0 * self._A.nnz + 10.0 * size)
             length = 0
             for i in range(size):
                 scaled[i] = residual[i] / self._diagonal[i] if self._diagonal[i] > 0 else 0
@@ -176,6 +182,7 @@ cdef class LogFit:
             axpy(size, -length, curved, residual)
             if length * peak(size, direction) < SETTLED:
                 break
+        return 0
 
     def discount_noise(self):
         with nogil:

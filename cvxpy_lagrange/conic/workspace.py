@@ -20,10 +20,9 @@ class Workspace:
         self.given, self._key = given, self._key_of(settings)
         self.presolve = Presolve(given, settings.presolve, far)
         reduced = self.presolve.reduced
-        self.scaling = Scaling(reduced)
+        self.scaling = Scaling(reduced, deadline)
         problem = self.scaling.apply(reduced)
         assert problem
-        deadline.check()
         self.problem, self.cone = problem, problem.shape.build(deadline)
         self.form = BlockForm(problem, self.cone, settings.method, settings.linear_solver, deadline)
         self.is_reused = False

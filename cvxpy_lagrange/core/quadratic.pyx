@@ -11,7 +11,8 @@ from cvxpy_lagrange.linalg.vectors cimport axpy, copy, mix, peak
 
 import numpy as np
 
-# Keeps the system quasi-definite when P is singular.
+# Keeps the system quasi-definite when P is singular. LDLᵀ does not pivot, so it must grow
+# with the penalty.
 cdef double SIGMA = 1e-6
 
 
@@ -71,7 +72,6 @@ cdef class QuadraticBlock(Subproblem):
         self._q, self._own = doubles(self.q, self.size), doubles(self._P_diagonal, self.size)
         self._diagonal = self._memory.doubles(solver.size)
         self._rhs = self._solution = self._memory.doubles(solver.size)
-        self._sigma = SIGMA
         if not proximal:
             self._solution = self._memory.doubles(solver.size)
             self._exact = Saddle()
@@ -87,6 +87,7 @@ cdef class QuadraticBlock(Subproblem):
     cdef int _factor(self, double stiffness) except -1 nogil:
         cdef Py_ssize_t i
         self._factored_for = 0
+        self._sigma = SIGMA * max(stiffness, 1)
         if not self._proximal:
             self._sigma = peak(self.A.nnz, self.A.value)
             self._sigma = 1e-9 * stiffness * self._sigma * self._sigma + 1e-100

@@ -302,6 +302,7 @@ cdef class LDL(LinearSolver):
         for j in range(self.size):
             self._pivot[j] = diagonal[self.layout.order[j]]
         self._factor_columns(0, self.layout.scalars)
+        self._deadline.spend(self.solve_work)
         for j in range(self.layout.scalars, self.layout.panels):
             self._factor_panel(j)
         return self._repaired
@@ -309,6 +310,7 @@ cdef class LDL(LinearSolver):
     cdef int solve(self, const double* rhs, double* out) except -1 nogil:
         cdef Py_ssize_t k
         cdef int* order = self.layout.order
+        self._deadline.spend(self.solve_work)
         self.spent += self.solve_work
         for k in range(self.size):
             self._work[k] = rhs[order[k]]

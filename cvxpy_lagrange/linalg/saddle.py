@@ -42,6 +42,7 @@ def saddle_entries(P: Matrix, A: Matrix) -> Entries:
 def analyse(size: int, entries: Entries, budget: float, deadline: Deadline) -> Layout | None:
     """Predict the factor's work and memory. None if the work is seen to exceed the budget."""
     graph = Graph(size, entries.rows, entries.cols)
+    deadline.check()
     order = elimination_order(graph, budget, deadline)
     return None if order is None else Layout(EliminationTree(graph, order))
 

@@ -78,7 +78,7 @@ def test_scaling_respects_the_cones_and_undoes_itself(seed):
     s = problem.shape.build(Deadline()).projection(rng.normal(size=problem.b.size))
     point, scaling = (
         problem.origin()._replace(x=rng.normal(size=problem.q.size), s=s),
-        Scaling(problem),
+        Scaling(problem, Deadline()),
     )
     down, scaled = scaling.down(point), scaling.apply(problem)
     assert within(planted.cones, down.s, 1e-12 * abs(down.s))

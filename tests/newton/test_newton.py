@@ -82,3 +82,9 @@ def test_sparse_and_dense_matrices_share_a_large_psd_block():
 def test_each_phase_decides_each_cone(cone, kind, newton):
     planted = plant(np.random.default_rng(3), kind, [("zero", None, 1), cone, cone, cone])
     assert planted.fault(planted.solve(newton=newton)) is None
+
+
+@pytest.mark.parametrize("seed", [1, 13, 40])
+def test_the_first_phase_stays_stable_as_a_contradiction_drives_the_penalty_up(seed):
+    planted = plant(np.random.default_rng(seed), "infeasible")
+    assert planted.fault(planted.solve(newton=False, max_iter=3000)) is None
