@@ -1,23 +1,49 @@
 """Accelerated Lagrangian methods for CVXPY. Importing this registers the solver LAGRANGE_NE."""
 
-from importlib.util import find_spec as _find_spec
+import importlib as _importlib
+import importlib.util as _util
+import typing as _typing
 
-if _find_spec("cvxpy_lagrange.linalg.arrays") is None:
+if _util.find_spec("cvxpy_lagrange.linalg.arrays") is None:
     raise ImportError(
         "cvxpy_lagrange's compiled modules are not built. In the checkout, run `make build`, "
         "or `pip install -e .` in your own environment."
     )
 
-from cvxpy_lagrange import plot, prox
+from cvxpy_lagrange import prox
 from cvxpy_lagrange.backend.solver import LAGRANGE_NE
 from cvxpy_lagrange.backend.versions import register as _register
-from cvxpy_lagrange.blocks.block import Block
-from cvxpy_lagrange.blocks.problem import BlockProblem
 from cvxpy_lagrange.report.citation import cite
-from cvxpy_lagrange.report.compare import compare
-from cvxpy_lagrange.report.explain import explain
+
+if _typing.TYPE_CHECKING:
+    from cvxpy_lagrange import plot
+    from cvxpy_lagrange.blocks.block import Block
+    from cvxpy_lagrange.blocks.problem import BlockProblem
+    from cvxpy_lagrange.report.compare import compare
+    from cvxpy_lagrange.report.explain import explain
 
 __version__ = "0.1.0"
 __all__ = ["LAGRANGE_NE", "Block", "BlockProblem", "cite", "compare", "explain", "plot", "prox"]
+
+# What a plain solve does not need is loaded at its first use, to keep the import short.
+_LATER = {
+    "Block": "blocks.block",
+    "BlockProblem": "blocks.problem",
+    "compare": "report.compare",
+    "explain": "report.explain",
+    "plot": "plot",
+}
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name not in _LATER:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = _importlib.import_module(f"{__name__}.{_LATER[name]}")
+    return module if name == "plot" else getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
 
 _register(LAGRANGE_NE())

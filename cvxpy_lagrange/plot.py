@@ -92,7 +92,7 @@ def rates(
                 guide = 3 * np.max((error * steps**power)[steps.size // 10 :]) / steps**power
                 ax.loglog(steps, guide, ":", color=f"C{power - 1}", label=f"{label} guide")
     ax.set(xlabel="iteration k", ylabel="|f − f*| + ‖Ax − b‖")
-    ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-11))
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-9))
     ax.legend(loc="lower left")
     return ax
 

@@ -15,7 +15,7 @@ from cvxpy_lagrange import compare, plot
 def quantile_fit(rng, n):
     X = rng.normal(size=(10 * n, n))
     r = X @ cp.Variable(n) - X.sum(axis=1) - rng.standard_t(3, 10 * n)
-    return cp.Minimize(cp.sum(cp.maximum(0.9 * r, -0.1 * r))), []
+    return cp.Minimize(cp.sum(cp.pos(r) - 0.1 * r)), []
 
 
 def bounded_fit(rng, n):

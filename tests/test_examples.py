@@ -15,12 +15,13 @@ from cvxpy_lagrange.blocks import problem
 from cvxpy_lagrange.distributed import consensus
 
 ROOT = Path(__file__).parents[1]
+SMALL = {"benchmark": ["8"], "scaling": ["20"], "large": ["20000"]}
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_example(script, tmp_path):
-    command = [sys.executable, script, *["8"] * (script.stem in ("benchmark", "scaling"))]
+    command = [sys.executable, script, *SMALL.get(script.stem, [])]
     environment = {**os.environ, "MPLBACKEND": "agg"}
     output = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
     assert "optimal" in output or (tmp_path / f"{script.stem}.png").stat().st_size > 10_000

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+import scipy.sparse as sp
 
 from cvxpy_lagrange.conic.problem import ConicProblem, Point
 from cvxpy_lagrange.core.method import LastBlock, Method, choose_parameters, make_iteration
@@ -190,7 +190,7 @@ def uncoupled_groups(P: Matrix, At: Matrix) -> list[Indices]:
     """A few sets of variables, of about equal work, with no entry of P between two of them."""
     if not P.rows:
         return []
-    _, component = connected_components(to_scipy(P), directed=False)
+    _, component = sp.csgraph.connected_components(to_scipy(P), directed=False)
     work = np.bincount(component, 1.0 + At.row_lengths() + P.row_lengths())
     share = (np.cumsum(work) - work / 2) / work.sum()
     group = (share * P3_GROUPS).astype(int)[component]

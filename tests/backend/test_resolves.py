@@ -12,6 +12,8 @@ import pytest
 
 from sample_models import MODELS, OURS, answers, build, entropy, qp
 
+INFINITE = np.inf if cp.__version__ >= "1.9" else 1e300  # Older Parameters refuse inf.
+
 
 def parametrised():
     rng, x = np.random.default_rng(0), cp.Variable(8)
@@ -27,7 +29,7 @@ def test_a_warm_solve_agrees_with_a_cold_one_whatever_came_before(newton):
     (problem, A, b, weight, cap), rng = parametrised(), np.random.default_rng(1)
     changes = [
         (b, 1.01 * b.value), (b, -b.value), (b, 0 * b.value), (b, b.value), (weight, 0.0),
-        (weight, 1e4), (weight, 1.0), (cap, -2.0), (cap, np.inf), (cap, 1e25), (cap, 0.5),
+        (weight, 1e4), (weight, 1.0), (cap, -2.0), (cap, INFINITE), (cap, 1e25), (cap, 0.5),
         (A, rng.normal(size=(3, 8))), (A, A.value * (rng.random((3, 8)) < 0.5)),
         (A, 0 * A.value), (A, A.value), (b, 1e-7 * b.value),
     ]  # fmt: skip
