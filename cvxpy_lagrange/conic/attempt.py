@@ -65,6 +65,8 @@ class Attempt:
         try:
             scaled_start = workspace.down(start) if start else None
             verdict = run_phases(workspace, referee, scaled_start, self.note)
+            if start and verdict.ending is Ending.OPTIMAL and referee.leans_on_size(verdict.point):
+                verdict = verdict._replace(ending=Ending.DRIFTING)
             in_doubt = referee.doubts_convexity or workspace.form.convexifying > 0
             in_doubt = in_doubt or verdict.ending is Ending.STALLED
             point = workspace.up(verdict.point, verdict.ending in (Ending.INFEASIBLE, Ending.RAY))

@@ -191,10 +191,10 @@ cdef class Gauge(Residuals):
         if not isfinite(self.gap + self.objective):
             self.error = INFINITY
 
-    def assess(self, bint afresh=False):
-        """Returns the error. One near passing, or found `afresh`, is exact."""
+    def assess(self):
+        """Returns the error. One near passing is exact."""
+        cdef bint afresh = self._assessed & (self._assessed - 1) == 0
         with nogil:
-            afresh = afresh or self._assessed & (self._assessed - 1) == 0
             if not afresh:
                 self._compare()
             if afresh or self.error <= NEARLY or self._assessed % 16 == 0:

@@ -13,10 +13,11 @@ from cvxpy_lagrange.conic.sprint import sprint
 from cvxpy_lagrange.conic.workspace import Workspace
 from cvxpy_lagrange.newton.plan import Plan
 
+# Newton steps that a problem takes: along the path, and whole from near its solution.
 TYPICAL_STEPS = 12
 TYPICAL_SPRINT, LONGEST_SPRINT = 5, 8
-WITHIN_REACH = 0.5  # of a sprint: the worst relative residual
-FEW_BOUNDS = 3000
+# Beyond this relative residual, or this many inequalities, whole steps seldom settle.
+WITHIN_REACH, FEW_BOUNDS = 0.5, 3000
 # The first phase always gets this share of Newton's work: enough to see its rate.
 TRIAL_SHARE = 0.15
 # Iterations without gain that count as a stall: alone, and after Newton has failed too.

@@ -12,10 +12,12 @@ from cvxpy_lagrange.conic.gauge import Gauge
 from cvxpy_lagrange.conic.problem import ConicProblem, Point
 from cvxpy_lagrange.conic.settings import Settings
 from cvxpy_lagrange.core.limits import DEFAULT_MAX_ITER
+from cvxpy_lagrange.linalg.arrays import extremes
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.prox.cones.product import Product
 
 FIRST_ORDER, NEWTON = "first-order", "newton"
+LARGE = 10.0  # beside the equilibrated data
 
 
 class Ending(Enum):
@@ -73,6 +75,14 @@ class Referee:
             self.best = Point(gauge.x.copy(), gauge.s.copy(), gauge.y.copy())
             self.best_error, self.best_curvature = error, gauge.curvature
         return error <= 1
+
+    def leans_on_size(self, point: Point) -> bool:
+        """Whether the point passes only because its terms are large, as a stale start's may be."""
+        if max(map(abs, (*extremes(point.x), *extremes(point.y)))) <= LARGE:
+            return False
+        gauge = self.new_gauge()
+        gauge.load(*point)
+        return max(gauge.norms()) > LARGE * max(self.settings.eps_abs, self.settings.eps_rel)
 
     def certificate(self, gauge: Gauge) -> Verdict | None:
         multipliers, rays = gauge.suspects()

@@ -24,6 +24,7 @@ from cvxpy_lagrange.linalg.arrays import extremes
 from cvxpy_lagrange.linalg.deadline import Deadline
 
 WORTH_RESUMING = (Ending.OPTIMAL, Ending.ITERATIONS, Ending.TIME, Ending.CALLBACK)
+# A candidate for a ray must pass the certificates' test, which is far tighter than the default.
 RAY_TOLERANCE = 1e-10
 UNDECIDED = (Ending.STALLED, Ending.DRIFTING)
 

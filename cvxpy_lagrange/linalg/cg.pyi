@@ -3,5 +3,4 @@ from cvxpy_lagrange.linalg.solver import LinearSolver
 from cvxpy_lagrange.linalg.sparse import Matrix
 
 class ConjugateGradient(LinearSolver):
-    steps: int
     def __init__(self, P: Matrix, A: Matrix, At: Matrix, deadline: Deadline) -> None: ...

@@ -26,7 +26,6 @@ cdef class ConjugateGradient(LinearSolver):
     cdef Deadline _deadline
     cdef Matrix _P, _A, _At
     cdef int _n, _m
-    cdef readonly long steps
     cdef int* _slack  # for each row: its eliminated column, or n
     cdef double* _coefficient
     cdef double* _own  # the diagonal of P
@@ -148,7 +147,6 @@ cdef class ConjugateGradient(LinearSolver):
                 break
             self._deadline.spend(self.solve_work)
             self.spent += self.solve_work
-            self.steps += 1
             mix(n, 1, spare, energy / previous, direction, direction)
             self._A.multiply(direction, image)
             clear(n, slacks)

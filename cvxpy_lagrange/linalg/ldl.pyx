@@ -294,7 +294,6 @@ cdef class LDL(LinearSolver):
         cdef Py_ssize_t p
         cdef int j
         self._repaired = 0
-        self.factorisations += 1
         self.spent += self.factor_work
         clear(self.layout.stored, self._factor)
         for p in range(self.layout.entries):

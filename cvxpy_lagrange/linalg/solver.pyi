@@ -5,7 +5,6 @@ class LinearSolver:
     factor_work: float
     solve_work: float
     spent: float
-    factorisations: int
     accuracy: float
     def set_diagonal(self, diagonal: Vector) -> int: ...
     def solution(self, rhs: Vector) -> Vector: ...

@@ -5,7 +5,7 @@ from cvxpy_lagrange.linalg.graph cimport Graph
 cdef class EliminationTree:
     cdef Arena _memory
     cdef readonly Graph graph
-    cdef readonly double nonzeros, flops
+    cdef readonly double nonzeros
     cdef int* order
     cdef int* parent
     cdef int* below

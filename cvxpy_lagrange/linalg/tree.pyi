@@ -4,5 +4,4 @@ from cvxpy_lagrange.linalg.types import Indices
 class EliminationTree:
     graph: Graph
     nonzeros: float
-    flops: float
     def __init__(self, graph: Graph, order: Indices) -> None: ...

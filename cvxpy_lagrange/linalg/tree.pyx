@@ -34,7 +34,6 @@ cdef class EliminationTree:
         self._postorder(self.below)
         for k in range(n):
             self.nonzeros += self.below[k]
-            self.flops += <double>self.below[k] * self.below[k]
 
     cdef void _link(self, int* position, int* ancestor) noexcept nogil:
         cdef int i, k, p, root

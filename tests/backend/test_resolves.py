@@ -62,6 +62,15 @@ def test_new_vectors_keep_the_set_up_and_save_iterations(newton, capsys):
     assert "kept from the last solve" not in capsys.readouterr().out
 
 
+def test_a_huge_last_answer_does_not_hide_a_contradiction():
+    x, floor, apart = cp.Variable(2), cp.Parameter(value=1e8), cp.Parameter(value=0.0)
+    problem = cp.Problem(cp.Minimize(0), [x >= floor, x[0] - x[1] >= apart, x[0] <= x[1]])
+    problem.solve(solver=OURS)
+    floor.value, apart.value = 1.0, 0.01
+    problem.solve(solver=OURS)
+    assert problem.status == cp.INFEASIBLE
+
+
 def solved(problem):
     problem.solve(solver=OURS, warm_start=False)
     return answers(problem)
