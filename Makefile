@@ -33,7 +33,7 @@ $(VENV)/extra-%: pyproject.toml | $(BIN)/python
 lint: build $(VENV)/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $(COMPILED)
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(COMPILED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
