@@ -90,7 +90,9 @@ def _parse(own: dict[str, Any]) -> tuple[Settings, dict[str, Any]]:
         raise ValueError('newton=True needs a factorisation, which linear_solver="cg" forbids')
     method = Method(**shared.subset(options, shared.METHOD))
     limits = shared.subset(options, (*shared.LIMITS, "newton", "linear_solver"))
-    settings = Settings(method=method, mixing=options.keys().isdisjoint(shared.METHOD), **limits)
+    # A method that is asked for runs on the model as stated, so its hypothesis is the user's own.
+    is_default = options.keys().isdisjoint(shared.METHOD)
+    settings = Settings(method=method, presolve=is_default, mixing=is_default, **limits)
     return settings, shared.subset(options, shared.WATCHING)
 
 

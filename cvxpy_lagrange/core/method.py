@@ -15,7 +15,7 @@ from cvxpy_lagrange.linalg.types import Vector
 # Outside the theorems, and about a tenth fewer iterations.
 RELAXATION = 1.6
 DEFAULT_TAU = 0.5
-# At γ = 1 P3's correction no longer contracts strictly.
+# P3's correction contracts strictly only for γ < 1.
 P3_GAMMA = 0.9
 
 

@@ -22,6 +22,7 @@ from cvxpy_lagrange.prox.cones.semidefinite import Semidefinite
 
 POLYHEDRAL = Zero, Nonnegative
 SOLVES_PER_STEP = 3
+# In CG steps: the least that a factorisation costs, if CG was chosen over it.
 DEARER_THAN_CG = 500
 # Indices, values, the graph and the factor, for each entry of a Schur complement.
 BYTES_PER_ENTRY = 64

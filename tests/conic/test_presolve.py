@@ -64,3 +64,12 @@ def test_certificates_hold_on_the_given_rows():
     outcome = solve(problem, Settings())
     assert outcome.status == "unbounded" and problem.q @ outcome.point.x == pytest.approx(-1)
     assert abs(problem.A @ outcome.point.x).max() < 1e-8
+
+
+@pytest.mark.parametrize("options", [{}, {"newton": True}, {"form": "P1"}, {"rate": "1/k^2"}])
+def test_a_model_whose_variables_are_all_fixed(options):
+    x, values = cp.Variable(2000), np.linspace(-1, 1, 2000)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x)), [fixed := x == values])
+    problem.solve(solver=OURS, **options)
+    assert problem.status == cp.OPTIMAL
+    np.testing.assert_allclose(fixed.dual_value, -2 * values, atol=1e-4)
