@@ -13,9 +13,9 @@ from cvxpy_lagrange import compare, plot
 
 
 def quantile_fit(rng, n):
-    X = rng.normal(size=(10 * n, n))
-    r = X @ cp.Variable(n) - X.sum(axis=1) - rng.standard_t(3, 10 * n)
-    return cp.Minimize(cp.sum(cp.pos(r) - 0.1 * r)), []
+    X, w = rng.normal(size=(10 * n, n)), cp.Variable(n)
+    r = X @ w - X.sum(axis=1) - rng.standard_t(3, 10 * n)
+    return cp.Minimize(cp.sum(cp.pos(r) - 0.1 * r)), [w >= 0]
 
 
 def bounded_fit(rng, n):
