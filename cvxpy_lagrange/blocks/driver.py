@@ -11,7 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvxpy_lagrange.core.limits import DEFAULT_MAX_ITER, Limits, status_at_limit
+from cvxpy_lagrange.core.limits import (
+    DEFAULT_MAX_ITER,
+    OUT_OF_ITERATIONS,
+    OUT_OF_TIME,
+    STOPPED,
+    Limits,
+    status_at_limit,
+)
 from cvxpy_lagrange.core.method import Method
 from cvxpy_lagrange.core.mixing import Mixing
 from cvxpy_lagrange.core.progress import Observer, Progress
@@ -72,7 +79,7 @@ class Driver:
         iteration, most = self._iteration, self._limits.max_iter or DEFAULT_MAX_ITER
         batch = 1 if self._mixing else BATCH
         best = self._read()._replace(error=math.inf)
-        reason = "The time limit was reached."
+        reason = OUT_OF_TIME
         with suppress(OutOfTime), np.errstate(over="ignore", invalid="ignore"):
             while not deadline.passed():
                 # Watching sees every step, but changes neither the restarts nor the answer.
@@ -103,9 +110,9 @@ class Driver:
     @staticmethod
     def _why(stopped: bool, exhausted: bool) -> str:
         if stopped:
-            return "The callback stopped the run."
+            return STOPPED
         if exhausted:
-            return "The iteration limit was reached."
+            return OUT_OF_ITERATIONS
         return "The iterates overflowed, so the problem is probably unbounded."
 
     def _read(self) -> Reading:

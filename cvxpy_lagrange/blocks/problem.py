@@ -12,7 +12,7 @@ import numpy as np
 from cvxpy_lagrange.blocks.block import Block, constants_of, member_of, operator_of
 from cvxpy_lagrange.blocks.driver import Driver, Member
 from cvxpy_lagrange.core import options as shared
-from cvxpy_lagrange.core.limits import Limits
+from cvxpy_lagrange.core.limits import OUT_OF_TIME_IN_SET_UP, Limits
 from cvxpy_lagrange.core.method import Method, choose_parameters, make_iteration
 from cvxpy_lagrange.core.penalty import Penalty
 from cvxpy_lagrange.core.steps import Iteration
@@ -69,8 +69,9 @@ class BlockProblem:
             try:
                 method, iteration, members = self._prepare(options, deadline)
             except OutOfTime:
-                reason = "The time limit was reached during set-up."
-                return BlockResult("user_limit", reason, np.nan, 0, *start, watch.history())
+                return BlockResult(
+                    "user_limit", OUT_OF_TIME_IN_SET_UP, np.nan, 0, *start, watch.history()
+                )
             iteration.start(*start, method.first_tau)
             if note := watch.observer.note:
                 kinds = (f"{type(m.subproblem).__name__} {m.operator.cols:,}" for m in members)

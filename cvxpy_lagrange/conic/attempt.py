@@ -15,7 +15,7 @@ from cvxpy_lagrange.conic.referee import Ending, Referee, Verdict
 from cvxpy_lagrange.conic.settings import Settings
 from cvxpy_lagrange.conic.validation import require_convex
 from cvxpy_lagrange.conic.workspace import Workspace
-from cvxpy_lagrange.core.limits import status_at_limit
+from cvxpy_lagrange.core.limits import OUT_OF_TIME_IN_SET_UP, status_at_limit
 from cvxpy_lagrange.core.progress import Observer, Progress
 from cvxpy_lagrange.linalg.arrays import extremes
 from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
@@ -49,8 +49,9 @@ class Attempt:
             self.workspace = workspace = self._set_up(given, kept, far)
         except OutOfTime:
             point = start or given.origin()
-            reason = "The time limit was reached during set-up."
-            return Outcome(Ending.TIME, "user_limit", reason, point, given.objective(point.x))
+            return Outcome(
+                Ending.TIME, "user_limit", OUT_OF_TIME_IN_SET_UP, point, given.objective(point.x)
+            )
         finally:
             self.setup_time += perf_counter() - began
         referee = Referee(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from cvxpy_lagrange.conic.gauge import Gauge
 from cvxpy_lagrange.conic.problem import Point
 from cvxpy_lagrange.conic.referee import Ending
+from cvxpy_lagrange.core.limits import OUT_OF_ITERATIONS, OUT_OF_TIME, STOPPED
 
 # A point this large beside the equilibrated data has probably no limit to converge to.
 HUGE = 1e5
@@ -15,9 +16,9 @@ REASONS = {
     Ending.OPTIMAL: "Every row, every column and the duality gap are within the tolerance.",
     Ending.INFEASIBLE: "A checked combination of the constraints contradicts itself.",
     Ending.RAY: "There is a feasible point, and a checked ray along which the objective improves.",
-    Ending.ITERATIONS: "The iteration limit was reached.",
-    Ending.TIME: "The time limit was reached.",
-    Ending.CALLBACK: "The callback stopped the run.",
+    Ending.ITERATIONS: OUT_OF_ITERATIONS,
+    Ending.TIME: OUT_OF_TIME,
+    Ending.CALLBACK: STOPPED,
     Ending.STALLED: "The method stopped making progress.",
     Ending.DRIFTING: (
         "The constraints are met more closely only as the point moves away without end: the "

@@ -143,10 +143,9 @@ class Presolve:
         reduced: ConicProblem | None = problem
         for step in self._steps:
             reduced = reduced and step.apply(reduced)
-        self.reduced = reduced or self.reduced
         if reduced is None:
             return False
-        shape = reduced.shape
+        self.reduced, shape = reduced, reduced.shape
         return not needless_rows(
             reduced.A, reduced.b, shape.zero, shape.flat_rows, self._far, False
         )[1]

@@ -9,6 +9,11 @@ DEFAULT_MAX_ITER = 100_000
 # A run that a limit ends within this multiple of its tolerance is `optimal_inaccurate`.
 INACCURATE = 100.0
 
+OUT_OF_ITERATIONS = "The iteration limit was reached."
+OUT_OF_TIME = "The time limit was reached."
+OUT_OF_TIME_IN_SET_UP = "The time limit was reached during set-up."
+STOPPED = "The callback stopped the run."
+
 
 @dataclass(frozen=True)
 class Limits:

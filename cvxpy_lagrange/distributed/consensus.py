@@ -15,7 +15,7 @@ from distributed import Client, Future, LocalCluster
 
 from cvxpy_lagrange.blocks.driver import Driver, Finish, Member
 from cvxpy_lagrange.core import options as shared
-from cvxpy_lagrange.core.limits import Limits
+from cvxpy_lagrange.core.limits import OUT_OF_TIME_IN_SET_UP, Limits
 from cvxpy_lagrange.core.method import Method, Parameters, make_iteration
 from cvxpy_lagrange.core.penalty import Penalty
 from cvxpy_lagrange.core.progress import Observer, Progress
@@ -121,7 +121,7 @@ class _Run:
                     raise Decided("user_limit", decided.args[1]) from None
                 raise
         except OutOfTime:
-            return self._without_point("user_limit", "The time limit was reached during set-up.")
+            return self._without_point("user_limit", OUT_OF_TIME_IN_SET_UP)
         except Decided as decided:
             return self._without_point(*decided.args)
         if block.unsolved:
