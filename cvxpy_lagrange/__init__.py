@@ -7,7 +7,7 @@ import typing as _typing
 if _util.find_spec("cvxpy_lagrange.linalg.arrays") is None:
     raise ImportError(
         "cvxpy_lagrange's compiled modules are not built. In the checkout, run `make build`, "
-        "or `pip install -e .` in your own environment."
+        "or `pip install .` in your own environment and import it from another folder."
     )
 
 from cvxpy_lagrange import prox

@@ -1,7 +1,7 @@
+import importlib.metadata
 import inspect
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import cvxpy as cp
@@ -47,18 +47,21 @@ def test_the_public_surface():
             assert " ".join(inspect.signature(getattr(module, name)).parameters) == arguments
 
 
-def test_every_compiled_module_is_declared_and_has_a_stub():
-    modules = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
-    declared = {ROOT / module["sources"][0] for module in modules["ext-modules"]}
-    assert {path.with_suffix(".pyi") for path in declared} == set(
-        ROOT.glob("cvxpy_lagrange/**/*.pyi")
-    )
+def test_every_cython_module_is_built_and_has_a_stub():
+    sources = {path.with_suffix("") for path in ROOT.glob("cvxpy_lagrange/**/*.pyx")}
+    assert sources == {path.with_suffix("") for path in ROOT.glob("cvxpy_lagrange/**/*.pyi")}
+    for source in sources:
+        importlib.import_module(".".join(source.relative_to(ROOT).parts))
+
+
+def test_the_version_is_the_distributions():
+    assert cvxpy_lagrange.__version__ == importlib.metadata.version("cvxpy-lagrange")
 
 
 def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
     (tmp_path / "cvxpy_lagrange/linalg").mkdir(parents=True)
     (tmp_path / "cvxpy_lagrange/__init__.py").write_text(Path(cvxpy_lagrange.__file__).read_text())
-    command = [sys.executable, "-S", "-c", "import cvxpy_lagrange"]
+    command = [sys.executable, "-SE", "-c", "import cvxpy_lagrange"]
     assert (
         "make build" in subprocess.run(command, cwd=tmp_path, capture_output=True).stderr.decode()
     )

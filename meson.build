@@ -1,0 +1,48 @@
+project(
+  'cvxpy-lagrange', 'c', 'cython',
+  version: '0.1.0',
+  meson_version: '>=1.3',
+  default_options: ['buildtype=release'],
+)
+
+# The Cython modules of each folder. A new `.pyx` file needs its name here, and a `.pyi` stub.
+modules = {
+  'conic': ['equilibrate', 'gauge', 'substitution', 'units'],
+  'core': ['anderson', 'penalty', 'quadratic', 'steps', 'subproblem'],
+  'linalg': [
+    'arrays', 'cg', 'deadline', 'eigen', 'graph', 'ldl', 'minimum_degree', 'ordering',
+    'refinement', 'solver', 'sparse', 'symbolic', 'tree',
+  ],
+  'newton': ['full_steps', 'primal_dual', 'residuals', 'schur', 'system'],
+  'prox/cones': [
+    'cone', 'exponential', 'nonnegative', 'power', 'product', 'second_order', 'semidefinite',
+    'triple',
+  ],
+}
+
+python = import('python').find_installation(pure: false)
+compiler = meson.get_compiler('c')
+
+# These let loops with a root or a comparison vectorise, and change no result.
+c_args = compiler.get_supported_arguments('-fno-math-errno', '-fno-trapping-math')
+link_args = []
+if get_option('sanitize')
+  link_args = ['-fsanitize=address,undefined,float-cast-overflow', '-fno-sanitize-recover=all']
+  c_args += link_args + ['-g', '-O1']
+endif
+
+foreach folder, names : modules
+  foreach name : names
+    python.extension_module(
+      name,
+      'cvxpy_lagrange' / folder / name + '.pyx',
+      c_args: c_args,
+      link_args: link_args,
+      cython_args: ['-I', meson.project_source_root()],
+      install: true,
+      subdir: 'cvxpy_lagrange' / folder,
+    )
+  endforeach
+endforeach
+
+install_subdir('cvxpy_lagrange', install_dir: python.get_install_dir())
