@@ -9,6 +9,7 @@ cdef class Eigen:
     cdef double* _off
     cdef double* _reflectors
     cdef double* _work
+    cdef double* _copies
     cdef int* _integers
     cdef int* _support
     cdef int _work_size, _integer_size

@@ -30,13 +30,15 @@ cdef class Eigen:
 
     def __init__(self, int side):
         self._memory = Arena()
+        # LAPACK documents side² + 4·side + 1 and 5·side + 3 for dstedc, and 18·side and 10·side
+        # for dstemr. The rest lets dsytrd and dormtr work in blocks.
         self._work_size, self._integer_size = side * (side + 100) + 4200, 10 * side + 10
         self.values, self._diagonal = self._memory.doubles(side), self._memory.doubles(side)
         self._off, self._reflectors = self._memory.doubles(side), self._memory.doubles(side)
         self.vectors = self._memory.doubles(side * side)
         self._work = self._memory.doubles(self._work_size)
         self._integers = self._memory.ints(self._integer_size)
-        self._support = self._memory.ints(2 * side)
+        self._support, self._copies = self._memory.ints(2 * side), self._memory.doubles(2 * side)
 
     cdef int _reduce(self, int n, double* matrix) noexcept nogil:
         """To tridiagonal form. Returns 0 for a matrix with NaN, on which LAPACK may not end."""
@@ -86,10 +88,10 @@ cdef class Eigen:
             return 0
         if count <= FEW_VECTORS * n:
             # dstemr destroys its input, which divide and conquer needs if it fails.
-            copy(n, self._diagonal, self._work + 18 * n)
-            copy(n, self._off, self._work + 19 * n)
+            copy(n, self._diagonal, self._copies)
+            copy(n, self._off, self._copies + n)
             dstemr(
-                b"V", b"I", &n, self._work + 18 * n, self._work + 19 * n, &unused, &unused, &low,
+                b"V", b"I", &n, self._copies, self._copies + n, &unused, &unused, &low,
                 &high, &found, self.values, self.vectors, &n, &n, self._support, &relative,
                 self._work, &self._work_size, self._integers, &self._integer_size, &info,
             )
@@ -99,12 +101,17 @@ cdef class Eigen:
         return count if self._all_pairs(n) and self._restore(n, matrix, low - 1, count) else -1
 
     cdef double least(self, int n, double* matrix) noexcept nogil:
-        """A lower bound within 0.1% on the least eigenvalue if that is under -0.01; else -0.01."""
+        """A lower bound within 0.1% on the least eigenvalue if that is under -0.01; else -0.01.
+
+        NaN if the matrix or the bound is not finite.
+        """
         cdef double low = -0.01, high = -0.01, middle
         if not self._reduce(n, matrix):
             return NAN
         while count_below(n, self._diagonal, self._off, low):
             low, high = 4 * low, low
+            if not isfinite(2 * low):
+                return NAN
         while high - low > 1e-3 * fabs(high):
             middle = (low + high) / 2
             if count_below(n, self._diagonal, self._off, middle):

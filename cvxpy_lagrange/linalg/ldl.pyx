@@ -192,7 +192,7 @@ cdef class LDL(LinearSolver):
         self.values, self.entries = values, doubles(values, layout.entries)
         self.size, self.factor_work = layout.size, layout.factor_work
         self.solve_work = layout.solve_work
-        if layout.rows == NULL:
+        if layout._tree is not None:
             layout.build()
         self._factor = self._memory.doubles(layout.stored)
         self._pivot = self._memory.doubles(self.size)

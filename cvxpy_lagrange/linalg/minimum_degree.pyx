@@ -50,9 +50,10 @@ cdef class QuotientGraph:
     cdef Py_ssize_t used, capacity
     cdef int* queue
     cdef int* bucket
-    cdef int* seen
+    cdef Py_ssize_t* seen
     cdef int* order
-    cdef int size, remaining, placed, lowest, stamp, comparison
+    cdef int size, remaining, placed, lowest, stamp
+    cdef Py_ssize_t comparison  # grows with the work, which 32 bits cannot count
     cdef double scanned, allowance
 
     def __dealloc__(self):
@@ -65,7 +66,7 @@ cdef class QuotientGraph:
         self.node = <Node*>self.memory.take(self.size, sizeof(Node))
         self.members_at = self.memory.offsets(self.size)
         self.queue, self.bucket = self.memory.ints(self.size + 1), self.memory.ints(self.size)
-        self.seen = self.memory.ints(self.size)
+        self.seen = self.memory.offsets(self.size)
         for i in range(self.size):
             self.queue[i] = self.bucket[i] = self.seen[i] = -1
             if state[i] == OPEN:
@@ -86,13 +87,14 @@ cdef class QuotientGraph:
                     count += 1
             node.length = node.degree = count - node.first
             self.remaining += 1
-            self.enqueue(i, node.degree + node.dense)
+            self.enqueue(i, <double>node.degree + node.dense)
         for i in range(self.size):
             self.seen[i] = 0
         return 0
 
-    cdef inline void enqueue(self, int i, int rank) noexcept nogil:
-        rank = min(rank, self.size)
+    cdef inline void enqueue(self, int i, double score) noexcept nogil:
+        # Written so that no estimate, not even NaN, gives a rank outside the queue.
+        cdef int rank = <int>score if 0 <= score < self.size else self.size
         self.node[i].rank, self.node[i].before, self.node[i].after = rank, -1, self.queue[rank]
         if self.queue[rank] >= 0:
             self.node[self.queue[rank]].before = i
@@ -183,7 +185,7 @@ cdef class QuotientGraph:
         cdef Node* element
         for q in range(self.members_at[p], self.used):
             node = &self.node[self.members[q]]
-            if node.length > hub_length + HUB_SHARE * node.skipped:
+            if node.length > hub_length + HUB_SHARE * <Py_ssize_t>node.skipped:
                 node.skipped += 1
                 self.scanned += 10
                 continue
@@ -263,10 +265,12 @@ cdef class QuotientGraph:
             node = &self.node[self.members[q]]
             if node.weight:
                 node.degree = min(node.degree + pivot.degree, self.remaining) - node.weight
-                degree = node.degree + node.dense
-                joined = pivot.degree - node.weight + pivot.dense
+                # A hub that was not pruned has not yet taken on the clique's deferred neighbours.
+                node.dense = max(node.dense, pivot.dense)
+                degree = <double>node.degree + node.dense
+                joined = <double>pivot.degree - node.weight + pivot.dense
                 self.enqueue(
-                    self.members[q], <int>sqrt((degree * degree - joined * joined) / node.weight)
+                    self.members[q], sqrt((degree * degree - joined * joined) / node.weight)
                 )
                 self.members[kept] = self.members[q]
                 kept += 1
@@ -290,7 +294,7 @@ cdef class QuotientGraph:
                 self.lowest += 1
             p, self.scanned = self.queue[self.lowest], 0
             self.form_element(p)
-            clique = self.node[p].degree + self.node[p].dense
+            clique = <double>self.node[p].degree + self.node[p].dense
             self.weigh_other_elements(p)
             for q in range(self.members_at[p], self.used):
                 if not self.node[self.members[q]].skipped:

@@ -1,6 +1,6 @@
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.sparse import Matrix
-from cvxpy_lagrange.linalg.types import Indices
+from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.prox.cones.semidefinite import Semidefinite
 
 class Schur:
@@ -11,3 +11,4 @@ class Schur:
     least_factor_work: float
     def __init__(self, cone: Semidefinite, first: int, A: Matrix, deadline: Deadline) -> None: ...
     def prepare(self) -> tuple[Indices, Indices]: ...
+    def values(self) -> tuple[Vector, Vector]: ...

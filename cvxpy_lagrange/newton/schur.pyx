@@ -170,3 +170,9 @@ cdef class Schur:
                         entries[0] = total
                         entries += 1
         return 0
+
+    def values(self):
+        """The diagonal and the entries that `add` gives, once the cone is linearised."""
+        diagonal, entries = np.zeros(self.A.cols), np.empty(int(self.entries))
+        self.add(doubles(diagonal, self.A.cols), doubles(entries, len(entries)))
+        return diagonal, entries

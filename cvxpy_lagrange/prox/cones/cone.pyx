@@ -98,10 +98,35 @@ cdef class Cone(Projection):
     def scaling_times(self, s, y, double t, direction):
         """W·direction at (s, y). The Jacobian of the smoothed projection is W(I + W)⁻¹."""
         out = np.empty(self.size)
-        self.prepare(0, self.size)
+        self.linearise_at(s, y, t)
+        self.times(doubles(direction, self.size), doubles(out, self.size))
+        return out
+
+    def linearise_at(self, s, y, double t):
+        """Prepare, and find W. Returns the rows and columns of the entries that `write` fills."""
+        pattern = self.prepare(0, self.size)
         if not self.linearise(doubles(s, self.size), doubles(y, self.size), t):
             raise ValueError("the point is not interior")
-        self.times(doubles(direction, self.size), doubles(out, self.size))
+        return pattern
+
+    def written(self):
+        """The diagonal, with the extra nodes last, and the entries that `write` gives."""
+        diagonal, entries = np.empty(self.size + self.extra), np.empty(self.entries)
+        cdef double* values = doubles(diagonal, self.size + self.extra)
+        self.write(values, values + self.size, doubles(entries, self.entries))
+        return diagonal, entries
+
+    def longest_step(self, point, direction, bint dual, double limit):
+        """`reach`, for arrays."""
+        return self.reach(doubles(point, self.size), doubles(direction, self.size), dual, limit)
+
+    def corrector(self, s, y, double mu, ds, dy):
+        """`complement`, for arrays."""
+        cdef Py_ssize_t n = self.size
+        out = np.empty(n)
+        self.complement(
+            doubles(s, n), doubles(y, n), mu, doubles(ds, n), doubles(dy, n), doubles(out, n)
+        )
         return out
 
 

@@ -64,5 +64,5 @@ cdef class Nonnegative(Cone):
         cdef Py_ssize_t i
         for i in range(self.size):
             if point[i] + limit * direction[i] < 0:
-                limit = max(-point[i] / direction[i], 0)
+                limit = -point[i] / direction[i] if point[i] > 0 else 0
         return limit

@@ -5,7 +5,7 @@ The scaling and the third-order correction are those of Dahl and Andersen (Mathe
 Programming 194, 2022), written for the dual cone's barrier.
 """
 
-from libc.math cimport fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from cvxpy_lagrange.linalg.arrays cimport Arena
 from cvxpy_lagrange.linalg.vectors cimport mix, peak
@@ -16,6 +16,7 @@ import numpy as np
 cdef double ON_PATH = 1e-8
 # Each trial step is this much shorter than the last.
 cdef double BACKTRACK = 0.9
+cdef double SHORTEST_STEP = 1e-9
 
 
 cdef inline double inner(const double* a, const double* b) noexcept nogil:
@@ -265,7 +266,7 @@ cdef class Triples(Cone):
             mix(3, 1, point + 3 * k, limit, direction + 3 * k, moved)
             while not self.holds(k, moved, dual):
                 limit *= BACKTRACK
-                if limit < 1e-9:
+                if not SHORTEST_STEP < limit < INFINITY:
                     return 0
                 mix(3, 1, point + 3 * k, limit, direction + 3 * k, moved)
         return limit
