@@ -59,6 +59,7 @@ class Attempt:
             workspace.cone,
             self.settings,
             self._deadline,
+            workspace.confirms,
             self._confirm if workspace.presolve.substitutes else None,
             self._report if self._observer.step else None,
         )

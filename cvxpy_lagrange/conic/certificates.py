@@ -7,6 +7,7 @@ whose solution is merely huge.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -32,8 +33,12 @@ def _cleanings(candidate: Vector) -> Iterator[Vector]:
             yield unit * kept
 
 
-def _vanishes(sums: Vector, terms: Vector, margin: float) -> bool:
-    allowed = np.maximum(TOLERANCE * np.minimum(terms, margin), ROUNDING * terms)
+def _is_negative(u: Vector, v: Vector) -> bool:
+    return -float(u @ v) > LEAST_MARGIN * float(np.abs(u) @ np.abs(v))
+
+
+def _vanishes(sums: Vector, terms: Vector, scale: float) -> bool:
+    allowed = np.maximum(TOLERANCE * np.minimum(terms, scale), ROUNDING * terms)
     return bool((np.abs(sums) <= allowed).all())
 
 
@@ -41,27 +46,35 @@ def infeasibility_proof(problem: ConicProblem, cone: Cone, candidate: Vector) ->
     """A y in the dual cone with Aᵀy = 0 and bᵀy = -1."""
     for cleaned in _cleanings(candidate):
         y = cone.snapped(cleaned)
-        margin = -float(problem.b @ y)
-        if margin > LEAST_MARGIN * float(np.abs(problem.b) @ np.abs(y)) and _vanishes(
-            problem.At @ y, problem.At.terms(y), margin
-        ):
+        if is_contradiction(problem, y, margin := -float(problem.b @ y)):
             return y / margin
     return None
 
 
 def descent_ray(problem: ConicProblem, cone: Cone, candidate: Vector) -> Vector | None:
     """An x with Px = 0, -Ax in the cone and qᵀx = -1."""
-    flat, sizes = problem.shape.flat_rows, problem.shape.curved_sizes
     for x in _cleanings(candidate):
-        margin = -float(problem.q @ x)
-        if not margin > LEAST_MARGIN * float(np.abs(problem.q) @ np.abs(x)):
-            continue
-        image, terms = problem.A @ x, problem.A.terms(x)
-        if sizes.size:
-            starts = np.cumsum(sizes) - sizes
-            terms[flat:] = np.repeat(np.maximum.reduceat(terms[flat:], starts), sizes)
-        if _vanishes(problem.P @ x, problem.P.terms(x), margin) and _vanishes(
-            image + cone.projection(-image), terms, margin
-        ):
+        if is_ray(problem, cone, x, margin := -float(problem.q @ x)):
             return x / margin
     return None
+
+
+def is_contradiction(problem: ConicProblem, y: Vector, scale: float = math.inf) -> bool:
+    """Whether Aᵀy = 0 and bᵀy < 0. On equilibrated data, `scale` caps the size of the terms."""
+    b = np.where(y != 0, problem.b, 0)  # An infinite bound has no multiplier.
+    return _is_negative(b, y) and _vanishes(problem.At @ y, problem.At.terms(y), scale)
+
+
+def is_ray(
+    problem: ConicProblem, cone: Cone, x: Vector, scale: float = math.inf, far: float = math.inf
+) -> bool:
+    """Whether Px = 0, -Ax is in the cone and qᵀx < 0. Bounds from `far` up do not count."""
+    if not (_is_negative(problem.q, x) and _vanishes(problem.P @ x, problem.P.terms(x), scale)):
+        return False
+    shape, image, terms = problem.shape, problem.A @ x, problem.A.terms(x)
+    flat, sizes = shape.flat_rows, shape.curved_sizes
+    if sizes.size:
+        starts = np.cumsum(sizes) - sizes
+        terms[flat:] = np.repeat(np.maximum.reduceat(terms[flat:], starts), sizes)
+    image[shape.zero : flat][problem.b[shape.zero : flat] >= far] = 0
+    return _vanishes(image + cone.projection(-image), terms, scale)

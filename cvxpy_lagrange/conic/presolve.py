@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from cvxpy_lagrange.conic.certificates import TOLERANCE
 from cvxpy_lagrange.conic.problem import ConicProblem, Point, Units
 from cvxpy_lagrange.conic.substitution import expansion, independent_pivots, needless_rows
 from cvxpy_lagrange.linalg.types import Indices, Vector
@@ -98,7 +99,11 @@ class Substitute:
         p, x = self._given, self._T @ point.x
         y = _spread(point.y, self._kept, p.b.size)
         gradient = p.At @ y
-        if not direction:
+        if direction:
+            # A certificate is checked entry by entry, so what cancels must be an exact zero.
+            x[np.abs(x) <= TOLERANCE * self._T.terms(point.x)] = 0
+            gradient[np.abs(gradient) <= TOLERANCE * p.At.terms(y)] = 0
+        else:
             x += self._constant
             gradient += p.q + p.P @ x
         y[self._rows] = -gradient[self._columns] / self._pivots
@@ -110,7 +115,7 @@ class Presolve:
 
     def __init__(self, problem: ConicProblem, enabled: bool, far: float) -> None:
         self._steps: list[DropRows | Substitute] = []
-        self._far, self.reduced, self._sizes = far, problem, (problem.q.size, problem.b.size)
+        self.far, self.reduced, self._sizes = far, problem, (problem.q.size, problem.b.size)
         self._drop_rows(repeats=enabled and problem.b.size > LEAST_COUNT)
         self.substitutes = False
         for _ in range(MOST_ROUNDS * enabled):
@@ -134,9 +139,9 @@ class Presolve:
 
     def _drop_rows(self, repeats: bool) -> None:
         p, shape = self.reduced, self.reduced.shape
-        rows, urgent = needless_rows(p.A, p.b, shape.zero, shape.flat_rows, self._far, repeats)
+        rows, urgent = needless_rows(p.A, p.b, shape.zero, shape.flat_rows, self.far, repeats)
         if urgent or rows.size > LEAST_COUNT + LEAST_SHARE * p.b.size:
-            self._add(DropRows(p, rows, self._far, repeats))
+            self._add(DropRows(p, rows, self.far, repeats))
 
     def take(self, problem: ConicProblem) -> bool:
         """Adopt new q and b, unless they change what can be removed."""
@@ -147,7 +152,7 @@ class Presolve:
             return False
         self.reduced, shape = reduced, reduced.shape
         return not needless_rows(
-            reduced.A, reduced.b, shape.zero, shape.flat_rows, self._far, False
+            reduced.A, reduced.b, shape.zero, shape.flat_rows, self.far, False
         )[1]
 
     def down(self, point: Point) -> Point:

@@ -47,11 +47,13 @@ class Referee:
         cone: Product,
         settings: Settings,
         deadline: Deadline,
+        confirms_certificate: Callable[[Point], bool],
         confirm: Callable[[Point], bool] | None = None,
         report: Callable[[Gauge, int, str, bool], bool] | None = None,
     ) -> None:
         self.problem, self.cone, self.settings, self.deadline = problem, cone, settings, deadline
         self._confirm, self._report = confirm, report
+        self._confirms_certificate = confirms_certificate
         self.iterations = self.newton_steps = 0
         self.max_iter = settings.max_iter or DEFAULT_MAX_ITER
         self.best: Point | None = None
@@ -88,10 +90,14 @@ class Referee:
         multipliers, rays = gauge.suspects()
         for candidate in multipliers:
             if (y := infeasibility_proof(self.problem, self.cone, candidate)) is not None:
-                return Verdict(Ending.INFEASIBLE, self.problem.origin()._replace(y=y))
+                point = self.problem.origin()._replace(y=y)
+                if self._confirms_certificate(point):
+                    return Verdict(Ending.INFEASIBLE, point)
         for candidate in rays:
             if (x := descent_ray(self.problem, self.cone, candidate)) is not None:
-                return Verdict(Ending.RAY, self.problem.origin()._replace(x=x))
+                point = self.problem.origin()._replace(x=x)
+                if self._confirms_certificate(point):
+                    return Verdict(Ending.RAY, point)
         return None
 
     def report(self, gauge: Gauge, phase: str, restarted: bool = False) -> Verdict | None:

@@ -114,7 +114,9 @@ def _certificate_after_stall(problem: ConicProblem, attempt: Attempt) -> Outcome
     attempt.settings = settings
     if (ray := descent_ray(workspace.problem, workspace.cone, candidate)) is None:
         return None
-    x = workspace.up(workspace.problem.origin()._replace(x=ray), direction=True).x
+    if not workspace.confirms(scaled := workspace.problem.origin()._replace(x=ray)):
+        return None
+    x = workspace.up(scaled, direction=True).x
     return Outcome(Ending.RAY, "unbounded", "", problem.origin()._replace(x=x / -(problem.q @ x)))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from cvxpy_lagrange.conic.certificates import is_contradiction, is_ray
 from cvxpy_lagrange.conic.presolve import Presolve
 from cvxpy_lagrange.conic.problem import ConicProblem, Point
 from cvxpy_lagrange.conic.scaling import Scaling
@@ -17,7 +18,7 @@ class Workspace:
     def __init__(
         self, given: ConicProblem, settings: Settings, deadline: Deadline, far: float
     ) -> None:
-        self.given, self._key = given, self._key_of(settings)
+        self.given, self._key, self._deadline = given, self._key_of(settings), deadline
         self.presolve = Presolve(given, settings.presolve, far)
         reduced = self.presolve.reduced
         self.scaling = Scaling(reduced, deadline)
@@ -53,6 +54,14 @@ class Workspace:
             return False
         self.given, self.problem, self.is_reused = given, problem, True
         return True
+
+    def confirms(self, certificate: Point) -> bool:
+        """Whether a certificate, which is its y or else its x, holds on the user's own data."""
+        x, _, y = self.up(certificate, direction=True)
+        if certificate.y.any():
+            return is_contradiction(self.given, y)
+        cone = self.given.shape.build(self._deadline)
+        return is_ray(self.given, cone, x, far=self.presolve.far)
 
     def down(self, point: Point) -> Point:
         return self.scaling.down(self.presolve.down(point))
