@@ -132,6 +132,24 @@ class Planted:
         rows = np.repeat(draw(len(self.cones)), [cone[2] for cone in self.cones])
         return replace(self, rows=rows, columns=draw(self.q.size), cost=draw())
 
+    def with_definitions(self, rng, count):
+        """The same problem with new variables that equalities define, and other rows then use."""
+        (m, n), zero = self.A.shape, [("zero", None, 1)] * count
+        A, b = np.pad(self.A, ((count, 0), (0, count))), np.pad(self.b, (count, 0))
+        q, optimum = np.pad(self.q, (0, count)), self.optimum
+        for k in range(count):
+            used = rng.integers(n + k if rng.random() < 0.3 else n, size=rng.integers(3))
+            A[k, used] = rng.uniform(0.5, 2, used.size) * rng.choice([-1, 1], used.size)
+            A[k, n + k], b[k] = 1, rng.normal()
+            if rng.random() < min(10 / count, 0.5):
+                row = count + rng.integers(m)
+                weight = -A[row, used[0]] / A[k, used[0]] if used.size else rng.normal()
+                A[row], b[row] = _exact(A[row] + weight * A[k]), b[row] + weight * b[k]
+            if rng.random() < min(10 / count, 0.3):
+                q, optimum = q + (weight := rng.normal()) * A[k], optimum + weight * b[k]
+        P = np.pad(self.P, (0, count))
+        return Planted(self.kind, zero + self.cones, P, _exact(q), A, _exact(b), optimum)
+
     def data(self):
         def of(kind, place):
             return [cone[place] for cone in self.cones if cone[0] == kind]

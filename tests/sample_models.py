@@ -2,10 +2,12 @@
 
 import cvxpy as cp
 import numpy as np
+from packaging.version import Version
 
 import cvxpy_lagrange  # noqa: F401
 
 OURS = "LAGRANGE_NE"
+CVXPY = Version(cp.__version__).release
 
 
 def lp(rng):

@@ -1,5 +1,10 @@
 """Packages built on CVXPY, with one word changed."""
 
+import contextlib
+import importlib.util
+import runpy
+from pathlib import Path
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -54,3 +59,39 @@ def test_cvxportfolio(prices, tmp_path):
         return simulator.backtest(policy, start_time=returns.index[-20]).w.to_numpy()
 
     assert_agree(weights)
+
+
+def pepit_examples():
+    package = importlib.util.find_spec("PEPit")
+    scripts = Path(package.origin).parent.glob("examples/*/*.py") if package else ()
+    return sorted(script for script in scripts if script.stem != "__init__")
+
+
+def test_pepit_gives_clarabels_bound_on_a_hub_beside_dense_nodes():
+    from PEPit.examples.monotone_inclusions_variational_inequalities import (
+        wc_optimistic_gradient_refined as worst_case,
+    )
+
+    ours, theirs = (worst_case(2, 0.25, 1, solver=s, verbose=-1)[0] for s in (OURS, cp.CLARABEL))
+    assert ours == pytest.approx(theirs, rel=1e-4)
+
+
+@pytest.mark.parametrize("script", pepit_examples(), ids=lambda path: path.stem)
+def test_pepit_example(script, monkeypatch):
+    """Each SDP that the example poses ends with a point; an optimal one has Clarabel's value."""
+    solve, statuses = cp.Problem.solve, []
+
+    def by_both(problem, **_):
+        twin = cp.Problem(problem.objective, problem.constraints)
+        with contextlib.suppress(cp.SolverError):
+            solve(twin, solver=cp.CLARABEL)
+        value = solve(problem, solver=OURS)
+        statuses.append(problem.status)
+        if problem.status == twin.status == cp.OPTIMAL:
+            assert value == pytest.approx(twin.value, rel=1e-3, abs=1e-4)
+        return value
+
+    monkeypatch.setattr(cp.Problem, "solve", by_both)
+    runpy.run_path(str(script), run_name="__main__")
+    print("STATUSES", statuses)
+    assert statuses and set(statuses) <= set(cp.settings.SOLUTION_PRESENT)

@@ -16,6 +16,23 @@ from cvxpy_lagrange.distributed import consensus
 
 ROOT = Path(__file__).parents[1]
 SMALL = {"benchmark": ["8"], "scaling": ["20"], "large": ["20000"]}
+# What each example must print.
+PRINTS = {
+    "backtest": r"wealth 1\.90 on simulated returns; last solve optimal\n",
+    "benchmark": r"quantile_fit +LAGRANGE_NE +optimal +35\.879",
+    "consensus": r"optimal after \d+ rounds: \[ 1\.02 -2\.39  0\.07  0\.49\]",
+    "deblur": r"optimal after \d+ iterations: PSNR 11\.2 to 32\.\d dB",
+    "demo": r"optimal: utility 0\.12066\d, 60 assets held",
+    "denoise": r"optimal: PSNR from 20\.0 dB to 27\.4 dB",
+    "large": r"lasso: optimal, 1036\.\d+;.*\nsvm: optimal, 181\.9",
+    "lasso_path": r"weight  111\.9  optimal  sex bmi bp s3 s5\n",
+    "max_cut": r"optimal: no cut exceeds 156\.1, and rounding finds 1[45]\d",
+    "mpc": r"t = 4 s: position  0\.974, optimal\n",
+    "own_prox": r"optimal after \d+ iterations: centre \[ 0\.455 -0\.121 -0\.266  0\.491 -0\.36 \]",
+    "rates": r"wrote rates\.png",
+    "robust_pca": r"optimal: rank 3, relative error 0\.006",
+    "scaling": r"(4 shards of \d+ rows: optimal, \d\d rounds.*\n.*){4}",
+}
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
@@ -24,7 +41,9 @@ def test_example(script, tmp_path):
     command = [sys.executable, script, *SMALL.get(script.stem, [])]
     environment = {**os.environ, "MPLBACKEND": "agg"}
     output = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
-    assert "optimal" in output or (tmp_path / f"{script.stem}.png").stat().st_size > 10_000
+    assert re.search(PRINTS[script.stem], output), output
+    for name in re.findall(r'savefig\("(.*?)"', script.read_text()):
+        assert (tmp_path / name).stat().st_size > 10_000
 
 
 @pytest.mark.parametrize(

@@ -63,21 +63,21 @@ def test_no_solution(objective, constraints, status):
 
 
 @pytest.mark.parametrize(
-    ("objective", "constraints"),
+    ("objective", "constraints", "truth"),
     [
-        (-cp.log(t), []),
-        (-cp.sqrt(t), []),
-        (0, [X >> 0, X[0, 1] == 1, X[1, 1] == 0]),
-        (X[0, 0], [X >> 0, X[0, 1] == 1, X[1, 1] == 0]),
-        (cp.square(t - 1), [X >> 0, X[0, 1] == 1, X[1, 1] == 0]),
-        (0, [cp.norm(cp.hstack([x[0], 1])) <= x[1], x[1] <= x[0]]),
-        (0, [cp.exp(t) <= 0]),
+        (-cp.log(t), [], cp.UNBOUNDED),
+        (-cp.sqrt(t), [], cp.UNBOUNDED),
+        (0, [X >> 0, X[0, 1] == 1, X[1, 1] == 0], cp.INFEASIBLE),
+        (X[0, 0], [X >> 0, X[0, 1] == 1, X[1, 1] == 0], cp.INFEASIBLE),
+        (cp.square(t - 1), [X >> 0, X[0, 1] == 1, X[1, 1] == 0], cp.INFEASIBLE),
+        (0, [cp.norm(cp.hstack([x[0], 1])) <= x[1], x[1] <= x[0]], cp.INFEASIBLE),
+        (0, [cp.exp(t) <= 0], cp.INFEASIBLE),
     ],
 )
-def test_without_a_certificate_it_ends_soon_and_is_never_optimal(objective, constraints):
+def test_without_a_certificate_it_ends_soon_and_claims_nothing_false(objective, constraints, truth):
     problem = cp.Problem(cp.Minimize(objective), constraints)
     problem.solve(solver=OURS, max_iter=10**6)
-    assert problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+    assert problem.status in (truth, cp.USER_LIMIT)
     assert problem.solver_stats.num_iters < 10_000
     if problem.status == cp.USER_LIMIT:
         assert "probably" in problem.solver_stats.extra_stats["reason"]

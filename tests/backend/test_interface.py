@@ -12,7 +12,7 @@ import scipy.sparse as sp
 import cvxpy_lagrange
 from cvxpy_lagrange import LAGRANGE_NE, cite, plot, prox
 
-from sample_models import MODELS, OURS, assert_matches_clarabel, build, entropy, lp, qp
+from sample_models import CVXPY, MODELS, OURS, assert_matches_clarabel, build, entropy, lp, qp
 
 ROOT = Path(__file__).parents[2]
 
@@ -165,14 +165,14 @@ def test_attributes_bounds_and_n_dimensional_power_cones():
     assert problem.solve(solver=OURS) == pytest.approx(0, abs=1e-5)
 
 
-@pytest.mark.skipif(cp.__version__ < "1.7", reason="solver_path came later")
+@pytest.mark.skipif(CVXPY < (1, 7), reason="solver_path came later")
 def test_solver_path():
     problem = build(entropy)
     problem.solve(solver_path=[cp.OSQP, (OURS, {"eps": 1e-7})])
     assert (problem.status, problem.solver_stats.solver_name) == (cp.OPTIMAL, OURS)
 
 
-@pytest.mark.skipif(cp.__version__ < "1.9", reason="older CVXPY drops certificates")
+@pytest.mark.skipif(CVXPY < (1, 9), reason="older CVXPY drops certificates")
 def test_a_certificate_reaches_the_constraints():
     problem = build(lp)
     (x,), (equalities, signs) = problem.variables(), problem.constraints

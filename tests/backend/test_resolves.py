@@ -10,9 +10,9 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from sample_models import MODELS, OURS, answers, build, entropy, qp
+from sample_models import CVXPY, MODELS, OURS, answers, build, entropy, qp
 
-INFINITE = np.inf if cp.__version__ >= "1.9" else 1e300  # Older Parameters refuse inf.
+INFINITE = np.inf if CVXPY >= (1, 9) else 1e300  # Older Parameters refuse inf.
 
 
 def parametrised():

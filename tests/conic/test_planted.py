@@ -3,49 +3,78 @@
 import os
 
 import numpy as np
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+import pytest
+
+from cvxpy_lagrange.conic import presolve
 
 from planted import KINDS, plant
 
 EXAMPLES = int(os.environ.get("PLANTED_EXAMPLES", "1000"))
-SEEDED = {"derandomize": True, "deadline": None, "database": None}
-SEEDS = st.integers(0, 2**40)
+
+
+def seeds(share):
+    for seed in range(int(share * EXAMPLES)):
+        yield seed, np.random.default_rng(seed)
+
+
+class Tally:
+    """Refuses a wrong answer, and counts the undecided ones."""
+
+    def __init__(self):
+        self.decided = []
+
+    def add(self, seed, planted, answer):
+        self.decided.append(answer["status"] in KINDS)
+        assert not self.decided[-1] or planted.fault(answer) is None, f"seed {seed}"
+
+    def share(self):
+        print(f"{sum(self.decided)} of {len(self.decided)} decided")
+        return np.mean(self.decided)
 
 
 def test_no_answer_is_wrong_in_any_units_and_nearly_all_are_decided():
-    decided = []
-
-    @settings(max_examples=EXAMPLES, suppress_health_check=list(HealthCheck), **SEEDED)
-    @given(SEEDS, st.sampled_from(KINDS), st.sampled_from([0, 2, 5, 9]))
-    def check(seed, kind, digits):
-        rng = np.random.default_rng([seed, KINDS.index(kind), digits])
-        planted = plant(rng, kind).rescaled(rng, digits)
-        answer = planted.solve()
-        decided.append(answer["status"] in KINDS)
-        assert not decided[-1] or planted.fault(answer) is None
-
-    check()
-    print(f"{sum(decided)} of {len(decided)} decided")
-    assert np.mean(decided) >= 0.995
+    tally = Tally()
+    for seed, rng in seeds(1):
+        planted = plant(rng, KINDS[seed % 3]).rescaled(rng, [0, 2, 5, 9][seed % 4])
+        tally.add(seed, planted, planted.solve())
+    assert tally.share() >= 0.995
 
 
-@settings(max_examples=EXAMPLES // 20, suppress_health_check=list(HealthCheck), **SEEDED)
-@given(SEEDS)
-def test_a_cache_from_any_other_problem_changes_no_answer(seed):
-    rng, cache = np.random.default_rng(seed), {}
-    cones = plant(rng, "optimal").cones
-    for kind in rng.choice(KINDS, 6, p=[0.6, 0.2, 0.2]):
-        planted = plant(rng, kind, cones)
-        for digits in (0, 0, 3):
-            rescaled = planted.rescaled(rng, digits)
-            answer = rescaled.solve(cache)
-            assert answer["status"] not in KINDS or rescaled.fault(answer) is None
+@pytest.mark.parametrize(("definitions", "share"), [(8, 0.3), (900, 0.02)])
+def test_substituted_variables_come_back_right(definitions, share, monkeypatch):
+    """The small problems reach substitution through a lowered threshold, the large ones unaided."""
+    if definitions < presolve.LEAST_COUNT:
+        monkeypatch.setattr(presolve, "LEAST_COUNT", 1)
+    tally, substituted, up = Tally(), set(), presolve.Substitute.up
+    for seed, rng in seeds(share):
+        monkeypatch.setattr(
+            presolve.Substitute, "up", lambda *given, k=seed: substituted.add(k) or up(*given)
+        )
+        planted = plant(rng, KINDS[seed % 3]).with_definitions(rng, definitions)
+        planted = planted.rescaled(rng, [0, 1][seed % 2])
+        tally.add(seed, planted, planted.solve())
+    assert tally.share() >= 0.99
+    assert len(substituted) >= 0.9 * len(tally.decided)
 
 
-@settings(max_examples=EXAMPLES // 10, suppress_health_check=list(HealthCheck), **SEEDED)
-@given(SEEDS, st.sampled_from(KINDS))
-def test_conjugate_gradients_mean_the_same(seed, kind):
-    planted = plant(np.random.default_rng(seed), kind)
-    answer = planted.solve(linear_solver="cg", max_iter=3000)
-    assert answer["status"] not in KINDS or planted.fault(answer) is None
+def test_a_cache_from_any_other_problem_changes_no_answer():
+    tally = Tally()
+    for seed, rng in seeds(0.05):
+        cones, cache = plant(rng, "optimal").cones, {}
+        for kind in rng.choice(KINDS, 6, p=[0.6, 0.2, 0.2]):
+            planted = plant(rng, kind, cones)
+            for digits in (0, 0, 3):
+                rescaled = planted.rescaled(rng, digits)
+                tally.add(seed, rescaled, rescaled.solve(cache))
+    assert tally.share() >= 0.995
+
+
+@pytest.mark.parametrize(
+    ("kind", "least"), [("optimal", 0.9), ("infeasible", 0.9), ("unbounded", 0.5)]
+)
+def test_conjugate_gradients_mean_the_same(kind, least):
+    tally = Tally()
+    for seed, rng in seeds(0.04):
+        planted = plant(rng, kind)
+        tally.add(seed, planted, planted.solve(linear_solver="cg", max_iter=3000))
+    assert tally.share() >= least

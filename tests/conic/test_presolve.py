@@ -47,7 +47,7 @@ def test_answers_and_duals_match_the_plain_path_also_after_new_vectors():
         kept = memory.workspace
         found, plain = solve(changed, tight, memory), solve(changed, replace(tight, presolve=False))
         assert found.status == plain.status == "optimal"
-        assert kept in (None, memory.workspace)
+        assert memory.workspace is not None and (scale == 1 or memory.workspace is kept)
         np.testing.assert_allclose(
             np.concatenate(found.point), np.concatenate(plain.point), atol=1e-4
         )
@@ -73,3 +73,12 @@ def test_a_model_whose_variables_are_all_fixed(options):
     problem.solve(solver=OURS, **options)
     assert problem.status == cp.OPTIMAL
     np.testing.assert_allclose(fixed.dual_value, -2 * values, atol=1e-4)
+
+
+def test_a_contradiction_that_is_only_rounding_on_the_given_rows_is_not_claimed():
+    """The fixed values differ by 1e-12 of their size, which is all that presolve leaves."""
+    z, base = cp.Variable(1000), np.full(1000, 1e6)
+    base[0] += 1e-6
+    problem = cp.Problem(cp.Minimize(0), [z == base, z[0] <= z[1]])
+    problem.solve(solver=OURS, max_iter=500)
+    assert problem.status != cp.INFEASIBLE

@@ -13,6 +13,8 @@ from cvxpy_lagrange.prox.cones.product import Product
 from cvxpy_lagrange.prox.cones.second_order import SecondOrder
 from cvxpy_lagrange.prox.cones.semidefinite import Semidefinite
 
+import patterns
+from patterns import seeded
 from planted import boundary_pair, smat, svec, within
 
 CONES = [
@@ -124,3 +126,110 @@ def test_a_product_ends_on_any_input_and_keeps_its_parts_apart(bad):
     v = np.r_[-1.0, 2.0, np.full(cone.size - 2, bad)]
     assert list(cone.projection(v)[:2]) == [0, 2]
     assert np.isfinite(cone.smoothed(v, 1.0)[0][:2]).all()
+
+
+def mixture(rng):
+    """A few cones of any kind and size, as planted.py lists them, and their product."""
+    sides = [patterns.size(rng, 33) for _ in range(2)]
+    cones = [*CONES, ("soc", None, patterns.size(rng)), ("soc", None, int(rng.integers(4, 8)))]
+    cones += [("psd", side, side * (side + 1) // 2) for side in sides]
+    chosen = [cones[k] for k in rng.integers(len(cones), size=rng.integers(1, 5))]
+    copies = rng.integers(1, 4, len(chosen))
+    product = Product([compiled(*cone, k) for cone, k in zip(chosen, copies, strict=True)])
+    return [cone for cone, k in zip(chosen, copies, strict=True) for _ in range(k)], product
+
+
+def interior_pair(rng, kernel):
+    return (kernel.smoothed(rng.normal(size=kernel.size), rng.uniform(0.1, 1))[k] for k in (0, 1))
+
+
+@seeded()
+def test_projection_of_structured_points(rng):
+    cones, kernel = mixture(rng)
+    v = rng.choice([rng.normal(size=kernel.size), rng.integers(-1, 2, kernel.size)])
+    v = v * (rng.random(kernel.size) < rng.choice([0.03, 0.3, 1]))
+    p = kernel.projection(v)
+    assert within(cones, p, 1e-11) and within(cones, p - v, 1e-11, dual=True)
+    assert abs(p @ (p - v)) <= 1e-10
+
+
+@seeded()
+def test_projection_of_structured_spectra(rng):
+    """Graphs' matrices have repeated, zero and clustered eigenvalues, on either side of a shift."""
+    A = patterns.matrix(rng)[:70, :60]
+    M = np.block([[np.zeros((len(A),) * 2), A != 0], [A.T != 0, np.zeros((A.shape[1],) * 2)]])
+    values, vectors = np.linalg.eigh(M)
+    shift = rng.choice(values[[0, -1, *rng.integers(len(M), size=2), len(M) // 12]])
+    scale = rng.choice([-1, 1]) * 10.0 ** rng.choice([-100, 0, 0, 100])
+    found = Semidefinite([len(M)]).projection(svec(scale * (M - shift * np.eye(len(M)))))
+    expected = vectors * np.maximum(scale * (values - shift), 0) @ vectors.T
+    np.testing.assert_allclose(smat(found), expected, atol=1e-10 * abs(scale))
+
+
+@pytest.mark.parametrize("dual", [False, True])
+@seeded()
+def test_the_longest_step_ends_at_the_boundary(rng, dual):
+    cones, kernel = mixture(rng)
+    pair, direction = tuple(interior_pair(rng, kernel)), rng.normal(size=kernel.size)
+    direction *= [dual or cone[0] != "zero" for cone in cones for _ in range(cone[2])]
+    kernel.linearise_at(*pair, 0)
+    length = kernel.longest_step(pair[dual], direction, dual, 2.0)
+    assert 0 < length <= 2 and within(cones, pair[dual] + length * direction, 1e-9, dual)
+    assert length == 2 or not within(cones, pair[dual] + 1.12 * length * direction, 0, dual)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, -1.7e308])
+@pytest.mark.parametrize("cone", CONES[1:], ids=str)
+def test_the_search_for_a_step_ends_on_any_direction(cone, bad):
+    kernel = compiled(*cone)
+    s, y = interior_pair(np.random.default_rng(0), kernel)
+    kernel.linearise_at(s, y, 0)
+    for place in range(kernel.size):
+        direction = np.where(np.arange(kernel.size) == place, bad, 0)
+        assert 0 <= kernel.longest_step(s, direction, False, 1.0) <= 1
+
+
+def test_a_point_just_outside_takes_no_step():
+    kernel = Product([Nonnegative(1), Exponential(1)])
+    point, direction = np.array([-1e-300, -1, 1, 1]), np.array([0.0, 1, 0, 0])
+    assert kernel.longest_step(point, direction, False, 1.0) == 0
+
+
+@pytest.mark.parametrize(
+    "cone", [c for c in CONES if c[0] != "psd"] + [("soc", None, 5), ("soc", None, 6)], ids=str
+)
+@seeded(0.1)
+def test_the_block_written_for_the_factor_is_the_scaling(rng, cone):
+    kernel = compiled(*cone, 3)
+    (s, y), n = interior_pair(rng, kernel), kernel.size
+    W = np.array([kernel.scaling_times(s, y, 0, unit) for unit in np.eye(n)])
+    rows, cols = kernel.linearise_at(s, y, 0)
+    diagonal, entries = kernel.written()
+    K = np.diag(diagonal)
+    K[rows, cols] = K[cols, rows] = entries
+    condensed = K[:n, :n] - K[:n, n:] @ np.linalg.solve(K[n:, n:], K[n:, :n])
+    np.testing.assert_allclose(condensed, -W, atol=1e-9 * abs(W).max(initial=1))
+
+
+@pytest.mark.parametrize("cone", CONES[1:], ids=str)
+@seeded(0.1)
+def test_the_corrector_follows_the_path_to_second_order(rng, cone):
+    """From the path, the affine step (ds, dy) and its corrector give the path's two derivatives."""
+    kernel, t, h = compiled(*cone), 0.5, 1e-3
+    v, dv = rng.normal(size=(2, kernel.size))
+    behind, (s, y), ahead = (np.array(kernel.smoothed(v + k * dv, t * (1 - k))) for k in (-h, 0, h))
+    first, second = (
+        (ahead - behind) / (2 * h),
+        (ahead + behind - 2 * np.array([s, y])) / (2 * h * h),
+    )
+
+    def left_side(ds, dy):
+        if cone[0] == "psd":
+            return dy + kernel.scaling_times(s, y, 0, ds)
+        return ds + kernel.scaling_times(s, y, 0, dy)
+
+    expected = left_side(*first), left_side(*(first + second))
+    zero = np.zeros(kernel.size)
+    np.testing.assert_allclose(kernel.corrector(s, y, 0, zero, zero), expected[0], atol=1e-3)
+    np.testing.assert_allclose(kernel.corrector(s, y, t, zero, zero), 0, atol=1e-4)
+    np.testing.assert_allclose(kernel.corrector(s, y, 0, *first), expected[1], atol=1e-3, rtol=1e-2)

@@ -1,0 +1,120 @@
+"""The sparse kernels on structured patterns, each against plain arithmetic."""
+
+import math
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.graph import Graph
+from cvxpy_lagrange.linalg.ldl import LDL
+from cvxpy_lagrange.linalg.operator import compressed, to_scipy
+from cvxpy_lagrange.linalg.ordering import elimination_order
+from cvxpy_lagrange.linalg.saddle import saddle_solver
+from cvxpy_lagrange.linalg.symbolic import Layout
+from cvxpy_lagrange.linalg.tree import EliminationTree
+
+import patterns
+from patterns import seeded
+
+
+def ordered(size, rows, cols):
+    order = elimination_order(Graph(size, rows, cols), math.inf, Deadline())
+    np.testing.assert_array_equal(np.sort(order), np.arange(size))
+    return order
+
+
+def fill(size, rows, cols, order):
+    """The entries under the factor's diagonal, by elimination on sets of bits."""
+    place, later, count = np.argsort(order), [0] * size, 0
+    for i, j in np.sort([place[rows], place[cols]], axis=0).T.tolist():
+        later[i] |= 1 << j
+    for k in range(size):
+        if bits := later[k]:
+            first = bits & -bits
+            later[first.bit_length() - 1] |= bits ^ first
+            count += bits.bit_count()
+    return count
+
+
+def dominant(rng, size, rows, cols):
+    """Entries, and a diagonal of either sign that is large enough to keep it in every pivot."""
+    values = rng.normal(size=rows.size)
+    lower = sp.csr_array((values, (rows, cols)), shape=(size, size))
+    diagonal = (abs(lower + lower.T).sum(axis=1) + 0.1) * rng.choice([-1, 1], size)
+    return values, diagonal, sp.csc_array(lower + lower.T + sp.diags(diagonal))
+
+
+def test_a_stale_hub_in_a_clique_that_touches_dense_nodes():
+    """The hub's degree once missed those nodes, which made its rank the root of a negative."""
+    kinds = {(1, 9): 60, (0, 1, 3, 6, 7): 30, (0, 1, 6, 7, 9): 10, (0, 4, 6, 9): 30}
+    lists = [columns for columns, count in kinds.items() for _ in range(count)]
+    rows, cols = np.int32([(10 + i, j) for i, row in enumerate(lists) for j in row]).T.copy()
+    columns_last = fill(140, rows, cols, np.arange(140)[::-1])
+    assert fill(140, rows, cols, ordered(140, rows, cols)) <= 1.05 * columns_last
+
+
+@seeded(10)
+def test_the_order_is_a_permutation(rng):
+    ordered(*patterns.graph(rng))
+
+
+@seeded()
+def test_fill_is_predicted_exactly_and_is_near_a_reference_orders(rng):
+    size, rows, cols = graph = patterns.graph(rng)
+    for order in (rng.permutation(size).astype(np.int32), ordered(*graph)):
+        assert EliminationTree(Graph(*graph), order).nonzeros == fill(*graph, order)
+    whole = dominant(rng, *graph)[2]
+    reference = splu(whole, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).perm_c
+    assert fill(*graph, order) <= 1.5 * fill(size, rows, cols, np.argsort(reference)) + 100
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+@seeded()
+def test_the_factor_solves_in_any_order_and_again_with_new_values(rng, shuffled):
+    graph = patterns.graph(rng)
+    order = rng.permutation(graph[0]).astype(np.int32) if shuffled else ordered(*graph)
+    layout = Layout(EliminationTree(Graph(*graph), order))
+    solver = LDL(layout, np.zeros(graph[1].size), Deadline())
+    assert layout.stored >= fill(*graph, order)
+    for _ in range(2):
+        solver.values[:], diagonal, whole = dominant(rng, *graph)
+        assert solver.set_diagonal(diagonal) == 0
+        x = rng.normal(size=graph[0])
+        np.testing.assert_allclose(solver.solution(whole @ x), x, atol=1e-10)
+
+
+@pytest.mark.parametrize("choice", ["direct", "cg"])
+@seeded()
+def test_saddle_systems(rng, choice):
+    A = patterns.matrix(rng)
+    (m, n), P = A.shape, patterns.semidefinite(rng, A.shape[1])
+    shift = np.r_[rng.uniform(0.5, 2, n), -rng.uniform(0.5, 2, m)]
+    whole = np.block([[P, A.T], [A, np.zeros((m, m))]]) + np.diag(shift)
+    matrices = compressed(P, "P"), compressed(A, "A"), compressed(A.T, "A")
+    solver, x = saddle_solver(*matrices, choice, Deadline()), rng.normal(size=n + m)
+    solver.accuracy = 1e-13
+    assert solver.set_diagonal(np.diag(whole).copy()) == 0
+    np.testing.assert_allclose(solver.solution(whole @ x), x, atol=1e-6)
+
+
+@seeded()
+def test_sparse_operations(rng):
+    dense = patterns.matrix(rng)
+    (m, n), A, side = dense.shape, compressed(dense, "A"), min(dense.shape)
+    x, left, rows = rng.normal(size=n), rng.random(m), rng.permutation(m)[: m // 2]
+    square = dense[:side, :side]
+    pairs = [
+        (A @ x, dense @ x),
+        (A.terms(x), abs(dense) @ abs(x)),
+        (A.transposed() @ left, left @ dense),
+        (A.scaled(left, x) @ x, left * (dense @ x**2)),
+        (A.take(rows) @ x, dense[rows] @ x),
+        (A.diagonal()[:side], np.diag(square)),
+        (to_scipy(A.transposed().transposed_product(A)).toarray(), dense.T @ dense),
+        (to_scipy(compressed(square, "P").symmetric_part()).toarray(), (square + square.T) / 2),
+    ]
+    for found, expected in pairs:
+        np.testing.assert_allclose(found, expected, atol=1e-10)

@@ -1,0 +1,126 @@
+"""The Schur complement and the interior-point step, against dense linear algebra."""
+
+import numpy as np
+import pytest
+import scipy.linalg as la
+
+from cvxpy_lagrange.backend.data import conic_problem
+from cvxpy_lagrange.conic.gauge import Gauge
+from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.operator import compressed
+from cvxpy_lagrange.newton.plan import Plan
+from cvxpy_lagrange.newton.primal_dual import PrimalDual
+from cvxpy_lagrange.newton.schur import Schur
+from cvxpy_lagrange.prox.cones.semidefinite import Semidefinite
+
+import patterns
+from patterns import seeded
+from planted import Planted, plant, svec, within
+
+
+def definite(rng, side):
+    root = rng.normal(size=(side, side))
+    return root @ root.T / side + 0.1 * np.eye(side)
+
+
+def power(matrix, exponent):
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * values**exponent @ vectors.T
+
+
+def coefficient(rng, side):
+    """Absent, one entry, diagonal, an arrow, a clique, or dense."""
+    mask, (i, j), kind = np.zeros((side, side)), rng.integers(side, size=2), rng.integers(6)
+    mask[[(slice(0),), (i, j), np.diag_indices(side), (i,), np.s_[:i, :i], (...,)][kind]] = 1
+    matrix = mask * rng.normal(size=mask.shape)
+    return matrix + matrix.T
+
+
+@pytest.mark.parametrize("on_path", [False, True])
+@seeded()
+def test_the_schur_complement(rng, on_path):
+    sides, n = [patterns.size(rng, 33) for _ in range(rng.integers(1, 4))], patterns.size(rng, 25)
+    columns = [[coefficient(rng, side) for _ in range(n)] for side in sides]
+    S = [definite(rng, side) for side in sides]
+    Y = [0.3 * np.linalg.inv(each) if on_path else definite(rng, len(each)) for each in S]
+    A = np.vstack([rng.normal(size=(2, n)), *(np.transpose([svec(C) for C in c]) for c in columns)])
+    cone = Semidefinite(sides)
+    schur = Schur(cone, 2, compressed(A, "A"), Deadline())
+    rows, cols = schur.prepare()
+    cone.linearise_at(*(np.concatenate([svec(M) for M in side]) for side in (S, Y)), 0.3 * on_path)
+    diagonal, entries = schur.values()
+    found, expected = np.zeros((n, n)), np.zeros((n, n))
+    np.add.at(found, (rows, cols), entries)
+    for matrices, primal, dual in zip(columns, S, Y, strict=True):
+        root = power(dual, 0.5)
+        V = root @ power(root @ primal @ root, -0.5) @ root  # V·S·V = Y
+        expected += np.einsum("aij,bij->ab", matrices, V @ np.array(matrices) @ V)
+    scale = 1 + abs(expected).max()
+    np.testing.assert_allclose(found + found.T + np.diag(diagonal), expected, atol=1e-10 * scale)
+
+
+def newton(planted, homogeneous, start=None):
+    problem = conic_problem(planted.data())
+    cone = problem.shape.build(Deadline())
+    plan = Plan(problem.P, problem.A, problem.At, cone, None, Deadline())
+    point = Gauge(problem, cone, 1e-9, 1e-9)
+    point.load(*start) if start else point.load_centre()
+    return PrimalDual(plan.system(), point, homogeneous, plan.polyhedral), point
+
+
+@seeded()
+def test_a_step_on_inequalities_is_mehrotras(rng):
+    A = patterns.with_bounds(rng, patterns.matrix(rng)[:150, :100])
+    (m, n), P = A.shape, patterns.semidefinite(rng, A.shape[1])
+    q, b, x = rng.normal(size=n), rng.normal(size=m), rng.normal(size=n)
+    s, y = rng.uniform(0.5, 2, (2, m))
+    method, point = newton(Planted("", [("nonneg", None, 1)] * m, P, q, A, b), False, (x, s, y))
+    assert method.step(1e-12, 1e-12)
+
+    def direction(target):
+        """Returns (dx, ds, dy), and how far s and y can go."""
+        primal, c = A @ x + s - b, target / y - s
+        matrix = np.block([[P, A.T], [A, -np.diag(s / y)]])
+        dx, dy = np.split(la.solve(matrix, np.r_[-(P @ x + q + A.T @ y), -primal - c]), [n])
+        ds = c - s / y * dy
+        lengths = [1 / max(0.99, *(-step / at)) for at, step in ((s, ds), (y, dy))]
+        return dx, ds, dy, np.array([min(lengths)] * 2 if P.any() else lengths)
+
+    _, ds, dy, predicted = direction(0)
+    p, d = np.minimum(predicted, 1)
+    centring = min((s + p * ds) @ (y + d * dy) / (s @ y), 1) ** 3
+    dx, ds, dy, lengths = direction(centring * (s @ y) / m - ds * dy)
+    if lengths.min() < min(0.1, predicted.min()):
+        dx, ds, dy, lengths = direction(max(centring, 0.5) * (s @ y) / m)
+    p, d = np.minimum((0.99 + 0.0099 * min(*lengths, 1)) * lengths, 1)
+    expected = np.r_[x + p * dx, s + p * ds, y + d * dy]
+    np.testing.assert_allclose(np.r_[point.x, point.s, point.y], expected, atol=1e-3, rtol=1e-3)
+
+
+@pytest.mark.parametrize("homogeneous", [False, True])
+def test_steps_from_the_centre_stay_interior_and_converge_quickly(homogeneous):
+    counts = []
+    for seed in range(100):
+        planted = plant(np.random.default_rng(seed), "optimal")
+        (method, point), count = newton(planted, homogeneous), 0
+        while point.assess() > 1e3 and count < 50 and method.step(1e-12, 1e-12):
+            count += 1
+            assert within(planted.cones, point.s, 1e-9)
+            assert within(planted.cones, point.y, 1e-9, dual=True)
+        counts.append(count if point.error <= 1e3 else 50)
+    assert np.mean(counts) <= 8 and max(counts) <= 20
+
+
+@seeded()
+def test_a_step_along_the_path_solves_its_equations_on_every_cone(rng):
+    planted, t, h = plant(rng, "optimal"), 0.3, 1e-5
+    problem = conic_problem(planted.data())
+    cone, (m, n) = problem.shape.build(Deadline()), planted.A.shape
+    system = Plan(problem.P, problem.A, problem.At, cone, None, Deadline()).system()
+    v, dual, primal = rng.normal(size=m), rng.normal(size=n), rng.normal(size=m)
+    dx, dy, miss = system.path_step(*cone.smoothed(v, t), t, 0.01, 0.02, dual, primal)
+    ds, scale = 0.02 * dy - primal - planted.A @ dx, 1 + abs(np.r_[dx, dy]).max()
+    assert miss <= 100
+    np.testing.assert_allclose(planted.P @ dx + 0.01 * dx + planted.A.T @ dy, -dual, atol=1e-6)
+    ahead, behind = (cone.smoothed(v + k * (ds - dy) / scale, t)[0] for k in (h, -h))
+    np.testing.assert_allclose((ahead - behind) / (2 * h), ds / scale, atol=1e-4)
