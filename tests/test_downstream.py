@@ -1,6 +1,5 @@
 """Packages built on CVXPY, with one word changed."""
 
-import contextlib
 import importlib.util
 import runpy
 from pathlib import Path
@@ -8,7 +7,11 @@ from pathlib import Path
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
+from cvxpy_lagrange import LAGRANGE_NE
+
+from planted import Planted
 from sample_models import OURS
 
 pytestmark = pytest.mark.downstream
@@ -67,31 +70,32 @@ def pepit_examples():
     return sorted(script for script in scripts if script.stem != "__init__")
 
 
-def test_pepit_gives_clarabels_bound_on_a_hub_beside_dense_nodes():
+def test_pepits_bound_for_the_optimistic_gradient_method():
+    """Its system has hubs beside dense nodes. The expected value is Clarabel's."""
     from PEPit.examples.monotone_inclusions_variational_inequalities import (
         wc_optimistic_gradient_refined as worst_case,
     )
 
-    ours, theirs = (worst_case(2, 0.25, 1, solver=s, verbose=-1)[0] for s in (OURS, cp.CLARABEL))
-    assert ours == pytest.approx(theirs, rel=1e-4)
+    assert worst_case(2, 0.25, 1, solver=OURS, verbose=-1)[0] == pytest.approx(0.3275009, rel=1e-5)
 
 
 @pytest.mark.parametrize("script", pepit_examples(), ids=lambda path: path.stem)
 def test_pepit_example(script, monkeypatch):
-    """Each SDP that the example poses ends with a point; an optimal one has Clarabel's value."""
-    solve, statuses = cp.Problem.solve, []
+    """Each SDP that the example poses ends with a point, and an optimal one is checked."""
+    solve, solve_data, statuses = cp.Problem.solve, LAGRANGE_NE.solve_via_data, []
 
-    def by_both(problem, **_):
-        twin = cp.Problem(problem.objective, problem.constraints)
-        with contextlib.suppress(cp.SolverError):
-            solve(twin, solver=cp.CLARABEL)
-        value = solve(problem, solver=OURS)
-        statuses.append(problem.status)
-        if problem.status == twin.status == cp.OPTIMAL:
-            assert value == pytest.approx(twin.value, rel=1e-3, abs=1e-4)
-        return value
+    def checked(solver, data, *rest):
+        answer, dims = solve_data(solver, data, *rest), data["dims"]
+        statuses.append(answer["status"])
+        cones = [("zero", None, 1)] * dims.zero + [("nonneg", None, 1)] * dims.nonneg
+        cones += [("psd", side, side * (side + 1) // 2) for side in dims.psd]
+        q, A, b = data["c"], data["A"], data["b"]
+        sdp = Planted("optimal", cones, sp.csr_array((q.size,) * 2), q, A, b, -b @ answer["y"])
+        assert answer["status"] != cp.OPTIMAL or sdp.fault(answer) is None
+        return answer
 
-    monkeypatch.setattr(cp.Problem, "solve", by_both)
+    monkeypatch.setattr(LAGRANGE_NE, "solve_via_data", checked)
+    monkeypatch.setattr(cp.Problem, "solve", lambda problem, **_: solve(problem, solver=OURS))
     runpy.run_path(str(script), run_name="__main__")
-    print("STATUSES", statuses)
+    print("statuses:", *statuses)
     assert statuses and set(statuses) <= set(cp.settings.SOLUTION_PRESENT)
