@@ -7,17 +7,19 @@ project(
 
 # The Cython modules of each folder. A new `.pyx` file needs its name here, and a `.pyi` stub.
 modules = {
-  'conic': ['equilibrate', 'gauge', 'substitution', 'units'],
+  'cones': [
+    'cone', 'exponential', 'nonnegative', 'power', 'product', 'second_order', 'semidefinite',
+    'triple', 'zero',
+  ],
   'core': ['anderson', 'penalty', 'quadratic', 'steps', 'subproblem'],
   'linalg': [
     'arrays', 'cg', 'deadline', 'eigen', 'graph', 'ldl', 'minimum_degree', 'ordering',
     'refinement', 'solver', 'sparse', 'symbolic', 'tree',
   ],
-  'newton': ['full_steps', 'primal_dual', 'residuals', 'schur', 'system'],
-  'prox/cones': [
-    'cone', 'exponential', 'nonnegative', 'power', 'product', 'second_order', 'semidefinite',
-    'triple',
-  ],
+  'model': ['iterate'],
+  'newton': ['primal_dual', 'schur', 'smoothed', 'system'],
+  'reductions': ['equilibrate', 'substitution', 'units'],
+  'termination': ['residuals'],
 }
 
 python = import('python').find_installation(pure: false)

@@ -11,9 +11,11 @@ if _util.find_spec("cvxpy_lagrange.linalg.arrays") is None:
     )
 
 from cvxpy_lagrange import prox
-from cvxpy_lagrange.backend.solver import LAGRANGE_NE
+from cvxpy_lagrange.backend.interface import LAGRANGE_NE
 from cvxpy_lagrange.backend.versions import register as _register
+from cvxpy_lagrange.model.cones import Cones
 from cvxpy_lagrange.report.citation import cite
+from cvxpy_lagrange.solver.interface import Solver
 
 if _typing.TYPE_CHECKING:
     from cvxpy_lagrange import plot
@@ -23,7 +25,18 @@ if _typing.TYPE_CHECKING:
     from cvxpy_lagrange.report.explain import explain
 
 __version__ = "0.1.0"
-__all__ = ["LAGRANGE_NE", "Block", "BlockProblem", "cite", "compare", "explain", "plot", "prox"]
+__all__ = [
+    "LAGRANGE_NE",
+    "Block",
+    "BlockProblem",
+    "Cones",
+    "Solver",
+    "cite",
+    "compare",
+    "explain",
+    "plot",
+    "prox",
+]
 
 # What a plain solve does not need is loaded at its first use, to keep the import short.
 _LATER = {

@@ -10,9 +10,9 @@ import matplotlib
 import pytest
 
 from cvxpy_lagrange import prox
-from cvxpy_lagrange.backend import options
 from cvxpy_lagrange.blocks import problem
 from cvxpy_lagrange.distributed import consensus
+from cvxpy_lagrange.solver import options
 
 ROOT = Path(__file__).parents[1]
 SMALL = {"benchmark": ["8"], "scaling": ["20"], "large": ["20000"]}

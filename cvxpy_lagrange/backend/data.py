@@ -1,49 +1,36 @@
-"""CVXPY's problem data as a conic problem. Its arrays are copied, and never written to."""
+"""CVXPY's problem data as the arguments of `Solver`."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from cvxpy_lagrange.conic.problem import ConeShape, ConicProblem
-from cvxpy_lagrange.conic.validation import BadData
+from cvxpy_lagrange.linalg.arrays import extremes
 from cvxpy_lagrange.linalg.operator import compressed
 from cvxpy_lagrange.linalg.sparse import Matrix
-from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.model.cones import Cones
+from cvxpy_lagrange.model.problem import ConicProblem
+from cvxpy_lagrange.solver.forms import ConicForm
+from cvxpy_lagrange.solver.validation import checked
 
 
-def _transpose(matrix: Any, name: str) -> Matrix:
-    """Compressed columns are the transpose's compressed rows, so the usual case needs no SciPy."""
-    if getattr(matrix, "format", None) == "csc" and matrix.data.dtype.kind in "fiu":
-        height, width = matrix.shape
-        try:
-            return Matrix(width, height, matrix.indptr, matrix.indices, matrix.data)
-        except ValueError:
-            pass  # Unsorted or repeated entries, which the general path mends or names.
-    return compressed(matrix, name).transposed()
+def cones_of(data: Mapping[str, Any]) -> Cones:
+    dims = data["dims"]
+    return Cones(dims.zero, dims.nonneg, dims.soc, dims.psd, dims.exp, dims.p3d)
 
 
-def _vector(values: Any, name: str) -> Vector:
-    given = np.asarray(values)
-    if given.dtype.kind == "c":
-        raise BadData(f"{name} must be real")
-    return given.astype(np.float64).ravel()
+def arrays_of(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Return P, q, A and b. CVXPY has tested P's convexity, so it goes as a trusted `Matrix`."""
+    P, q, b = data.get("P"), data["c"], data["b"]
+    P = Matrix.zeros(len(q), len(q)) if P is None else compressed(P, "P", check_values=False)
+    # Averaging with the transpose would drop a NaN that has no partner.
+    is_square = P.rows == P.cols and all(map(math.isfinite, extremes(P.data)))
+    A = data["A"] if len(b) else Matrix.zeros(0, len(q))
+    return {"P": P.symmetric_part() if is_square else P, "q": q, "A": A, "b": b}
 
 
 def conic_problem(data: Mapping[str, Any]) -> ConicProblem:
-    dims, q, b = data["dims"], _vector(data["c"], "c"), _vector(data["b"], "b")
-    if min((*dims.soc, *dims.psd), default=1) < 1 or min(dims.zero, dims.nonneg, dims.exp) < 0:
-        raise BadData(f"a cone has no size: {dims}")
-    if not all(0 < alpha < 1 for alpha in dims.p3d):
-        raise BadData("a power cone's exponent must lie in (0, 1)")
-    shape = ConeShape(dims.zero, dims.nonneg, dims.soc, dims.psd, dims.exp, dims.p3d)
-    At = _transpose(data["A"], "A") if b.size else Matrix.zeros(q.size, 0)
-    P = Matrix.zeros(q.size, q.size) if data.get("P") is None else _transpose(data["P"], "P")
-    if (At.cols, At.rows, P.rows, P.cols, shape.rows) != (b.size, *[q.size] * 3, b.size):
-        raise BadData(
-            f"the sizes disagree: A is {At.cols}×{At.rows}, P is {P.rows}×{P.cols}, c has "
-            f"{q.size} entries, b has {b.size}, and the cones have {shape.rows} rows"
-        )
-    return ConicProblem.in_plain_units(P.symmetric_part(), q, At.transposed(), At, b, shape)
+    """Return a checked copy of the data, for callers that work below `Solver`."""
+    blank = {"cones": cones_of(data), "lower": None, "upper": None}
+    return ConicForm(checked(arrays_of(data), blank)).problem

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 
-from cvxpy_lagrange.blocks.driver import Member
+from cvxpy_lagrange.blocks.criteria import Member
 from cvxpy_lagrange.core.method import LastBlock
 from cvxpy_lagrange.core.operator_block import OperatorBlock
 from cvxpy_lagrange.core.penalty import Penalty

@@ -10,15 +10,17 @@ from typing import Any
 import numpy as np
 
 from cvxpy_lagrange.blocks.block import Block, constants_of, member_of, operator_of
-from cvxpy_lagrange.blocks.driver import Driver, Member
+from cvxpy_lagrange.blocks.criteria import Member, objective
+from cvxpy_lagrange.blocks.solve import solve_blocks
 from cvxpy_lagrange.core import options as shared
-from cvxpy_lagrange.core.limits import OUT_OF_TIME_IN_SET_UP, Limits
 from cvxpy_lagrange.core.method import Method, choose_parameters, make_iteration
 from cvxpy_lagrange.core.penalty import Penalty
 from cvxpy_lagrange.core.steps import Iteration
 from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
 from cvxpy_lagrange.linalg.operator import real_array
 from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.model.outcome import OUT_OF_TIME_IN_SET_UP
+from cvxpy_lagrange.model.settings import Limits
 from cvxpy_lagrange.report.watch import Watch
 
 CHECKS: dict[str, shared.Check] = {
@@ -76,10 +78,11 @@ class BlockProblem:
             if note := watch.observer.note:
                 kinds = (f"{type(m.subproblem).__name__} {m.operator.cols:,}" for m in members)
                 note(f"method: {method}; beta {iteration.penalty.beta:.4g}; {' | '.join(kinds)}")
-            driver = Driver(iteration, members, method, limits)
-            status, reason, last, count = driver.run(deadline, watch.observer, began)
+            status, reason, last, count = solve_blocks(
+                iteration, members, method, limits, (deadline, began), watch.observer
+            )
             watch.finish(status, reason, count)
-        value = driver.objective(last)
+        value = objective(members, last)
         return BlockResult(status, reason, value, count, last.x, last.dual, watch.history())
 
     def _start(self, options: dict[str, Any]) -> tuple[list[Vector], Vector]:

@@ -1,4 +1,4 @@
-"""When to start a method again from its best point.
+"""The three ways to restart a method: never, by its merit, and by Anderson's rule.
 
 Between restarts the paper's methods are penalty methods around a fixed multiplier, so their
 residual falls like 1/k and no faster. Restarting moves that multiplier.
@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from cvxpy_lagrange.core.adaptation import Adaptation
+from cvxpy_lagrange.core.anderson import Anderson
 from cvxpy_lagrange.core.steps import Iteration
 from cvxpy_lagrange.linalg.types import Vector
 
@@ -20,29 +21,78 @@ NECESSARY = 0.8
 # or when the run is this share of all iterations.
 LONGEST_RUN = 0.2
 
+# A new penalty wipes out Anderson's history, so it is reviewed at ever longer intervals.
+FIRST_REVIEW = 10
+REVIEW_GROWTH = 1.25
+
+# Each block's iterate, and the multiplier.
+Start = tuple[Sequence[Vector], Vector]
+# The merit of the current point, given the penalty β.
+Merit = Callable[[float], float]
+
 
 class Restarts:
-    """`adapt` lets the penalty follow the ratio of dual to primal movement."""
+    """Runs the method as published, with no restart. Subclasses add theirs."""
 
-    def __init__(self, iteration: Iteration, adapt: bool) -> None:
-        self.iteration, self._adaptation = iteration, Adaptation(iteration) if adapt else None
-        self._first = self._began = iteration.count
-        self._at_restart = self._last = math.inf
+    work = 0.0  # for each step, beyond the method's own
 
-    def due(self, merit: float) -> bool:
+    def __init__(self, iteration: Iteration) -> None:
+        self._iteration, self._first = iteration, iteration.count
+
+    def advance(self, steps: int) -> None:
+        self._iteration.advance(steps)
+
+    def is_due(self, merit: float) -> bool:
+        """Take the merit at a check, and say whether `restart` should precede the next step."""
+        return False
+
+    def restart(self, start: Callable[[], Start], merit: Merit) -> None:
+        """Begin a new run, and adapt the penalty."""
+
+
+class AdaptiveRestarts(Restarts):
+    """Long runs, each ended by the fall of its merit. `adapts` lets the penalty change too."""
+
+    def __init__(self, iteration: Iteration, adapts: bool) -> None:
+        super().__init__(iteration)
+        self._adaptation = Adaptation(iteration) if adapts else None
+        self._began, self._at_restart, self._last = self._first, math.inf, math.inf
+
+    def is_due(self, merit: float) -> bool:
         last, self._last = self._last, merit
-        now = self.iteration.count
+        now = self._iteration.count
         return (
             merit <= SUFFICIENT * self._at_restart
             or last < merit <= NECESSARY * self._at_restart
             or now - self._began >= LONGEST_RUN * (now - self._first)
         )
 
-    def restart(
-        self, points: Sequence[Vector], multiplier: Vector, merit: Callable[[], float]
-    ) -> None:
-        """`merit` scores the point under whatever penalty then holds."""
-        self.iteration.start(points, multiplier)
+    def restart(self, start: Callable[[], Start], merit: Merit) -> None:
+        self._iteration.start(*start())
         if self._adaptation:
             self._adaptation.update()
-        self._began, self._at_restart, self._last = self.iteration.count, merit(), math.inf
+        self._began, self._last = self._iteration.count, math.inf
+        self._at_restart = merit(self._iteration.penalty.beta)
+
+
+class AndersonRestarts(Restarts):
+    """Very short runs, which the kernel restarts itself. For P2 at the rate 1/k with γ = 1.
+
+    All that is left for `restart` is the penalty.
+    """
+
+    def __init__(self, iteration: Iteration) -> None:
+        super().__init__(iteration)
+        self._anderson, self._adaptation = Anderson(iteration), Adaptation(iteration)
+        self._reviewed, self.work = 0, self._anderson.work
+
+    def advance(self, steps: int) -> None:
+        self._anderson.advance(steps)
+
+    def is_due(self, merit: float) -> bool:
+        done = self._iteration.count - self._first
+        return done >= max(self._reviewed + FIRST_REVIEW, REVIEW_GROWTH * self._reviewed)
+
+    def restart(self, start: Callable[[], Start], merit: Merit) -> None:
+        self._reviewed = self._iteration.count - self._first
+        self._adaptation.update()

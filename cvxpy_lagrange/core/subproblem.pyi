@@ -1,6 +1,6 @@
+from cvxpy_lagrange.cones.cone import Projection
 from cvxpy_lagrange.core.penalty import Penalty
 from cvxpy_lagrange.linalg.types import Vector
-from cvxpy_lagrange.prox.cones.cone import Projection
 
 class Subproblem:
     size: int

@@ -10,7 +10,7 @@ It leaves x̃ in `x_bar`, Ax̃ in `image`, and the next iterate (1 - τ)x + τx�
 
 from cvxpy_lagrange.linalg.arrays cimport doubles
 from cvxpy_lagrange.linalg.vectors cimport copy, mix
-from cvxpy_lagrange.prox.cones.cone cimport Projection
+from cvxpy_lagrange.cones.cone cimport Projection
 
 import numpy as np
 

@@ -13,18 +13,20 @@ import numpy as np
 from dask.system import CPU_COUNT
 from distributed import Client, Future, LocalCluster
 
-from cvxpy_lagrange.blocks.driver import Driver, Finish, Member
+from cvxpy_lagrange.blocks.criteria import Member
+from cvxpy_lagrange.blocks.solve import BlockOutcome, solve_blocks
 from cvxpy_lagrange.core import options as shared
-from cvxpy_lagrange.core.limits import OUT_OF_TIME_IN_SET_UP, Limits
 from cvxpy_lagrange.core.method import Method, Parameters, make_iteration
 from cvxpy_lagrange.core.penalty import Penalty
 from cvxpy_lagrange.core.progress import Observer, Progress
 from cvxpy_lagrange.core.prox_blocks import ProxBlock
-from cvxpy_lagrange.distributed.fleet import Fleet
+from cvxpy_lagrange.distributed.pool import ShardPool
 from cvxpy_lagrange.distributed.shards_block import Decided, ShardsBlock
 from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
 from cvxpy_lagrange.linalg.operator import Operator
 from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.model.outcome import OUT_OF_TIME_IN_SET_UP
+from cvxpy_lagrange.model.settings import Limits
 from cvxpy_lagrange.report.watch import Watch
 
 CHECKS = {**shared.LIMITS, **shared.WATCHING, "beta": shared.positive, "verbose": shared.flag}
@@ -74,9 +76,9 @@ def solve_consensus(
     with ExitStack() as stack:
         watch = stack.enter_context(Watch(**shared.subset(options, (*shared.WATCHING, "verbose"))))
         own = client or _local_client(stack, len(pieces))
-        fleet = Fleet(own, deadline)
-        stack.callback(fleet.close)
-        run = _Run(fleet, limits, options.get("beta", 1.0), deadline, watch, began)
+        pool = ShardPool(own, deadline)
+        stack.callback(pool.close)
+        run = _Run(pool, limits, options.get("beta", 1.0), deadline, watch, began)
         result = run.solve(shard, pieces, fetch_now=client is None)
         watch.finish(result.status, result.reason, result.iterations)
         return result
@@ -97,14 +99,14 @@ def _local_client(stack: ExitStack, shards: int) -> Client:
 class _Run:
     def __init__(
         self,
-        fleet: Fleet,
+        pool: ShardPool,
         limits: Limits,
         beta: float,
         deadline: Deadline,
         watch: Watch,
         began: float,
     ) -> None:
-        self._fleet, self._limits, self._beta, self._deadline = fleet, limits, beta, deadline
+        self._pool, self._limits, self._beta, self._deadline = pool, limits, beta, deadline
         self._watch, self._began = watch, began
         self._shape: tuple[int, ...] = ()
         self._count, self._sign, self._rounds = 0, 1.0, 0
@@ -112,7 +114,7 @@ class _Run:
 
     def solve(self, shard: Any, pieces: list[Any], fetch_now: bool) -> ConsensusResult:
         try:
-            self._describe(self._fleet.build(shard, pieces))
+            self._describe(self._pool.build(shard, pieces))
             try:
                 (status, reason, last, _), block = self._agree("prox")
             except Decided as decided:
@@ -129,9 +131,9 @@ class _Run:
         variables = []
         if block.last_round and not self._deadline.passed():
             self._deadline.reset(None)
-            self._fleet.finish(groups := self._fleet.submit("variables", *block.last_round))
+            self._pool.finish(groups := self._pool.submit("variables", *block.last_round))
             values = [group.result() for group in groups] if fetch_now else groups
-            variables = [(values[group], k) for group, k in self._fleet.places()]
+            variables = [(values[group], k) for group, k in self._pool.places()]
         x, value = last.x[1].reshape(self._shape), self._sign * block.value
         history = self._watch.history()
         return ConsensusResult(status, reason, value, self._rounds, x, history, variables)
@@ -150,7 +152,7 @@ class _Run:
         if note := self._watch.observer.note:
             note(f"problem: {self._count:,} shards that share {math.prod(self._shape):,} variables")
 
-    def _agree(self, question: str) -> tuple[Finish, ShardsBlock]:
+    def _agree(self, question: str) -> tuple[BlockOutcome, ShardsBlock]:
         count, size, method = self._count, math.prod(self._shape), Method()
         rows = count * size
         penalty, b = Penalty(rows, self._beta), np.zeros(rows)
@@ -159,7 +161,7 @@ class _Run:
             lambda z: -np.tile(z, count),
             lambda y: -y.reshape(count, size).sum(axis=0),
         )
-        shards = ShardsBlock(self._fleet, count, question, penalty)
+        shards = ShardsBlock(self._pool, count, question, penalty)
         common = ProxBlock(lambda v, _: v, spread, penalty)
         identity = Operator((rows, rows), np.positive, np.positive)
         members = [
@@ -167,9 +169,10 @@ class _Run:
             Member(common, spread, lambda: common.subgradient, lambda _: 0.0),
         ]
         iteration = make_iteration(method, Parameters(self._beta, 1), [shards, common], b, penalty)
-        driver = Driver(iteration, members, method, self._limits, mixing=True)
         observer = Observer(lambda progress: self._after_round(shards, progress))
-        return driver.run(self._deadline, observer, self._began), shards
+        clock = self._deadline, self._began
+        outcome = solve_blocks(iteration, members, method, self._limits, clock, observer, True)
+        return outcome, shards
 
     def _after_round(self, shards: ShardsBlock, progress: Progress) -> bool:
         assert progress.x

@@ -11,15 +11,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from cvxpy_lagrange.backend.data import conic_problem
-from cvxpy_lagrange.backend.solver import NAME
-from cvxpy_lagrange.conic.auxiliary import feasibility_problem
-from cvxpy_lagrange.conic.problem import ConicProblem
-from cvxpy_lagrange.conic.referee import Ending
-from cvxpy_lagrange.conic.settings import Settings
-from cvxpy_lagrange.conic.solve import Memory, solve
+from cvxpy_lagrange.backend.interface import NAME
 from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
 from cvxpy_lagrange.linalg.operator import compressed, to_scipy
 from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.model.outcome import Ending
+from cvxpy_lagrange.model.problem import ConicProblem
+from cvxpy_lagrange.model.settings import Settings
+from cvxpy_lagrange.solver.auxiliary import feasibility_problem
+from cvxpy_lagrange.solver.solve import WarmSolver
 
 # CVXPY keeps global state while it compiles, and a worker may have several threads.
 COMPILING = threading.Lock()
@@ -38,7 +38,7 @@ class _Prox:
 
     def __init__(self, problem: ConicProblem, columns: slice, deadline: Deadline) -> None:
         self._plain = self._pulled = problem
-        self._columns, self._rho, self._memory = columns, 0.0, Memory(deadline=deadline)
+        self._columns, self._rho, self._solver = columns, 0.0, WarmSolver(deadline)
 
     def solve(self, centre: Vector, rho: float, eps: float) -> tuple[str, Vector]:
         plain, pull = self._plain, np.zeros(self._plain.q.size)
@@ -47,7 +47,7 @@ class _Prox:
             self._pulled = replace(plain, P=compressed(to_scipy(plain.P) + sp.diags(pull), "P"))
         pull[self._columns] = rho * centre
         problem = replace(self._pulled, q=plain.q - pull, offset=rho * float(centre @ centre) / 2)
-        outcome = solve(problem, Settings(eps_abs=eps, eps_rel=eps), self._memory)
+        outcome = self._solver.solve(problem, Settings(eps_abs=eps, eps_rel=eps))
         if outcome.ending is Ending.TIME:
             raise OutOfTime
         return outcome.status, outcome.point.x

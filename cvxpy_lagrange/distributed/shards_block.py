@@ -6,7 +6,7 @@ import numpy as np
 
 from cvxpy_lagrange.core.penalty import Penalty
 from cvxpy_lagrange.core.subproblem import PythonBlock
-from cvxpy_lagrange.distributed.fleet import Fleet
+from cvxpy_lagrange.distributed.pool import ShardPool
 from cvxpy_lagrange.linalg.types import Vector
 
 # Projections are the evidence for `infeasible`, so they are as exact as can be relied on.
@@ -24,9 +24,9 @@ class Decided(Exception):
 class ShardsBlock(PythonBlock):
     """`question` is "prox"; or "project", to ask only whether the shards can agree."""
 
-    def __init__(self, fleet: Fleet, count: int, question: str, penalty: Penalty) -> None:
+    def __init__(self, pool: ShardPool, count: int, question: str, penalty: Penalty) -> None:
         super().__init__(penalty.rows, penalty)
-        self._fleet, self._count, self._question = fleet, count, question
+        self._pool, self._count, self._question = pool, count, question
         self.eps, self.value = 1e-5, np.nan
         self.subgradient = np.zeros(self.size)
         self.last_round: tuple[Vector, float, float] | None = None
@@ -37,7 +37,7 @@ class ShardsBlock(PythonBlock):
 
     def minimise(self, tau: float, rho: float, target: Vector) -> Vector:
         centres = ((1 - tau) * self.x + tau * target).reshape(self._count, -1)
-        answers = self._fleet.ask(self._question, centres, rho / tau, self.eps)
+        answers = self._pool.ask(self._question, centres, rho / tau, self.eps)
         for status in ("infeasible", "unbounded"):
             for number, answer in enumerate(answers):
                 if answer.status == status:
@@ -56,7 +56,7 @@ class ShardsBlock(PythonBlock):
         radius = 0.0
         for _ in range(MOST_PROJECTIONS):
             centres = np.tile(z, (self._count, 1))
-            answers = self._fleet.ask("project", centres, 1.0, PROJECTION_TOLERANCE)
+            answers = self._pool.ask("project", centres, 1.0, PROJECTION_TOLERANCE)
             steps = np.array([answer.shared for answer in answers]) - z
             lengths, total = np.linalg.norm(steps, axis=1), steps.sum(axis=0)
             if lengths.max() <= allowed or not all(a.status.startswith("opt") for a in answers):

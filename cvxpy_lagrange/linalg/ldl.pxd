@@ -1,12 +1,12 @@
 from cvxpy_lagrange.linalg.arrays cimport Arena
 from cvxpy_lagrange.linalg.deadline cimport Deadline
 from cvxpy_lagrange.linalg.solver cimport LinearSolver
-from cvxpy_lagrange.linalg.symbolic cimport Layout
+from cvxpy_lagrange.linalg.symbolic cimport SymbolicFactor
 
 
 cdef class LDL(LinearSolver):
     cdef Arena _memory
-    cdef readonly Layout layout
+    cdef readonly SymbolicFactor layout
     cdef Deadline _deadline
     cdef readonly object values
     cdef double* entries

@@ -1,9 +1,9 @@
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.solver import LinearSolver
-from cvxpy_lagrange.linalg.symbolic import Layout
+from cvxpy_lagrange.linalg.symbolic import SymbolicFactor
 from cvxpy_lagrange.linalg.types import Vector
 
 class LDL(LinearSolver):
-    layout: Layout
+    layout: SymbolicFactor
     values: Vector
-    def __init__(self, layout: Layout, values: Vector, deadline: Deadline) -> None: ...
+    def __init__(self, layout: SymbolicFactor, values: Vector, deadline: Deadline) -> None: ...

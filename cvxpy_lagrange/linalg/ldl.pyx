@@ -108,7 +108,7 @@ cdef wide factor_narrow(
 
 
 cdef wide forward(
-    Layout layout, double* factor, double* inverse, double* x, double* z
+    SymbolicFactor layout, double* factor, double* inverse, double* x, double* z
 ) noexcept nogil:
     cdef Py_ssize_t i, j, c, p, tail, end, k, width, height
     cdef int* rows = layout.rows
@@ -152,7 +152,7 @@ cdef wide forward(
 
 
 cdef wide backward(
-    Layout layout, double* factor, double* inverse, double* x, double* z
+    SymbolicFactor layout, double* factor, double* inverse, double* x, double* z
 ) noexcept nogil:
     cdef Py_ssize_t i, j, c, p, tail, end, k, width, below
     cdef int* rows
@@ -186,7 +186,7 @@ cdef class LDL(LinearSolver):
     In exact arithmetic each pivot has its diagonal entry's sign. One that has not is repaired.
     """
 
-    def __init__(self, Layout layout, values, Deadline deadline):
+    def __init__(self, SymbolicFactor layout, values, Deadline deadline):
         cdef Py_ssize_t tallest = layout.tallest, widest = layout.widest
         self._memory, self.layout, self._deadline = Arena(), layout, deadline
         self.values, self.entries = values, doubles(values, layout.entries)

@@ -20,32 +20,68 @@ LANCZOS_TOLERANCE = 1e-4
 SAFETY = 1.01
 
 
-def real_array(value: Any, name: str, allow_infinite: bool = False) -> Vector:
-    """A private float64 copy, or an error that names the argument."""
+def real_values(value: Any, name: str) -> Vector:
+    """Return a private float64 copy, or raise a TypeError that names the argument."""
     try:
         given = np.asarray(value)
         if given.dtype.kind not in "biuf":
             raise TypeError
     except (TypeError, ValueError):
-        raise TypeError(f"{name} must hold real numbers, got {type(value).__name__}") from None
-    array = np.array(given, np.float64, order="C")
+        raise TypeError(
+            f"{name} must hold real numbers in rows of one length, got {type(value).__name__}"
+        ) from None
+    return np.array(given, np.float64, order="C")
+
+
+def real_array(value: Any, name: str, allow_infinite: bool = False) -> Vector:
+    """Return `real_values`, or raise a ValueError if one is NaN or wrongly infinite."""
+    array = real_values(value, name)
     if np.isnan(array).any() or not (allow_infinite or np.isfinite(array).all()):
         raise ValueError(f"{name} contains NaN{'' if allow_infinite else ' or an infinite entry'}")
     return array
 
 
-def compressed(value: Any, name: str) -> Matrix:
-    """From a dense or sparse matrix, which is left untouched."""
-    matrix = value if sp.issparse(value) else real_array(value, name)
-    if matrix.ndim != 2:
-        raise ValueError(f"{name} must be two-dimensional, got shape {matrix.shape}")
-    if sp.issparse(matrix) and hasattr(matrix, "check_format"):
-        matrix = matrix.copy()
-        matrix.check_format(full_check=True)
-    rows = sp.csr_array(matrix, copy=True)
+def compressed(value: Any, name: str, check_values: bool = True) -> Matrix:
+    """Return a copy of a dense or sparse matrix. `check_values` refuses NaN and infinities."""
+    given = value if sp.issparse(value) else real_values(value, name)
+    if given.ndim != 2:
+        raise ValueError(f"{name} must be two-dimensional, got shape {given.shape}")
+    matrix = _from_canonical(given) or _from_any(given, name)
+    if check_values:
+        real_array(matrix.data, name)
+    return matrix
+
+
+def _from_canonical(given: Any) -> Matrix | None:
+    """Copy sorted compressed rows or columns, the usual case, with no SciPy constructor."""
+    layout, (height, width) = getattr(given, "format", None), given.shape
+    if layout not in ("csr", "csc") or given.dtype.kind not in "biuf":
+        return None
+    try:
+        if layout == "csr":
+            return Matrix(height, width, given.indptr, given.indices, given.data)
+        return Matrix(width, height, given.indptr, given.indices, given.data).transposed()
+    except ValueError:
+        return None  # Unsorted or repeated entries, which the general path mends or names.
+
+
+def _from_any(given: Any, name: str) -> Matrix:
+    if sp.issparse(given):
+        given = given.copy()
+        if hasattr(given, "check_format"):
+            try:
+                given.check_format(full_check=True)
+            except ValueError as error:
+                raise ValueError(f"{name} is corrupt: {error}") from None
+        # Repeated entries are added in float64, where small integers cannot overflow.
+        entries = given.tocoo()
+        given = sp.coo_array(
+            (real_values(entries.data, name), (entries.row, entries.col)), given.shape
+        )
+    rows = sp.csr_array(given)
     rows.sum_duplicates()
     height, width = rows.shape
-    return Matrix(height, width, rows.indptr, rows.indices, real_array(rows.data, name))
+    return Matrix(height, width, rows.indptr, rows.indices, rows.data)
 
 
 def to_scipy(matrix: Matrix) -> sp.csr_array:

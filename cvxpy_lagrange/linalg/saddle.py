@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from cvxpy_lagrange.linalg import memory
+from cvxpy_lagrange.linalg.analysis import Analyses
 from cvxpy_lagrange.linalg.cg import ConjugateGradient
 from cvxpy_lagrange.linalg.deadline import Deadline
-from cvxpy_lagrange.linalg.graph import Graph, off_diagonals
+from cvxpy_lagrange.linalg.graph import off_diagonals
 from cvxpy_lagrange.linalg.ldl import LDL
-from cvxpy_lagrange.linalg.ordering import elimination_order
 from cvxpy_lagrange.linalg.solver import LinearSolver
 from cvxpy_lagrange.linalg.sparse import Matrix
-from cvxpy_lagrange.linalg.symbolic import Layout
-from cvxpy_lagrange.linalg.tree import EliminationTree
-from cvxpy_lagrange.linalg.types import Indices, Vector
 
 # What a typical first-order run asks of a linear solver, for comparing the two kinds.
 TYPICAL_FACTORISATIONS = 4
@@ -27,46 +23,33 @@ TYPICAL_CG_STEPS = 10
 ALWAYS_AFFORDABLE = 2e7
 
 
-class Entries(NamedTuple):
-    """The off-diagonal entries of a symmetric matrix, each given once."""
-
-    rows: Indices
-    cols: Indices
-    values: Vector
-
-
-def saddle_entries(P: Matrix, A: Matrix) -> Entries:
-    return Entries(*off_diagonals(P, A))
-
-
-def analyse(size: int, entries: Entries, budget: float, deadline: Deadline) -> Layout | None:
-    """Predict the factor's work and memory. None if the work is seen to exceed the budget."""
-    graph = Graph(size, entries.rows, entries.cols)
-    deadline.check()
-    order = elimination_order(graph, budget, deadline)
-    return None if order is None else Layout(EliminationTree(graph, order))
-
-
 def saddle_solver(
-    P: Matrix, A: Matrix, At: Matrix, choice: str, deadline: Deadline
+    P: Matrix,
+    A: Matrix,
+    At: Matrix,
+    choice: str,
+    deadline: Deadline,
+    analyses: Analyses | None = None,
 ) -> LinearSolver:
-    """`choice` is "direct", "cg", or "auto" for whichever is predicted to be less work."""
+    """Return a solver for `choice`: "direct", "cg", or "auto" for the less predicted work."""
     if choice == "cg":
         return ConjugateGradient(P, A, At, deadline)
     size = A.rows + A.cols
     iterative = TYPICAL_SOLVES * TYPICAL_CG_STEPS * (P.work + A.work + At.work + 5 * size)
     budget = max(iterative / TYPICAL_FACTORISATIONS, ALWAYS_AFFORDABLE)
-    entries = saddle_entries(P, A)
-    layout = analyse(size, entries, math.inf if choice == "direct" else budget, deadline)
-    if layout is not None and choice == "direct":
-        memory.require(layout.bytes, "the factorisation", 'Try linear_solver="cg".')
+    rows, cols, values = off_diagonals(P, A)
+    allowed = math.inf if choice == "direct" else budget
+    symbolic = (analyses or Analyses()).of(size, rows, cols, allowed, deadline)
+    if symbolic is not None and choice == "direct":
+        memory.require(symbolic.bytes, "the factorisation", 'Try linear_solver="cg".')
     elif (
-        layout is None
-        or layout.factor_work + layout.solve_work * TYPICAL_SOLVES / TYPICAL_FACTORISATIONS > budget
-        or not memory.fits(layout.bytes)
+        symbolic is None
+        or symbolic.factor_work + symbolic.solve_work * TYPICAL_SOLVES / TYPICAL_FACTORISATIONS
+        > budget
+        or not memory.fits(symbolic.bytes)
     ):
         return ConjugateGradient(P, A, At, deadline)
-    return LDL(layout, entries.values, deadline)
+    return LDL(symbolic, values, deadline)
 
 
 def is_semidefinite(P: Matrix, allowance: float, deadline: Deadline) -> bool:

@@ -239,16 +239,19 @@ cdef class Matrix:
             mix(self.nnz, 0.5, self.value, 0.5, mirror.value, mirror.value)
             return mirror
         # [I I]·[self; mirror]/2
-        stack = Matrix(
-            2 * self.rows, self.cols, np.append(self.indptr, mirror.indptr[1:] + self.nnz),
-            np.append(self.indices, mirror.indices), np.append(self.data, mirror.data),
-        )
         rows = np.arange(self.rows)
         halves = Matrix(
             self.rows, 2 * self.rows, 2 * np.arange(self.rows + 1),
             np.column_stack([rows, rows + self.rows]).ravel(), np.full(2 * self.rows, 0.5),
         )
-        return halves.transposed_product(stack)
+        return halves.transposed_product(self.stacked(mirror))
+
+    def stacked(self, Matrix below):
+        """Return these rows, and then those of `below`."""
+        return Matrix(
+            self.rows + below.rows, self.cols, np.append(self.indptr, below.indptr[1:] + self.nnz),
+            np.append(self.indices, below.indices), np.append(self.data, below.data),
+        )
 
     def scaled(self, left, right):
         """diag(left) · self · diag(right), sharing the pattern."""

@@ -2,7 +2,7 @@ from cvxpy_lagrange.linalg.arrays cimport Arena
 from cvxpy_lagrange.linalg.tree cimport EliminationTree
 
 
-cdef class Layout:
+cdef class SymbolicFactor:
     cdef Arena _memory
     cdef EliminationTree _tree
     cdef readonly int size, entries, scalars, panels, tallest, widest

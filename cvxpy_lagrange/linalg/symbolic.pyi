@@ -1,6 +1,6 @@
 from cvxpy_lagrange.linalg.tree import EliminationTree
 
-class Layout:
+class SymbolicFactor:
     size: int
     entries: int
     scalars: int

@@ -34,7 +34,7 @@ cdef int sort_by(int n, int* items, int* key, int* spare) except -1:
     return 0
 
 
-cdef class Layout:
+cdef class SymbolicFactor:
     """Construction only predicts work and memory; `build` allocates the row lists."""
 
     def __init__(self, EliminationTree tree):

@@ -1,7 +1,7 @@
 # Inline vector loops. A function that returns `wide` is compiled twice, for the baseline
 # processor and for AVX with FMA, and the loader picks one; the loops inlined in it follow.
 
-from libc.math cimport fabs
+from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memset
 
 
@@ -57,6 +57,10 @@ cdef inline double dot(Py_ssize_t n, const double* x, const double* y) noexcept 
     for i in range(n & 7):
         total += x[i] * y[i]
     return total
+
+
+cdef inline double norm(Py_ssize_t n, const double* x) noexcept nogil:
+    return sqrt(dot(n, x, x))
 
 
 cdef inline double peak(Py_ssize_t n, const double* x) noexcept nogil:

@@ -12,7 +12,7 @@ from cvxpy_lagrange.core.penalty import Penalty
 from cvxpy_lagrange.core.subproblem import PythonBlock
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.types import Vector
-from cvxpy_lagrange.newton.plan import Plan
+from cvxpy_lagrange.newton.analysis import KKTAnalysis
 
 # The smoothing leaves a duality gap of mu times the cone's degree, on data of size 1.
 FINAL_GAP = 1e-12
@@ -27,7 +27,7 @@ WIDEST_RATIO = 1e15
 
 
 class ExactBlock(PythonBlock):
-    def __init__(self, plan: Plan, q: Vector, penalty: Penalty, deadline: Deadline) -> None:
+    def __init__(self, plan: KKTAnalysis, q: Vector, penalty: Penalty, deadline: Deadline) -> None:
         super().__init__(plan.A.cols + plan.A.rows, penalty)
         self._plan, self._system, self._q, self._deadline = plan, plan.system(), q, deadline
         self._gap = 1.0

@@ -1,11 +1,11 @@
-from cvxpy_lagrange.newton.residuals import Residuals
-from cvxpy_lagrange.newton.system import System
+from cvxpy_lagrange.model.iterate import Iterate
+from cvxpy_lagrange.newton.system import KKTSystem
 
 class PrimalDual:
     length: float
     primal_room: float
     repaired: int
     def __init__(
-        self, system: System, point: Residuals, homogeneous: bool, polyhedral: bool
+        self, system: KKTSystem, point: Iterate, homogeneous: bool, polyhedral: bool
     ) -> None: ...
     def step(self, primal_need: float, dual_need: float) -> bool: ...

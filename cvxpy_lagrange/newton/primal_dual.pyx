@@ -9,9 +9,9 @@ from libc.math cimport fabs, isfinite
 
 from cvxpy_lagrange.linalg.arrays cimport Arena
 from cvxpy_lagrange.linalg.vectors cimport axpy, dot, mix, peak
-from cvxpy_lagrange.newton.residuals cimport Residuals
-from cvxpy_lagrange.newton.system cimport Direction, System
-from cvxpy_lagrange.prox.cones.cone cimport Cone
+from cvxpy_lagrange.model.iterate cimport Iterate
+from cvxpy_lagrange.newton.system cimport Direction, KKTSystem
+from cvxpy_lagrange.cones.cone cimport Cone
 
 # σ and δ, for data of size 1. LDLᵀ does not pivot, so their product starts near rounding.
 cdef double FIRST_PROXIMAL = 1e-9
@@ -43,11 +43,11 @@ cdef class PrimalDual:
     """
 
     cdef Arena _memory
-    cdef System _system
+    cdef KKTSystem _system
     cdef Cone _cone
-    cdef Residuals _point
+    cdef Iterate _point
     cdef bint _homogeneous, _apart
-    cdef double _wary, _bold
+    cdef double _least_share, _most_share
     cdef double sigma, delta, mu, centring, miss
     cdef readonly double length, primal_room
     cdef readonly int repaired
@@ -57,12 +57,12 @@ cdef class PrimalDual:
     cdef double* _c
     cdef double* _zeros
 
-    def __init__(self, System system, Residuals point, bint homogeneous, bint polyhedral):
+    def __init__(self, KKTSystem system, Iterate point, bint homogeneous, bint polyhedral):
         self._memory, self._system, self._cone, self._point = Arena(), system, system.cone, point
         # With a quadratic, steps of two lengths would spoil the dual residual.
         self._homogeneous, self._apart = homogeneous, point.P.nnz == 0 and not homogeneous
         # The share of the way to the boundary that a short step takes, and a long one.
-        self._wary, self._bold = (0.99, 0.9999) if polyhedral else (0.9, 0.999)
+        self._least_share, self._most_share = (0.99, 0.9999) if polyhedral else (0.9, 0.999)
         self._d, self._c = system.new_direction(self._memory), self._memory.doubles(point.m)
         self.sigma = self.delta = FIRST_PROXIMAL
         self._zeros = self._memory.doubles(point.m)
@@ -100,7 +100,7 @@ cdef class PrimalDual:
     cdef int _find_direction(self, double share, double kappa_target) except -1 nogil:
         """Solve with the current c, and find how far s and y can go."""
         cdef Direction d = self._d
-        cdef double limit = 1 / self._wary
+        cdef double limit = 1 / self._least_share
         self._system.direction(share, self._point.dual, self._point.primal, self._c, d)
         if self._homogeneous:
             self._d_scale = share * (self._kappa + self._point.complementarity) - self._kappa
@@ -108,13 +108,13 @@ cdef class PrimalDual:
             self._d_scale = (self._d_scale + self._gap_slope(d)) / self._scale_slope
             self._d_kappa = kappa_target - self._kappa * (1 + self._d_scale)
             axpy(self._point.n + 2 * self._point.m, self._d_scale, self._rescaling.x, d.x)
-            limit = 1 / max(self._wary, -self._d_scale, -self._d_kappa / self._kappa)
-        self._primal_length = self._cone.reach(self._point._s, d.s, False, limit)
+            limit = 1 / max(self._least_share, -self._d_scale, -self._d_kappa / self._kappa)
+        self._primal_length = self._cone.max_step(self._point._s, d.s, False, limit)
         self.primal_room = self._primal_length
         if self._apart:
-            self._dual_length = self._cone.reach(self._point._y, d.y, True, limit)
+            self._dual_length = self._cone.max_step(self._point._y, d.y, True, limit)
         else:
-            self._dual_length = self._cone.reach(self._point._y, d.y, True, self._primal_length)
+            self._dual_length = self._cone.max_step(self._point._y, d.y, True, self._primal_length)
             self._primal_length = self._dual_length
         self.length = min(self._primal_length, self._dual_length)
         return 0
@@ -130,7 +130,7 @@ cdef class PrimalDual:
 
     cdef int _correct(self, bint bent) except -1 nogil:
         cdef double target = self.centring * self.mu
-        self._cone.complement(
+        self._system.complement(
             self._point._s, self._point._y, target, self._d.s if bent else self._zeros,
             self._d.y if bent else self._zeros, self._c,
         )
@@ -140,7 +140,8 @@ cdef class PrimalDual:
 
     cdef int _move(self) except -1 nogil:
         cdef Py_ssize_t n = self._point.n, m = self._point.m
-        cdef double share = self._wary + (self._bold - self._wary) * min(self.length, 1)
+        cdef double share = self._least_share
+        share += (self._most_share - self._least_share) * min(self.length, 1)
         cdef double p = min(share * self._primal_length, 1), d = min(share * self._dual_length, 1)
         cdef double scale = 1 / (1 + p * self._d_scale)
         if not (isfinite(scale * dot(n + 2 * m, self._d.x, self._d.x)) and max(p, d) > 0):

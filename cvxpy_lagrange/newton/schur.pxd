@@ -1,7 +1,7 @@
 from cvxpy_lagrange.linalg.arrays cimport Arena
 from cvxpy_lagrange.linalg.deadline cimport Deadline
 from cvxpy_lagrange.linalg.sparse cimport Matrix
-from cvxpy_lagrange.prox.cones.semidefinite cimport Block, Semidefinite
+from cvxpy_lagrange.cones.semidefinite cimport Block, Semidefinite
 
 
 cdef class Schur:

@@ -1,7 +1,7 @@
+from cvxpy_lagrange.cones.semidefinite import Semidefinite
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Indices, Vector
-from cvxpy_lagrange.prox.cones.semidefinite import Semidefinite
 
 class Schur:
     first: int

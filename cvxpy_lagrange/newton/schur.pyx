@@ -10,7 +10,7 @@ from libc.math cimport M_SQRT1_2, M_SQRT2
 from cvxpy_lagrange.linalg.arrays cimport doubles, ints
 from cvxpy_lagrange.linalg.dense cimport gemm
 from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy
-from cvxpy_lagrange.prox.cones.triangle cimport triangle_size
+from cvxpy_lagrange.cones.triangle cimport triangle_size
 
 import numpy as np
 
@@ -138,7 +138,7 @@ cdef class Schur:
         clear(triangle_size(block.side), self._left)
         for p in range(self._terms_at[a], self._terms_at[a + 1]):
             self._left[self._row[p]] = self._value[p]
-        self.cone.block_times(block, self._left, self._left)
+        self.cone.block_inverse_times(block, self._left, self._left)
         for p in range(self._terms_at[a], last):
             self._products[p] = self._left[self._row[p]]
         return 0

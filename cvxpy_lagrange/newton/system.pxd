@@ -3,7 +3,7 @@ from cvxpy_lagrange.linalg.ldl cimport LDL
 from cvxpy_lagrange.linalg.refinement cimport Refined
 from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.newton.schur cimport Schur
-from cvxpy_lagrange.prox.cones.cone cimport Cone
+from cvxpy_lagrange.cones.cone cimport Cone
 
 
 cdef struct Direction:
@@ -12,7 +12,7 @@ cdef struct Direction:
     double* s
 
 
-cdef class System(Refined):
+cdef class KKTSystem(Refined):
     cdef Arena _memory
     cdef Matrix P, A, At
     cdef readonly Cone cone
@@ -32,6 +32,10 @@ cdef class System(Refined):
     cdef double* _spare
     cdef Direction new_direction(self, Arena owner) except *
     cdef int factor(self, double sigma, double delta, double kept) except -1 nogil
+    cdef int complement(
+        self, const double* s, const double* y, double mu, const double* ds, const double* dy,
+        double* c,
+    ) except -1 nogil
     cdef int direction(
         self, double share, const double* dual, const double* primal, const double* c, Direction d
     ) except -1 nogil

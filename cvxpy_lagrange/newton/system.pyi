@@ -1,11 +1,11 @@
+from cvxpy_lagrange.cones.cone import Cone
 from cvxpy_lagrange.linalg.ldl import LDL
 from cvxpy_lagrange.linalg.refinement import Refined
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.newton.schur import Schur
-from cvxpy_lagrange.prox.cones.cone import Cone
 
-class System(Refined):
+class KKTSystem(Refined):
     cone: Cone
     solver: LDL
     def __init__(

@@ -16,7 +16,7 @@ import numpy as np
 cdef double ROUNDING = 4e-16
 
 
-cdef class System(Refined):
+cdef class KKTSystem(Refined):
     """`kept` is the cone with zero cones in place of the PSD ones, which `schur` accounts for.
 
     The solver's entries end with those of `kept`, then those of `schur`.
@@ -85,7 +85,18 @@ cdef class System(Refined):
             copy(size, self._padded, out)
         if self.end_eliminated:
             self._schur.A.multiply(out, self._spare)
-            self._schur.cone.times(self._spare, out + self.n + self.first_eliminated)
+            self._schur.cone.inverse_times(self._spare, out + self.n + self.first_eliminated)
+        return 0
+
+    cdef int complement(
+        self, const double* s, const double* y, double mu, const double* ds, const double* dy,
+        double* c,
+    ) except -1 nogil:
+        """Write the c of `Cone.complement`, which on the eliminated rows is kept as W⁻¹c."""
+        cdef Py_ssize_t at = self.first_eliminated
+        self._kept.complement(s, y, mu, ds, dy, c)
+        if self.end_eliminated:
+            self._schur.cone.inverse_complement(y + at, mu, ds + at, c + at)
         return 0
 
     cdef int direction(
@@ -101,7 +112,7 @@ cdef class System(Refined):
             # These rows' dy is a known part, kept in ds for now, plus W⁻¹A dx.
             clear(count, rhs + n + at)
             clear(m, d.s)
-            self._schur.cone.times(primal + at, d.s + at)
+            self._schur.cone.inverse_times(primal + at, d.s + at)
             mix(count, share, d.s + at, 1, c + at, d.s + at)
             copy(n + m, rhs, d.x)
             self.At.multiply(d.s, self._spare)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from cvxpy_lagrange.cones.exponential import Exponential
+from cvxpy_lagrange.cones.power import Power
+from cvxpy_lagrange.cones.second_order import SecondOrder
+from cvxpy_lagrange.cones.semidefinite import Semidefinite
 from cvxpy_lagrange.linalg.operator import real_array
 from cvxpy_lagrange.linalg.types import Vector
-from cvxpy_lagrange.prox.cones.exponential import Exponential
-from cvxpy_lagrange.prox.cones.power import Power
-from cvxpy_lagrange.prox.cones.second_order import SecondOrder
-from cvxpy_lagrange.prox.cones.semidefinite import Semidefinite
 from cvxpy_lagrange.prox.function import Indicator, common_size, counts, scalar
 
 

@@ -20,12 +20,19 @@ ROOT = Path(__file__).parents[2]
 def test_the_public_surface():
     """Add to these lists; never remove from them."""
     assert sorted(cvxpy_lagrange.__all__) == [
-        "Block", "BlockProblem", "LAGRANGE_NE", "cite", "compare", "explain", "plot", "prox",
+        "Block", "BlockProblem", "Cones", "LAGRANGE_NE", "Solver", "cite", "compare", "explain",
+        "plot", "prox",
     ]  # fmt: skip
     expected = {
         cvxpy_lagrange: {
             "Block": "function A", "BlockProblem": "blocks b", "cite": "", "explain": "problem",
-            "compare": "problem solvers eps time_limit",
+            "compare": "problem solvers eps time_limit", "Cones": "zero nonneg soc psd exp power",
+            "Solver": "P q A b cones lower upper options",
+        },
+        cvxpy_lagrange.Solver: {
+            "from_qp": "P q A l u options", "solve": "self options",
+            "update": "self P q A b lower upper l u",
+            "solve_batch": "self q b lower upper l u options",
         },
         plot: {
             "convergence": "solved ax", "profile": "comparison ax", "times": "comparison ax",
@@ -42,7 +49,7 @@ def test_the_public_surface():
         },
     }  # fmt: skip
     for module, signatures in expected.items():
-        assert module is cvxpy_lagrange or set(module.__all__) == set(signatures)
+        assert module not in (plot, prox) or set(module.__all__) == set(signatures)
         for name, arguments in signatures.items():
             assert " ".join(inspect.signature(getattr(module, name)).parameters) == arguments
 

@@ -2,8 +2,8 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from cvxpy_lagrange.backend.options import parse
-from cvxpy_lagrange.conic import referee
+from cvxpy_lagrange.solver import loop
+from cvxpy_lagrange.solver.options import parse
 
 from sample_models import OURS, build, entropy, lp, socp
 
@@ -78,6 +78,6 @@ def test_an_undecided_feasibility_problem_raises_unless_the_user_set_the_limit(m
     problem = cp.Problem(cp.Minimize(0), build(lp).constraints)
     problem.solve(solver=OURS, max_iter=1)
     assert problem.status == cp.USER_LIMIT
-    monkeypatch.setattr(referee, "DEFAULT_MAX_ITER", 1)
+    monkeypatch.setattr(loop, "DEFAULT_MAX_ITER", 1)
     with pytest.raises(cp.SolverError, match="could not decide"):
         problem.solve(solver=OURS, warm_start=False)

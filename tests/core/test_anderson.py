@@ -1,5 +1,6 @@
 import numpy as np
 
+from cvxpy_lagrange.cones.nonnegative import Nonnegative
 from cvxpy_lagrange.core.anderson import Anderson
 from cvxpy_lagrange.core.penalty import Penalty
 from cvxpy_lagrange.core.quadratic import QuadraticBlock
@@ -8,7 +9,6 @@ from cvxpy_lagrange.core.subproblem import IndicatorBlock
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.operator import compressed
 from cvxpy_lagrange.linalg.saddle import saddle_solver
-from cvxpy_lagrange.prox.cones.nonnegative import Nonnegative
 
 import patterns
 from patterns import seeded

@@ -5,6 +5,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from cvxpy_lagrange.cones.nonnegative import Nonnegative
 from cvxpy_lagrange.core.penalty import Penalty
 from cvxpy_lagrange.core.quadratic import QuadraticBlock
 from cvxpy_lagrange.core.steps import Iteration
@@ -12,7 +13,6 @@ from cvxpy_lagrange.core.subproblem import IndicatorBlock
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.operator import compressed
 from cvxpy_lagrange.linalg.saddle import saddle_solver
-from cvxpy_lagrange.prox.cones.nonnegative import Nonnegative
 
 import literal
 

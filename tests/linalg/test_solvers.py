@@ -7,11 +7,11 @@ from scipy.sparse.linalg import splu
 
 from cvxpy_lagrange.linalg.cg import ConjugateGradient
 from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
-from cvxpy_lagrange.linalg.graph import Graph
+from cvxpy_lagrange.linalg.graph import Graph, off_diagonals
 from cvxpy_lagrange.linalg.ldl import LDL
 from cvxpy_lagrange.linalg.operator import compressed
 from cvxpy_lagrange.linalg.ordering import elimination_order
-from cvxpy_lagrange.linalg.saddle import is_semidefinite, saddle_entries, saddle_solver
+from cvxpy_lagrange.linalg.saddle import is_semidefinite, saddle_solver
 from cvxpy_lagrange.linalg.tree import EliminationTree
 
 
@@ -67,8 +67,8 @@ def test_solutions_match_a_plain_lu(pattern, curved, choice):
 @pytest.mark.parametrize("pattern", PATTERNS)
 def test_predicted_fill_is_exact_and_near_a_reference_ordering(pattern):
     P, A, whole = system(pattern, 1)
-    entries = saddle_entries(P, A)
-    graph = Graph(whole.shape[0], entries.rows, entries.cols)
+    rows, cols, _ = off_diagonals(P, A)
+    graph = Graph(whole.shape[0], rows, cols)
     order = elimination_order(graph, math.inf, Deadline())
     assert sorted(order) == list(range(graph.size))
 

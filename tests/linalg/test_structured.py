@@ -13,7 +13,7 @@ from cvxpy_lagrange.linalg.ldl import LDL
 from cvxpy_lagrange.linalg.operator import compressed, to_scipy
 from cvxpy_lagrange.linalg.ordering import elimination_order
 from cvxpy_lagrange.linalg.saddle import saddle_solver
-from cvxpy_lagrange.linalg.symbolic import Layout
+from cvxpy_lagrange.linalg.symbolic import SymbolicFactor
 from cvxpy_lagrange.linalg.tree import EliminationTree
 
 import patterns
@@ -76,7 +76,7 @@ def test_fill_is_predicted_exactly_and_is_near_a_reference_orders(rng):
 def test_the_factor_solves_in_any_order_and_again_with_new_values(rng, shuffled):
     graph = patterns.graph(rng)
     order = rng.permutation(graph[0]).astype(np.int32) if shuffled else ordered(*graph)
-    layout = Layout(EliminationTree(Graph(*graph), order))
+    layout = SymbolicFactor(EliminationTree(Graph(*graph), order))
     solver = LDL(layout, np.zeros(graph[1].size), Deadline())
     assert layout.stored >= fill(*graph, order)
     for _ in range(2):

@@ -5,13 +5,14 @@ import pytest
 import scipy.linalg as la
 
 from cvxpy_lagrange.backend.data import conic_problem
-from cvxpy_lagrange.conic.gauge import Gauge
+from cvxpy_lagrange.cones.semidefinite import Semidefinite
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.operator import compressed
-from cvxpy_lagrange.newton.plan import Plan
+from cvxpy_lagrange.model.cones import product_of
+from cvxpy_lagrange.newton.analysis import KKTAnalysis
 from cvxpy_lagrange.newton.primal_dual import PrimalDual
 from cvxpy_lagrange.newton.schur import Schur
-from cvxpy_lagrange.prox.cones.semidefinite import Semidefinite
+from cvxpy_lagrange.termination.residuals import Residuals
 
 import patterns
 from patterns import seeded
@@ -61,9 +62,9 @@ def test_the_schur_complement(rng, on_path):
 
 def newton(planted, homogeneous, start=None):
     problem = conic_problem(planted.data())
-    cone = problem.shape.build(Deadline())
-    plan = Plan(problem.P, problem.A, problem.At, cone, None, Deadline())
-    point = Gauge(problem, cone, 1e-9, 1e-9)
+    cone = product_of(problem.cones, Deadline())
+    plan = KKTAnalysis(problem.P, problem.A, problem.At, cone, None, Deadline())
+    point = Residuals(problem, cone, 1e-9, 1e-9)
     point.load(*start) if start else point.load_centre()
     return PrimalDual(plan.system(), point, homogeneous, plan.polyhedral), point
 
@@ -115,8 +116,8 @@ def test_steps_from_the_centre_stay_interior_and_converge_quickly(homogeneous):
 def test_a_step_along_the_path_solves_its_equations_on_every_cone(rng):
     planted, t, h = plant(rng, "optimal"), 0.3, 1e-5
     problem = conic_problem(planted.data())
-    cone, (m, n) = problem.shape.build(Deadline()), planted.A.shape
-    system = Plan(problem.P, problem.A, problem.At, cone, None, Deadline()).system()
+    cone, (m, n) = product_of(problem.cones, Deadline()), planted.A.shape
+    system = KKTAnalysis(problem.P, problem.A, problem.At, cone, None, Deadline()).system()
     v, dual, primal = rng.normal(size=m), rng.normal(size=n), rng.normal(size=m)
     dx, dy, miss = system.path_step(*cone.smoothed(v, t), t, 0.01, 0.02, dual, primal)
     ds, scale = 0.02 * dy - primal - planted.A @ dx, 1 + abs(np.r_[dx, dy]).max()

@@ -1,0 +1,128 @@
+"""The solver that CVXPY calls."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+import cvxpy.settings as keys
+import numpy as np
+from cvxpy.error import SolverError
+from cvxpy.reductions.solution import Solution, failure_solution
+
+from cvxpy_lagrange.backend.data import arrays_of, cones_of
+from cvxpy_lagrange.backend.versions import MODERN, ConicBase, dual_values
+from cvxpy_lagrange.model.cones import Cones
+from cvxpy_lagrange.report.citation import cite
+from cvxpy_lagrange.solver.interface import Solver
+from cvxpy_lagrange.solver.options import sets_a_limit
+
+NAME = "LAGRANGE_NE"
+
+
+@dataclass
+class _Kept:
+    """The solver in a Problem's cache. A copy or a pickle of this is an empty tuple."""
+
+    solver: Solver
+    shape: tuple[Cones, int]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return tuple, ()
+
+
+def _refuse_undecided(reason: str, options: Any) -> None:
+    """Raise for an undecided feasibility problem, unless the user set the limit that ended it.
+
+    Bisection under qcp=True, which passes no options, would take user_limit for feasible.
+    """
+    if not sets_a_limit(options):
+        raise SolverError(f"{NAME} could not decide if the problem is feasible. {reason}")
+
+
+class LAGRANGE_NE(ConicBase):
+    """CVXPY's interface to `Solver`. Importing the package registers an instance.
+
+    Pass `solver="LAGRANGE_NE"`, or an instance of this class, to `Problem.solve`. The methods
+    are those that CVXPY asks of every solver.
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> import cvxpy_lagrange
+    >>> x = cp.Variable(2)
+    >>> problem = cp.Problem(cp.Minimize(cp.sum_squares(x)), [cp.sum(x) == 2])
+    >>> print(round(problem.solve(solver="LAGRANGE_NE"), 3))
+    2.0
+    """
+
+    __module__ = "cvxpy_lagrange"  # A pickled Problem then holds only the public name.
+
+    def name(self) -> str:
+        return NAME
+
+    def import_solver(self) -> None:
+        """Do nothing, since the solver is imported already."""
+
+    def supports_quad_obj(self) -> bool:
+        return True
+
+    def cite(self, data: Any = None) -> str:
+        return cite()
+
+    def solve_via_data(
+        self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
+    ) -> dict[str, Any]:
+        """Return `status`, `value` (less the objective's constant), `x`, `y`, and statistics."""
+        began, options = perf_counter(), solver_opts or {}
+        cache = {} if solver_cache is None else solver_cache
+        cones, arrays, kept = cones_of(data), arrays_of(data), cache.get(NAME)
+        if isinstance(kept, _Kept) and kept.shape == (cones, len(arrays["q"])):
+            kept.solver.update(**arrays)
+        else:
+            kept = cache[NAME] = _Kept(Solver(**arrays, cones=cones), (cones, len(arrays["q"])))
+        reading = perf_counter() - began
+        result = kept.solver.solve(
+            **{**options, "verbose": bool(verbose), "warm_start": bool(warm_start)}
+        )
+        if result.status == keys.USER_LIMIT and not (arrays["P"].nnz or np.any(arrays["q"])):
+            _refuse_undecided(result.reason, options)
+        primal, dual, gap = result.residuals
+        extra: dict[str, Any] = {
+            "reason": result.reason,
+            "primal_residual": primal,
+            "dual_residual": dual,
+            "gap": gap,
+            "newton_steps": result.newton_steps,
+        }
+        if result.certificate is not None:
+            extra["certificate"] = result.certificate
+        if result.history is not None:
+            extra["history"] = result.history
+        return {
+            "status": result.status,
+            "value": result.value,
+            "x": result.x,
+            "y": result.y,
+            keys.NUM_ITERS: result.iterations,
+            keys.SETUP_TIME: reading + result.setup_time,
+            keys.SOLVE_TIME: result.solve_time,
+            keys.EXTRA_STATS: extra,
+        }
+
+    def invert(self, solution: Any, inverse_data: Any) -> Solution:
+        names = keys.NUM_ITERS, keys.SETUP_TIME, keys.SOLVE_TIME, keys.EXTRA_STATS
+        status, stats = solution["status"], {name: solution.get(name) for name in names}
+        if status not in keys.SOLUTION_PRESENT:
+            failure = failure_solution(status, stats)
+            if status == keys.INFEASIBLE and MODERN:
+                failure.dual_vars = dual_values(solution["y"], inverse_data)
+            return failure
+        offset, extra = inverse_data[keys.OFFSET], stats[keys.EXTRA_STATS] or {}
+        if history := extra.get("history"):
+            history = {**history, "objective": history["objective"] + offset}
+            stats[keys.EXTRA_STATS] = {**extra, "history": history}
+        primal = {inverse_data[self.VAR_ID]: solution["x"]}
+        duals = dual_values(solution["y"], inverse_data)
+        return Solution(status, solution["value"] + offset, primal, duals, stats)

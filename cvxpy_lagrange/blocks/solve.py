@@ -1,0 +1,57 @@
+"""Running one of the paper's methods on blocks, through the solver's one loop."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cvxpy_lagrange.blocks.criteria import BlockCriteria, BlockIterate, BlockReader, Member
+from cvxpy_lagrange.core.method import Method
+from cvxpy_lagrange.core.progress import Observer
+from cvxpy_lagrange.core.steps import Iteration
+from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.model.outcome import Ending, status_at_limit
+from cvxpy_lagrange.model.settings import Limits
+from cvxpy_lagrange.solver.first_order import BATCH, FirstOrder
+from cvxpy_lagrange.solver.loop import Monitor, run, until_ended
+
+REASONS = {
+    Ending.OPTIMAL: "The primal and dual residuals are within the tolerance.",
+    Ending.STALLED: "The iterates overflowed, so the problem is probably unbounded.",
+}
+
+
+class BlockOutcome(NamedTuple):
+    status: str
+    reason: str
+    iterate: BlockIterate
+    iterations: int
+
+
+def solve_blocks(
+    iteration: Iteration,
+    members: Sequence[Member],
+    method: Method,
+    limits: Limits,
+    clock: tuple[Deadline, float],
+    observer: Observer,
+    anderson: bool = False,
+) -> BlockOutcome:
+    """Run one first-order stage to its end. `clock` is the deadline, and when the solve began.
+
+    `anderson` restarts and checks after every step, which suits steps that are dear.
+    """
+    reader = BlockReader(iteration, members, limits, method.restart)
+    criteria = BlockCriteria(members, reader.read(long_runs=False)[0], method.restart)
+    batch, stepwise = 1 if anderson else BATCH, observer.step is not None
+    stage = FirstOrder(iteration, method, reader, criteria, anderson, batch, stepwise)
+    monitor = Monitor(limits.max_iter, clock[0], observer, clock[1])
+    with np.errstate(over="ignore", invalid="ignore"):
+        ending = run(until_ended(stage), monitor)
+    best = criteria.best
+    if ending is Ending.CALLBACK and stage.iterate.error <= best.error:
+        best = stage.iterate
+    status = "optimal" if ending is Ending.OPTIMAL else status_at_limit(best.error)
+    return BlockOutcome(status, REASONS.get(ending, ending.value), best, iteration.count)

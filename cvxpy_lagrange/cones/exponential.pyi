@@ -1,0 +1,3 @@
+from cvxpy_lagrange.cones.triple import Triples
+
+class Exponential(Triples): ...

@@ -1,1 +1,0 @@
-"""Conic data in, a checked answer out."""

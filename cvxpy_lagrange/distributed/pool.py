@@ -1,0 +1,99 @@
+"""The caller's view of the shards: Dask futures, and one question to all of them at a time."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from distributed import Client, Future, wait
+
+from cvxpy_lagrange.distributed.group import Group, stop
+from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.types import Vector
+
+# Waiting wakes this often, to look at the time limit.
+POLL_SECONDS = 0.2
+
+
+class ShardPool:
+    def __init__(self, client: Client, deadline: Deadline) -> None:
+        self._client, self._deadline, self._run = client, deadline, uuid.uuid4().hex
+        self._homes: list[tuple[str, list[int]]] = []  # each group's worker and pieces
+        self._groups: list[Future] = []
+        self._pending: list[Future] = []
+
+    def build(self, shard: Any, pieces: Sequence[Any]) -> list[tuple[tuple[int, ...], bool]]:
+        """Returns each shard's shared shape, and whether it maximises."""
+        self._homes = self._placement(pieces)
+        self._groups = [
+            self._submit(worker, Group, self._run, shard, numbers, *(pieces[n] for n in numbers))
+            for worker, numbers in self._homes
+        ]
+        self.finish(self._groups)
+        homes = zip(self._homes, self._groups, strict=True)
+        return self._gather([self._submit(home[0], Group.describe, group) for home, group in homes])
+
+    def _placement(self, pieces: Sequence[Any]) -> list[tuple[str, list[int]]]:
+        """One group for each thread. A piece that is on a worker already stays there."""
+        while not (threads := self._client.nthreads()):
+            self._deadline.check()
+            with suppress(TimeoutError):
+                self._client.wait_for_workers(1, timeout=POLL_SECONDS)
+        slots: list[tuple[str, list[int]]] = [
+            (worker, [])
+            for turn in range(max(threads.values()))
+            for worker in sorted(threads)
+            if turn < threads[worker]
+        ]
+        holders = self._client.who_has([piece for piece in pieces if isinstance(piece, Future)])
+        for number, piece in enumerate(pieces):
+            homes = holders.get(piece.key, ()) if isinstance(piece, Future) else ()
+            near = [slot for slot in slots if slot[0] in homes] or slots
+            min(near, key=lambda slot: len(slot[1]))[1].append(number)
+        return [slot for slot in slots if slot[1]]
+
+    def _submit(self, worker: str, *call: Any) -> Future:
+        """Without a preferred worker, Dask may spread such tasks with no regard to their data."""
+        return self._client.submit(*call, pure=False, workers=[worker], allow_other_workers=True)
+
+    def submit(self, question: str, centres: Vector, rho: float, eps: float) -> list[Future]:
+        return [
+            self._submit(worker, Group.ask, group, question, centres[numbers], rho, eps)
+            for group, (worker, numbers) in zip(self._groups, self._homes, strict=True)
+        ]
+
+    def ask(self, question: str, centres: Vector, rho: float, eps: float) -> list[Any]:
+        """One answer for each shard, in the pieces' order."""
+        return self._gather(self.submit(question, centres, rho, eps))
+
+    def finish(self, futures: list[Future]) -> None:
+        """Wait for them all, or raise the first error."""
+        self._pending = futures
+        while self._pending:
+            self._deadline.check()
+            with suppress(TimeoutError), self._client.as_current():
+                done, waiting = wait(self._pending, POLL_SECONDS, "FIRST_COMPLETED")
+                for future in done:
+                    if future.status in ("error", "cancelled"):
+                        future.result()
+                self._pending = list(waiting)
+
+    def _gather(self, futures: list[Future]) -> list[Any]:
+        self.finish(futures)
+        answers = self._client.gather(futures)
+        return [answers[group][k] for group, k in self.places()]
+
+    def places(self) -> list[tuple[int, int]]:
+        """For each piece, its group and its place there."""
+        found = [
+            (n, g, k) for g, (_, numbers) in enumerate(self._homes) for k, n in enumerate(numbers)
+        ]
+        return [(group, k) for _, group, k in sorted(found)]
+
+    def close(self) -> None:
+        if self._pending:
+            self._client.run(stop, self._run, on_error="ignore")
+            self._client.cancel([*self._pending, *self._groups])
+        self._groups, self._pending = [], []

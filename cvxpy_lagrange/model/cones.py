@@ -1,0 +1,139 @@
+"""The list of a problem's cones."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from cvxpy_lagrange.cones.cone import Cone
+from cvxpy_lagrange.cones.exponential import Exponential
+from cvxpy_lagrange.cones.nonnegative import Nonnegative
+from cvxpy_lagrange.cones.power import Power
+from cvxpy_lagrange.cones.product import Product
+from cvxpy_lagrange.cones.second_order import SecondOrder
+from cvxpy_lagrange.cones.semidefinite import Semidefinite
+from cvxpy_lagrange.cones.zero import Zero
+from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.sparse import require_indexable
+from cvxpy_lagrange.linalg.types import Indices
+
+
+@dataclass(frozen=True)
+class Cones:
+    """The cones that s lies in, in the order of their rows. The layout is SCS's.
+
+    Parameters
+    ----------
+    zero : int
+        The number of equalities, s = 0.
+    nonneg : int
+        The number of inequalities, s ≥ 0.
+    soc : sequence of int
+        The size of each second-order cone, ‖s[1:]‖ ≤ s[0].
+    psd : sequence of int
+        The side of each positive semidefinite matrix. Its rows are its lower triangle by
+        columns, with the off-diagonal entries multiplied by √2.
+    exp : int
+        The number of exponential cones, s[1]·exp(s[0]/s[1]) ≤ s[2].
+    power : sequence of float
+        The α in (0, 1) of each power cone, s[0]^α·s[1]^(1-α) ≥ |s[2]|.
+
+    Attributes
+    ----------
+    rows : int
+        The number of rows in all.
+
+    Examples
+    --------
+    >>> from cvxpy_lagrange import Cones
+    >>> Cones(zero=2, nonneg=3, soc=[4], psd=[3], exp=1, power=[0.3]).rows
+    21
+    """
+
+    __module__ = "cvxpy_lagrange"
+
+    zero: int = 0
+    nonneg: int = 0
+    soc: Sequence[int] = ()
+    psd: Sequence[int] = ()
+    exp: int = 0
+    power: Sequence[float] = ()
+    rows: int = field(init=False, repr=False, compare=False)
+    # The count of polyhedral rows, and the size of each other cone.
+    flat_rows: int = field(init=False, repr=False, compare=False)
+    curved_sizes: Indices = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        zero, nonneg, exp = (
+            _counts(k, [getattr(self, k)], 0)[0] for k in ("zero", "nonneg", "exp")
+        )
+        soc, psd, power = (
+            _counts("soc", self.soc, 1),
+            _counts("psd", self.psd, 1),
+            _alphas(self.power),
+        )
+        sizes = [*soc, *(side * (side + 1) // 2 for side in psd)]
+        rows = zero + nonneg + sum(sizes) + 3 * (exp + len(power))
+        require_indexable(rows)
+        curved_sizes = np.array(sizes + [3] * (exp + len(power)), np.int32)
+        vars(self).update(zero=zero, nonneg=nonneg, soc=soc, psd=psd, exp=exp, power=power)
+        vars(self).update(rows=rows, flat_rows=zero + nonneg, curved_sizes=curved_sizes)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Cones, (self.zero, self.nonneg, self.soc, self.psd, self.exp, self.power)
+
+
+def _counts(name: str, values: Iterable[Any], least: int) -> tuple[int, ...]:
+    wanted = "a list of positive integers" if least else "a nonnegative integer"
+    try:
+        counts = tuple(map(operator.index, values))
+    except TypeError:
+        raise TypeError(f"the cones' {name} must be {wanted}") from None
+    if counts and min(counts) < least:
+        raise ValueError(f"the cones' {name} must be {wanted}, got {min(counts)}")
+    return counts
+
+
+def _alphas(values: Iterable[Any]) -> tuple[float, ...]:
+    try:
+        alphas = tuple(map(float, values))
+    except (TypeError, ValueError):
+        raise TypeError("the cones' power must be a list of exponents") from None
+    if not all(0 < alpha < 1 for alpha in alphas):
+        raise ValueError("each exponent in the cones' power must lie in (0, 1)")
+    return alphas
+
+
+def with_rows(cones: Cones, zero: int, nonneg: int) -> Cones:
+    """Return the cones with that many more equalities and inequalities."""
+    return replace(cones, zero=cones.zero + zero, nonneg=cones.nonneg + nonneg)
+
+
+def product_of(cones: Cones, deadline: Deadline) -> Product:
+    """Build the kernels that project on these cones and linearise them."""
+    parts: list[Cone | None] = [
+        Zero(cones.zero) if cones.zero else None,
+        Nonnegative(cones.nonneg) if cones.nonneg else None,
+        SecondOrder(cones.soc) if cones.soc else None,
+        Semidefinite(cones.psd, deadline) if cones.psd else None,
+        Exponential(cones.exp) if cones.exp else None,
+        Power(cones.power) if cones.power else None,
+    ]
+    return Product([part for part in parts if part])
+
+
+def describe(cones: Cones) -> str:
+    """Count the cones in words, for the log."""
+    counts = {
+        "equalities": cones.zero,
+        "inequalities": cones.nonneg,
+        "second-order cones": len(cones.soc),
+        "PSD cones": len(cones.psd),
+        "exponential cones": cones.exp,
+        "power cones": len(cones.power),
+    }
+    return ", ".join(f"{n:,} {name}" for name, n in counts.items() if n) or "no constraints"

@@ -1,0 +1,122 @@
+# cython: cdivision=True
+"""A point of a conic problem, with its residuals."""
+
+from libc.math cimport sqrt
+
+from cvxpy_lagrange.linalg.arrays cimport doubles
+from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot, mix, norm, peak
+
+import numpy as np
+
+from cvxpy_lagrange.model.problem import Point
+
+# On equilibrated data, a size under this counts as zero.
+cdef double NEGLIGIBLE = 1e-6
+# A start is smoothed as if its relative residual were at least this, to leave room for a step.
+cdef double LEAST_RESIDUAL = 1e-3
+# The ratio of y's size to s's is trusted up to this factor either way.
+cdef double WIDEST_BALANCE = 1e4
+
+
+cdef class Iterate:
+    """Holds x, s and y, with primal = Ax + s - b and dual = Px + q + Aᵀy."""
+
+    def __init__(self, problem, Cone cone):
+        self.P, self.q, self.b = problem.P, problem.q, problem.b
+        self.A, self.At = problem.A, problem.At
+        cdef Py_ssize_t n = self.A.cols, m = self.A.rows
+        self._memory, self.n, self.m = Arena(), n, m
+        self._cone, self._zero = cone, problem.cones.zero
+        self.x, self.s, self.y = np.zeros(n), np.zeros(m), np.zeros(m)
+        self._q, self._b = doubles(self.q, n), doubles(self.b, m)
+        self._x, self._s, self._y = doubles(self.x, n), doubles(self.s, m), doubles(self.y, m)
+        self.Px, self.Aty = self._memory.doubles(n), self._memory.doubles(n)
+        self.Ax, self.primal = self._memory.doubles(m), self._memory.doubles(m)
+        self.dual = self._memory.doubles(n)
+
+    cdef void compute(self) noexcept nogil:
+        """Bring the residuals up to date with x, s and y."""
+        if self.P.nnz:
+            self.P.multiply(self._x, self.Px)
+        self.A.multiply(self._x, self.Ax)
+        self.At.multiply(self._y, self.Aty)
+        mix(self.m, 1, self.Ax, -1, self._b, self.primal)
+        axpy(self.m, 1, self._s, self.primal)
+        mix(self.n, 1, self.Px, 1, self._q, self.dual)
+        axpy(self.n, 1, self.Aty, self.dual)
+        self.curvature = dot(self.n, self._x, self.Px)
+        self.objective = self.curvature / 2 + dot(self.n, self._x, self._q)
+        self.complementarity = dot(self.m, self._s, self._y)
+
+    cdef int smooth(self, double ratio, double t) except -1 nogil:
+        """Make s and y the two sides of the smoothed projection of ratio·s - y/ratio."""
+        mix(self.m, ratio, self._s, -1 / ratio, self._y, self.primal)
+        self._cone.smooth(self.primal, t, self._s, self._y)
+        mix(self.m, 1 / ratio, self._s, 0, self._s, self._s)
+        mix(self.m, ratio, self._y, 0, self._y, self._y)
+        self.compute()
+        return 0
+
+    def load(self, x, s, y, double sign=1, bint project_s=False, bint project_y=False):
+        """Take (x, s, sign·y), projecting a part that may be outside its cone."""
+        cdef double* given = doubles(y, self.m)
+        copy(self.n, doubles(x, self.n), self._x)
+        copy(self.m, doubles(s, self.m), self._s)
+        with nogil:
+            if project_s:
+                self._cone.project(self._s, self._s)
+            if project_y:
+                mix(self.m, -sign, given, 0, given, self._y)
+                self._cone.project(self._y, self._y)
+                axpy(self.m, sign, given, self._y)
+            else:
+                mix(self.m, sign, given, 0, given, self._y)
+            self.compute()
+
+    def load_smoothed(self, x, s, y):
+        """Take the point, but with the projection smoothed, which moves s and y inside.
+
+        Less smoothing saves steps from a good point, but from a poor one the steps are cut short
+        by the boundary; so it grows with the relative residual.
+        """
+        self.load(x, s, y)
+        cdef Py_ssize_t m = self.m, count = m - self._zero
+        cdef double primal = peak(m, self.primal), dual = peak(self.n, self.dual)
+        cdef double root = sqrt(max(count, 1))
+        cdef double s_size = norm(m, self._s) / root + primal + NEGLIGIBLE
+        cdef double y_size = norm(count, self._y + self._zero) / root + dual + NEGLIGIBLE
+        cdef double residual = max(primal / s_size, dual / y_size, LEAST_RESIDUAL)
+        cdef double t = residual * sqrt(residual) * s_size * y_size
+        with nogil:
+            self.smooth(sqrt(y_size / s_size), t)
+
+    def load_centre(self):
+        """Take x = 0, with s and y at the centre of the cones."""
+        clear(self.n, self._x)
+        clear(self.m, self._s)
+        clear(self.m, self._y)
+        with nogil:
+            self.smooth(1, 1)
+
+    def point(self):
+        """Return a view of the point, which the next `load` or step overwrites."""
+        return Point(self.x, self.s, self.y)
+
+    def merit(self, double beta):
+        """Return the norm of both residuals, weighed by the penalty."""
+        cdef double primal = dot(self.m, self.primal, self.primal)
+        return sqrt(beta * primal + dot(self.n, self.dual, self.dual) / beta)
+
+    def balance(self):
+        """Return the ratio of y's size to s's, over the rows that have both."""
+        cdef double dual = norm(self.m - self._zero, self._y + self._zero)
+        cdef double ratio = (dual + NEGLIGIBLE) / (norm(self.m, self._s) + NEGLIGIBLE)
+        return min(max(ratio, 1 / WIDEST_BALANCE), WIDEST_BALANCE)
+
+    def sizes(self):
+        """Return the largest entries of x and y."""
+        return peak(self.n, self._x), peak(self.m, self._y)
+
+    def norms(self):
+        """Return the largest primal and dual residuals."""
+        return peak(self.m, self.primal), peak(self.n, self.dual)

@@ -1,0 +1,66 @@
+"""What a check of an iterate finds, and how a solve ends."""
+
+from __future__ import annotations
+
+import math
+from enum import Enum
+from typing import NamedTuple
+
+from cvxpy_lagrange.model.problem import Point
+
+# A run that a limit ends within this multiple of its tolerance is `optimal_inaccurate`.
+INACCURATE = 100.0
+OUT_OF_TIME_IN_SET_UP = "The time limit was reached during set-up."
+
+
+class Ending(Enum):
+    """Why the iterations ended. Each value is the sentence that the user reads."""
+
+    OPTIMAL = "Every row, every column and the duality gap are within the tolerance."
+    INFEASIBLE = "A checked combination of the constraints contradicts itself."
+    RAY = "There is a feasible point, and a checked ray along which the objective improves."
+    ITERATIONS = "The iteration limit was reached."
+    TIME = "The time limit was reached."
+    CALLBACK = "The callback stopped the run."
+    STALLED = "The method stopped making progress."
+    DIVERGING = (
+        "The constraints are met more closely only as the point moves away without end: the "
+        "problem is probably weakly infeasible, and then no certificate exists."
+    )
+
+
+class Finding(NamedTuple):
+    """What the monitor tells the strategy about a stage's iterate.
+
+    Errors are in units of the tolerance. The last four fields follow an interior-point step.
+    """
+
+    ending: Ending | None = None
+    error: float = math.inf
+    best_error: float = math.inf
+    provisional: Ending | None = None  # of a pass that is not yet accepted, were the stage to stop
+    is_growing: bool = False  # x or y, faster than near a solution
+    withdrawn: bool = False  # an earlier pass has just been refuted
+    shortfalls: tuple[float, ...] = ()  # figures that should still fall
+
+
+class Outcome(NamedTuple):
+    """An answer in the user's units. A certificate is the point's y, and a ray its x."""
+
+    ending: Ending
+    status: str
+    reason: str
+    point: Point
+    objective: float = math.nan
+    primal_residual: float = math.nan
+    dual_residual: float = math.nan
+    gap: float = math.nan
+    iterations: int = 0
+    newton_steps: int = 0
+    setup_time: float = 0.0
+    solve_time: float = 0.0
+
+
+def status_at_limit(error: float) -> str:
+    """Return the status of a run that ended with this error and no verdict."""
+    return "optimal_inaccurate" if error <= INACCURATE else "user_limit"

@@ -1,0 +1,63 @@
+"""The conic problem: minimise ½xᵀPx + qᵀx + offset subject to Ax + s = b, s in the cone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cvxpy_lagrange.linalg.arrays import ones
+from cvxpy_lagrange.linalg.sparse import Matrix
+from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.model.cones import Cones, describe
+
+
+class Units(NamedTuple):
+    """What `eps_abs` is a share of, for each row, each column and the objective."""
+
+    rows: Vector
+    columns: Vector
+    cost: float
+
+
+class Point(NamedTuple):
+    """The variables, the slacks and the multipliers."""
+
+    x: Vector
+    s: Vector
+    y: Vector
+
+
+@dataclass(slots=True)
+class ConicProblem:
+    """The data, with A stored both ways. P is whole and symmetric."""
+
+    P: Matrix
+    q: Vector
+    A: Matrix
+    At: Matrix
+    b: Vector
+    cones: Cones
+    units: Units
+    offset: float = 0.0
+
+    @classmethod
+    def in_plain_units(
+        cls, P: Matrix, q: Vector, A: Matrix, At: Matrix, b: Vector, cones: Cones
+    ) -> ConicProblem:
+        return cls(P, q, A, At, b, cones, Units(ones(b.size), ones(q.size), 1.0))
+
+    @property
+    def has_objective(self) -> bool:
+        return bool(self.P.nnz or self.q.any())
+
+    def origin(self) -> Point:
+        return Point(np.zeros(self.q.size), np.zeros(self.b.size), np.zeros(self.b.size))
+
+    def objective(self, x: Vector) -> float:
+        return float(x @ (self.P @ x / 2 + self.q)) + self.offset
+
+    def __str__(self) -> str:
+        nonzeros = self.A.nnz + self.P.nnz
+        return f"{self.q.size:,} variables, {describe(self.cones)}; {nonzeros:,} nonzeros"

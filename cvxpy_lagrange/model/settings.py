@@ -1,0 +1,28 @@
+"""What a solve is asked to do."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from cvxpy_lagrange.core.method import Method
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The tolerances and limits. None means that the user set no such limit."""
+
+    eps_abs: float = 1e-6
+    eps_rel: float = 1e-6
+    max_iter: int | None = None
+    time_limit: float | None = None
+
+
+@dataclass(frozen=True)
+class Settings(Limits):
+    """The options of a conic solve."""
+
+    method: Method = field(default_factory=Method)
+    newton: bool | None = None  # None switches by counted work
+    linear_solver: str = "auto"
+    presolve: bool = True
+    anderson: bool = True  # needs the default method

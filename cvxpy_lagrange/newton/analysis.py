@@ -1,0 +1,132 @@
+"""Predicts the work of a Newton step, and builds Newton's system when it is asked for."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cvxpy_lagrange.cones.nonnegative import Nonnegative
+from cvxpy_lagrange.cones.product import Product
+from cvxpy_lagrange.cones.semidefinite import Semidefinite
+from cvxpy_lagrange.cones.zero import Zero
+from cvxpy_lagrange.linalg import memory
+from cvxpy_lagrange.linalg.analysis import Analyses
+from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.graph import off_diagonals
+from cvxpy_lagrange.linalg.ldl import LDL
+from cvxpy_lagrange.linalg.solver import LinearSolver
+from cvxpy_lagrange.linalg.sparse import MAX_ENTRIES, Matrix
+from cvxpy_lagrange.linalg.symbolic import SymbolicFactor
+from cvxpy_lagrange.newton.schur import Schur
+from cvxpy_lagrange.newton.system import KKTSystem
+
+POLYHEDRAL = Zero, Nonnegative
+SOLVES_PER_STEP = 3
+# The ordering is paid once, so it may cost several steps, and always this much.
+ORDERING_STEPS, LEAST_ORDERING = 4, 1e6
+# A step's work outside the factor: its Python, its products with the data, and for each row.
+STEP_OVERHEAD, PRODUCTS_PER_STEP, WORK_PER_ROW = 1.2e4, 2.5, 12
+# The work of placing one entry of a Schur complement in the factor.
+WORK_PER_ENTRY = 8
+# In CG steps: the least that a factorisation costs, if CG was chosen over it.
+DEARER_THAN_CG = 500
+# Indices, values, the graph and the factor, for each entry of a Schur complement.
+BYTES_PER_ENTRY = 64
+ADVICE = "Try newton=False, which needs no such system."
+
+
+class KKTAnalysis:
+    """Refines `step_work`, from a guess to an exact count, only as far as a budget asks."""
+
+    def __init__(
+        self,
+        P: Matrix,
+        A: Matrix,
+        At: Matrix,
+        cone: Product,
+        solver: LinearSolver | None,
+        deadline: Deadline,
+        analyses: Analyses | None = None,
+    ) -> None:
+        self._analyses = analyses or Analyses()
+        self.P, self.A, self.At, self.cone, self._deadline = P, A, At, cone, deadline
+        self.polyhedral = all(isinstance(part, POLYHEDRAL) for part in cone.parts)
+        self.shared = solver if self.polyhedral and isinstance(solver, LDL) else None
+        self._kept = cone
+        self._schur: Schur | None = None
+        self._symbolic: SymbolicFactor | None = None
+        self._values = np.zeros(0)
+        self._system: KKTSystem | None = None
+        self._other_work = STEP_OVERHEAD + cone.newton_work
+        self._other_work += PRODUCTS_PER_STEP * (P.work + A.work + At.work)
+        self._other_work += WORK_PER_ROW * (A.rows + A.cols)
+        self.step_work = self._other_work
+        if isinstance(solver, LDL):
+            self.step_work += solver.factor_work + SOLVES_PER_STEP * solver.solve_work
+        elif solver is not None:  # A factorisation has been found too dear once already.
+            self.step_work += DEARER_THAN_CG * solver.solve_work
+        self._semidefinite = next((p for p in cone.parts if isinstance(p, Semidefinite)), None)
+
+    def within(self, budget: float) -> bool:
+        """Whether one step costs at most the budget, and its system fits in memory."""
+        if self.step_work <= budget and self._semidefinite and not self._schur:
+            self._eliminate(self._semidefinite)
+        if self.step_work <= budget and not (self.shared or self._symbolic):
+            self._analyse(budget)
+        return self.step_work <= budget
+
+    def _eliminate(self, psd: Semidefinite) -> None:
+        parts = self.cone.parts
+        first = sum(part.size for part in parts[: parts.index(psd)])
+        self._kept = Product([Zero(psd.size) if part is psd else part for part in parts])
+        self._schur = Schur(psd, first, self.A, self._deadline)
+        self._other_work += self._schur.work
+        self.step_work += self._schur.work + self._schur.least_factor_work
+        self.step_work += WORK_PER_ENTRY * self._schur.entries
+        entries = self._schur.entries + self.A.nnz + self.P.nnz
+        if entries > MAX_ENTRIES or not memory.fits(BYTES_PER_ENTRY * entries):
+            self.step_work = math.inf
+
+    def _analyse(self, budget: float) -> None:
+        n, m = self.A.cols, self.A.rows
+        rows, cols, values = off_diagonals(self.P, self.A)
+        patterns = [self._kept.prepare(n, n + m)]
+        if self._schur:
+            kept = (rows < n + self._schur.first) | (rows >= n + self._schur.end)
+            rows, cols, values = rows[kept], cols[kept], values[kept]
+            patterns.append(self._schur.prepare())
+        rows = np.concatenate([rows, *(pattern[0] for pattern in patterns)])
+        cols = np.concatenate([cols, *(pattern[1] for pattern in patterns)])
+        values = np.concatenate([values, np.zeros(rows.size - values.size)])
+        size, allowed = n + m + self._kept.extra, ORDERING_STEPS * budget + LEAST_ORDERING
+        symbolic = self._analyses.of(size, rows, cols, allowed, self._deadline)
+        if symbolic is None:
+            self.step_work = ORDERING_STEPS * budget
+        elif not memory.fits(symbolic.bytes):
+            self.step_work = math.inf
+        else:
+            self._symbolic, self._values = symbolic, values
+            self.step_work = self._other_work + symbolic.factor_work
+            self.step_work += SOLVES_PER_STEP * symbolic.solve_work
+
+    def system(self) -> KKTSystem:
+        if self._system is None:
+            if not self.within(1e300):
+                raise MemoryError(f"Newton's system for {self._size()} does not fit. {ADVICE}")
+            if self.shared:
+                self.cone.prepare(0, 0)
+            if self._semidefinite:
+                self._semidefinite.prepare(0, 0)
+            solver = (
+                LDL(self._symbolic, self._values, self._deadline) if self._symbolic else self.shared
+            )
+            assert solver
+            self._system = KKTSystem(
+                self.P, self.A, self.At, self.cone, self._kept, self._schur, solver
+            )
+        return self._system
+
+    def _size(self) -> str:
+        dense = f", {self._schur.entries:,.0f} entries from PSD blocks," if self._schur else ""
+        return f"{self.A.cols:,} variables{dense} and {self.A.rows:,} rows"

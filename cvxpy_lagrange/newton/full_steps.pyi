@@ -1,6 +1,0 @@
-from cvxpy_lagrange.newton.residuals import Residuals
-from cvxpy_lagrange.newton.system import System
-
-class FullSteps:
-    def __init__(self, system: System, point: Residuals, ratio: float, t: float) -> None: ...
-    def step(self, primal_need: float, dual_need: float) -> bool: ...

@@ -1,3 +1,0 @@
-from cvxpy_lagrange.prox.cones.triple import Triples
-
-class Exponential(Triples): ...

@@ -1,4 +1,0 @@
-from cvxpy_lagrange.prox.cones.cone import Cone
-
-class Nonnegative(Cone):
-    def __init__(self, size: int) -> None: ...

@@ -1,7 +1,0 @@
-from collections.abc import Sequence
-
-from cvxpy_lagrange.prox.cones.cone import Cone
-
-class Product(Cone):
-    parts: tuple[Cone, ...]
-    def __init__(self, parts: Sequence[Cone]) -> None: ...

@@ -1,6 +1,0 @@
-from collections.abc import Sequence
-
-from cvxpy_lagrange.prox.cones.cone import Cone
-
-class SecondOrder(Cone):
-    def __init__(self, sizes: Sequence[int]) -> None: ...

@@ -1,0 +1,68 @@
+"""What a reduction offers, and the stack that a problem travels down and its answer up."""
+
+from __future__ import annotations
+
+from cvxpy_lagrange.model.problem import ConicProblem, Point
+
+
+class Reduction:
+    """Turns a problem into an easier one. The constructor does all that depends on the matrices.
+
+    The defaults change nothing.
+    """
+
+    # Whether a point that passes the stopping test below this reduction also passes above it.
+    keeps_residuals = True
+
+    def update(self, problem: ConicProblem, /) -> ConicProblem | None:
+        """Return the reduced problem for this q and b; None if they need a new reduction."""
+        return problem
+
+    def apply(self, point: Point) -> Point:
+        """Return a point of the given problem as one of the reduced problem."""
+        return point
+
+    def undo(self, point: Point, direction: bool) -> Point:
+        """Return a reduced point as a given one. A `direction` is a certificate or a ray."""
+        return point
+
+
+class Stack:
+    """The reductions that lead from `given` to `reduced`."""
+
+    def __init__(self, given: ConicProblem) -> None:
+        self.given = self.reduced = given
+        self.keeps_residuals = True
+        self._reductions: list[Reduction] = []
+
+    def push(self, reduction: Reduction) -> None:
+        """Add a reduction that was made for `reduced`."""
+        reduced = reduction.update(self.reduced)
+        assert reduced
+        self._reductions.append(reduction)
+        self.reduced = reduced
+        self.keeps_residuals &= reduction.keeps_residuals
+
+    def update(self, given: ConicProblem) -> bool:
+        """Take a new q and b. After a refusal, the stack is of no more use."""
+        reduced: ConicProblem | None = given
+        for reduction in self._reductions:
+            reduced = reduced and reduction.update(reduced)
+        if reduced:
+            self.given, self.reduced = given, reduced
+        return reduced is not None
+
+    def apply(self, point: Point) -> Point:
+        for reduction in self._reductions:
+            point = reduction.apply(point)
+        return point
+
+    def undo(self, point: Point, direction: bool = False) -> Point:
+        for reduction in reversed(self._reductions):
+            point = reduction.undo(point, direction)
+        return point
+
+    def __str__(self) -> str:
+        given, reduced = self.given, self.reduced
+        columns, rows = given.q.size - reduced.q.size, given.b.size - reduced.b.size
+        return f"removed {columns:,} variables and {rows:,} rows"

@@ -1,0 +1,208 @@
+# cython: cdivision=True
+"""Scales that bring the logarithms of all the data nearest to zero, after Curtis and Reid.
+
+Unlike Ruiz's, they undo any choice of units exactly. The unknowns are the logarithms of the
+columns' scales, the rows' (one for a curved cone), the objective's and the solution's.
+"""
+
+from libc.math cimport exp2, fabs
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+from cvxpy_lagrange.linalg.arrays cimport Arena, doubles, ints
+from cvxpy_lagrange.linalg.deadline cimport Deadline
+from cvxpy_lagrange.linalg.sparse cimport Matrix
+from cvxpy_lagrange.linalg.vectors cimport axpy, clear, dot, mix, peak
+
+import numpy as np
+
+# The first fit may have a long chain of rows to cross. The later ones only adjust it.
+cdef int FIRST_STEPS = 200
+cdef int LATER_STEPS = 12
+cdef int MOST_ROUNDS = 4
+cdef double SETTLED = 0.1  # binary digits
+cdef double WIDEST_POWER = 300
+# b and q only settle what the matrices leave open.
+cdef double VECTOR_WEIGHT = 0.05
+cdef double CURVATURE_WEIGHT = 0.25
+# An entry that the fit leaves this many binary digits under 1 is likely rounding noise.
+cdef double OUTLYING = 8
+
+cdef enum Pass:
+    PRODUCT  # the normal matrix times u
+    WEIGH  # set the weights from u; the gradient at u, and the normal matrix's diagonal
+
+
+cdef inline double rough_log2(double value) noexcept nogil:
+    """Within 0.05, from the bits."""
+    cdef int64_t bits
+    value = fabs(value)
+    memcpy(&bits, &value, 8)
+    return bits * 2.220446049250313e-16 - 1022.957
+
+
+def magnitudes(values):
+    """The largest, the geometric mean and the mean of the nonzero magnitudes; zeros if none."""
+    cdef Py_ssize_t i, count = 0, n = len(values)
+    cdef double* v = doubles(values, n)
+    cdef double largest = 0, logs = 0, total = 0
+    for i in range(n):
+        if v[i] != 0:
+            largest, total, count = max(largest, fabs(v[i])), total + fabs(v[i]), count + 1
+            logs += rough_log2(v[i])
+    return (largest, exp2(logs / count), total / count) if count else (0.0, 0.0, 0.0)
+
+
+cdef double powers_of_two(Py_ssize_t n, const double* u, const int* node, double* out) noexcept:
+    """Returns the ratio of the largest to the smallest."""
+    cdef Py_ssize_t i
+    cdef double power, low = WIDEST_POWER, high = -WIDEST_POWER
+    for i in range(n):
+        power = min(max(u[node[i] if node else i], -WIDEST_POWER), WIDEST_POWER)
+        out[i], low, high = exp2(power), min(low, power), max(high, power)
+    return exp2(high - low)
+
+
+cdef class LogFit:
+    """Each datum is a term: its logarithm, plus the unknowns that scale it."""
+
+    cdef Arena _memory
+    cdef Deadline _deadline
+    cdef Matrix _A
+    cdef object _vectors
+    cdef int* _node
+    cdef double* _q
+    cdef double* _b
+    cdef double* _curvature
+    cdef float* _weight
+    cdef double* _u
+    cdef double* _diagonal
+    cdef int _size
+    cdef bint _trusting, _has_curvature
+    cdef double _change
+
+    def __init__(
+        self, Matrix P, q, Matrix A, b, int flat_rows, curved_sizes, Deadline deadline
+    ):
+        cdef Py_ssize_t i, k, at = flat_rows, groups = len(curved_sizes)
+        cdef int* group_size = ints(curved_sizes, groups)
+        # P's diagonal bounds the rest of it.
+        self._memory, self._A, self._vectors = Arena(), A, (q, b, P.diagonal())
+        self._deadline = deadline
+        self._q, self._b = doubles(q, A.cols), doubles(b, A.rows)
+        self._curvature, self._has_curvature = doubles(self._vectors[2], A.cols), P.nnz > 0
+        self._node, self._size = self._memory.ints(A.rows), A.cols + flat_rows + groups + 2
+        self._weight = <float*>self._memory.take(A.nnz + 2 * <Py_ssize_t>self._size + A.rows, 4)
+        self._u = self._memory.doubles(6 * <Py_ssize_t>self._size)
+        self._diagonal, self._trusting = self._u + self._size, True
+        for i in range(flat_rows):
+            self._node[i] = A.cols + i
+        for k in range(groups):
+            for i in range(at, at + group_size[k]):
+                self._node[i] = A.cols + flat_rows + k
+            at += group_size[k]
+        with nogil:
+            self._fit(FIRST_STEPS)
+
+    cdef inline double _term(
+        self, Pass kind, Py_ssize_t number, double datum, double scale, double trust
+    ) noexcept nogil:
+        cdef double under
+        if kind == WEIGH:
+            scale += rough_log2(datum)
+            under = 0 if self._trusting else min(scale / OUTLYING, 0)
+            under = trust / (1 + (under * under) * (under * under) * (under * under))
+            self._change = max(self._change, self._weight[number] / under)
+            self._weight[number] = under
+        return self._weight[number] * scale
+
+    cdef inline void _sweep(self, Pass kind, const double* u, double* out) noexcept nogil:
+        cdef Py_ssize_t i, j, p, node, cost = self._size - 2, extent = self._size - 1
+        cdef Py_ssize_t m = self._A.rows, n = self._A.cols, other = self._A.nnz
+        cdef double term, total, mass
+        cdef double* diagonal = self._diagonal
+        clear(self._size, out)
+        for i in range(m):
+            total, mass, node = 0, 0, self._node[i]
+            for p in range(self._A.start[i], self._A.start[i + 1]):
+                j = self._A.index[p]
+                term = self._term(kind, p, self._A.value[p], u[node] + u[j], 1)
+                out[j], total = out[j] + term, total + term
+                if kind == WEIGH:
+                    diagonal[j], mass = diagonal[j] + self._weight[p], mass + self._weight[p]
+            if self._b[i] != 0:
+                term = self._term(kind, other + i, self._b[i], u[node] + u[extent], VECTOR_WEIGHT)
+                out[extent], total = out[extent] + term, total + term
+            out[node] += total
+            if kind == WEIGH:
+                diagonal[node] += mass + self._weight[other + i]
+                diagonal[extent] += self._weight[other + i]
+        for j in range(n):
+            p, total, term = other + m + 2 * j, 0, 0
+            if self._q[j] != 0:
+                term = self._term(kind, p, self._q[j], u[j] + u[cost], VECTOR_WEIGHT)
+            if self._curvature[j] != 0:
+                total = 2 * u[j] + u[cost] - u[extent]
+                total = self._term(kind, p + 1, self._curvature[j], total, CURVATURE_WEIGHT)
+            out[j], out[cost] = out[j] + term + 2 * total, out[cost] + term + total
+            out[extent] -= total
+            if kind == WEIGH:
+                diagonal[j] += self._weight[p] + 4 * self._weight[p + 1]
+                diagonal[cost] += self._weight[p] + self._weight[p + 1]
+                diagonal[extent] += self._weight[p + 1]
+
+    cdef int _fit(self, int most_steps) except -1 nogil:
+        """Weigh the terms by how they fit now, and fit again by conjugate gradients."""
+        cdef Py_ssize_t i, size = self._size
+        cdef double* residual = self._u + 2 * size
+        cdef double* direction = self._u + 3 * size
+        cdef double* curved = self._u + 4 * size
+        cdef double* scaled = self._u + 5 * size
+        cdef double energy, length, previous = 1
+        self._change = 1
+        clear(size, self._diagonal)
+        clear(size, direction)
+        self._sweep(WEIGH, self._u, residual)
+        self._trusting = False
+        for _ in range(most_steps):
+            self._deadline.spend(2.0 * self._A.nnz + 10.0 * size)
+            length = 0
+            for i in range(size):
+                scaled[i] = residual[i] / self._diagonal[i] if self._diagonal[i] > 0 else 0
+                length = max(length, fabs(scaled[i]))
+            if not length > SETTLED:
+                break
+            energy = dot(size, scaled, residual)
+            mix(size, 1, scaled, energy / previous, direction, direction)
+            self._sweep(PRODUCT, direction, curved)
+            length, previous = energy / dot(size, direction, curved), energy
+            if not 0 < length < 1e100:
+                break
+            axpy(size, -length, direction, self._u)
+            axpy(size, -length, curved, residual)
+            if length * peak(size, direction) < SETTLED:
+                break
+        return 0
+
+    def discount_noise(self):
+        with nogil:
+            for _ in range(MOST_ROUNDS):
+                self._fit(LATER_STEPS)
+                if self._change < 2:
+                    break
+
+    def scales(self):
+        """The rows', the columns', P's factor, and how far they are from uniform."""
+        cdef double* u = self._u
+        cdef double factor, power = u[self._size - 2] - u[self._size - 1]
+        rows, columns = np.empty(self._A.rows), np.empty(self._A.cols)
+        powers_of_two(1, &power, NULL, &factor)
+        spread = max(
+            powers_of_two(len(rows), u, self._node, doubles(rows, len(rows))),
+            powers_of_two(len(columns), u, NULL, doubles(columns, len(columns))),
+        )
+        if self._has_curvature and self._A.nnz:
+            # P's size beside A's, were the rows scaled by one number and the columns not at all.
+            power += 2 * rough_log2(magnitudes(columns)[1])
+            spread = max(spread, exp2(fabs(power) / 2))
+        return rows, columns, factor, spread

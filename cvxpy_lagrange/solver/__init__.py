@@ -1,0 +1,1 @@
+"""`Solver`, and the one loop that runs its stages, monitor and strategy."""

@@ -1,0 +1,176 @@
+"""One attempt at one problem: it makes the stages that a strategy asks for, and the outcome."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from time import perf_counter
+
+from cvxpy_lagrange.linalg.analysis import Analyses
+from cvxpy_lagrange.linalg.arrays import extremes
+from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.model.outcome import OUT_OF_TIME_IN_SET_UP, Ending, Outcome, status_at_limit
+from cvxpy_lagrange.model.problem import ConicProblem, Point
+from cvxpy_lagrange.model.settings import Settings
+from cvxpy_lagrange.reductions.presolve import FAR
+from cvxpy_lagrange.solver.auxiliary import feasibility_problem, ray_problem
+from cvxpy_lagrange.solver.conic_reader import ConicReader
+from cvxpy_lagrange.solver.criteria import ConicCriteria
+from cvxpy_lagrange.solver.first_order import BATCH, FirstOrder
+from cvxpy_lagrange.solver.stages import InteriorPoint, Polish, WarmStart
+from cvxpy_lagrange.solver.strategy import Note, Strategy
+from cvxpy_lagrange.solver.validation import require_convex
+from cvxpy_lagrange.solver.workspace import Workspace
+from cvxpy_lagrange.termination.diagnosis import HUGE, diagnosis
+
+# A candidate for a ray must pass the certificates' test, which is far tighter than the default.
+RAY_TOLERANCE = 1e-10
+# A ray crosses a dropped bound if it moves towards it by this share of the row's terms.
+CROSSING = 1e-9
+# The work of a check: its Python, and for each product with the data and each row or column.
+CHECK_OVERHEAD, PRODUCTS_PER_CHECK, WORK_PER_ROW = 2e4, 2, 8
+
+
+@dataclass
+class Shared:
+    """What all the attempts of one solve have in common."""
+
+    deadline: Deadline
+    analyses: Analyses
+    log: Note | None
+    setup_times: list[float] = field(default_factory=list)
+
+
+class Attempt:
+    """`start` is a point of the given problem, and `kept` is what the last solve left."""
+
+    def __init__(
+        self,
+        given: ConicProblem,
+        settings: Settings,
+        shared: Shared,
+        start: Point | None = None,
+        kept: tuple[Workspace, Strategy] | None = None,
+        far: float = FAR,
+    ) -> None:
+        self.given, self.settings, self.is_warm = given, settings, start is not None
+        self._shared, self._given_start, self._kept, self._far = shared, start, kept, far
+
+    def note(self, line: str) -> None:
+        if self._shared.log:
+            self._shared.log(line)
+
+    def set_up(self) -> None:
+        """Make or update the workspace. Nothing below may be called before this has returned."""
+        began, shared, kept, self._kept = perf_counter(), self._shared, self._kept, None
+        try:
+            self._is_reused = bool(kept and kept[0].update(self.given, self.settings))
+            if not (kept and self._is_reused):
+                kept = None  # Frees the old factors before the new ones are made.
+                made = Workspace(
+                    self.given, self.settings, self._far, shared.deadline, shared.analyses
+                )
+                kept = made, Strategy()
+        finally:
+            shared.setup_times.append(perf_counter() - began)
+        self.workspace, self.strategy = kept
+        stack, form = self.workspace.stack, self.workspace.form
+        self.reduced, self.kkt = stack.reduced, self.workspace.kkt
+        self.start = stack.apply(self._given_start) if self._given_start else stack.reduced.origin()
+        self.criteria = ConicCriteria(self.workspace, self.settings)
+        if shared.log:
+            self.note(f"problem: {self.given}")
+            self.note(f"presolve: {stack}")
+            self.note(f"method: {form}")
+            reused = " (kept from the last solve)" * self._is_reused
+            self.note(f"linear solver: {form.linear_solvers()}{reused}")
+
+    # The stages.
+
+    def warm_start(self) -> WarmStart:
+        return WarmStart(self.criteria, self.start, project=not self._is_reused)
+
+    def first_order(self, start: Point, anderson: bool) -> FirstOrder:
+        form = self.workspace.form
+        form.start(start)
+        batch = 1 if form.method.form == "P1" and not form.method.linearize else BATCH
+        reader = ConicReader(form, self.criteria)
+        return FirstOrder(form.iteration, form.method, reader, self.criteria, anderson, batch)
+
+    def check_work(self, stage: FirstOrder) -> float:
+        """Return the work of one of this stage's batches that its steps do not count."""
+        p = self.reduced
+        work = CHECK_OVERHEAD + PRODUCTS_PER_CHECK * (p.P.work + p.A.work + p.At.work)
+        work += WORK_PER_ROW * (p.q.size + p.b.size)
+        return work + (BATCH * stage.restarts.work if stage.anderson else self.workspace.cone.work)
+
+    def interior_point(self, start: Point | None, homogeneous: bool) -> InteriorPoint:
+        assert self.kkt
+        self.workspace.form.forget_factors()
+        return InteriorPoint(self.criteria, self.kkt, start, homogeneous)
+
+    def polish(self, start: Point) -> Polish:
+        assert self.kkt
+        self.workspace.form.forget_factors()
+        return Polish(self.criteria, self.kkt, start)
+
+    # The attempts that may follow this one.
+
+    def from_cold(self, far: float = FAR) -> Attempt:
+        return Attempt(self.given, self.settings, self._shared, far=far)
+
+    def for_feasibility(self) -> Attempt:
+        settings = replace(self.settings, method=self.settings.method.without_curvature())
+        return Attempt(feasibility_problem(self.given), settings, self._shared)
+
+    def for_ray(self) -> Attempt:
+        """Return an attempt whose solution is a candidate for `outcome_of_ray`."""
+        tolerances = {"eps_abs": RAY_TOLERANCE, "eps_rel": RAY_TOLERANCE}
+        method = self.settings.method.without_curvature()
+        settings = replace(self.settings, method=method, **tolerances)  # type: ignore[arg-type]
+        return Attempt(ray_problem(self.reduced), settings, self._shared)
+
+    # The outcome, and what it shows.
+
+    def outcome(self, ending: Ending) -> Outcome:
+        """Return the best point or the certificate in the user's units, with its status."""
+        criteria, reason = self.criteria, ending.value
+        best = criteria.best or self.reduced.origin()
+        if ending is not Ending.TIME:
+            in_doubt = criteria.saw_bad_pivot or self.workspace.form.convexifying > 0
+            in_doubt = in_doubt or ending is Ending.STALLED or criteria.best_curvature < 0
+            require_convex(self.given.P, in_doubt, self._shared.deadline)
+        if ending in (Ending.INFEASIBLE, Ending.RAY):
+            assert criteria.certificate
+            status = "infeasible" if ending is Ending.INFEASIBLE else "unbounded"
+            return Outcome(ending, status, reason, criteria.certificate)
+        if self.is_warm and ending is Ending.OPTIMAL and criteria.passes_by_size(best):
+            ending = Ending.DIVERGING
+        statuses = {Ending.OPTIMAL: "optimal", Ending.DIVERGING: "user_limit"}
+        status = statuses.get(ending) or status_at_limit(criteria.best_error)
+        if ending is Ending.STALLED:
+            measured = criteria.measure(best)
+            reason += " " + diagnosis(measured, criteria.last_interior or measured)
+        own = criteria.measure_given(point := self.workspace.stack.undo(best))
+        return Outcome(ending, status, reason, point, own.objective, *own.norms(), own.gap)
+
+    def outcome_without_set_up(self) -> Outcome:
+        point = self._given_start or self.given.origin()
+        value = self.given.objective(point.x)
+        return Outcome(Ending.TIME, "user_limit", OUT_OF_TIME_IN_SET_UP, point, value)
+
+    def outcome_of_ray(self, candidate: Outcome) -> Outcome | None:
+        return self.outcome(Ending.RAY) if self.criteria.proves_ray(candidate.point.x) else None
+
+    def found_feasible_point(self) -> bool:
+        best = self.criteria.measure(self.criteria.best or self.reduced.origin())
+        return best.primal_error <= 1 and best.sizes()[0] < HUGE
+
+    def crosses_far_bound(self, outcome: Outcome) -> bool:
+        """Whether an optimum or a ray violates a finite bound that was taken for infinite."""
+        A, x, cones = self.given.A, outcome.point.x, self.given.cones
+        b = self.given.b[rows := slice(cones.zero, cones.flat_rows)]
+        if outcome.ending not in (Ending.OPTIMAL, Ending.RAY) or extremes(b)[1] < FAR:
+            return False
+        allowed = b if outcome.ending is Ending.OPTIMAL else CROSSING * A.terms(x)[rows]
+        return bool(((b >= FAR) & (b < math.inf) & ((A @ x)[rows] > allowed)).any())

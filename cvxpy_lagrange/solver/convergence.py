@@ -1,0 +1,86 @@
+"""How well a stage is converging, judged from the numbers that it has reported."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+
+from cvxpy_lagrange.model.outcome import Finding
+
+# First order: an error that keeps more than this share of its value has not fallen.
+LEAST_FALL = 0.7
+
+# Interior point: the most steps, and the most in a row in which no shortfall halves.
+MOST_STEPS, PATIENCE = 200, 10
+# So many plain steps that add up to less than this length are short: go on homogeneously.
+SHORT_COUNT, SHORT_TOTAL = 4, 0.4
+
+# Polish: the first steps cross bounds, and may raise the merit this much before they lower it.
+OVERSHOOT = 1e4
+
+
+class FirstOrderRate:
+    """The least error and the work so far, at each check of a first-order stage."""
+
+    def __init__(self, batch: int, check_work: float) -> None:
+        self._batch, self._check_work = batch, check_work
+        self._errors: list[float] = []
+        self._works: list[float] = []
+        self.spent = 0.0
+
+    def add(self, error: float, step_work: float) -> None:
+        self._errors.append(min(error, self._errors[-1]) if self._errors else error)
+        self.spent = step_work + len(self._errors) * self._check_work
+        self._works.append(self.spent)
+
+    def work_to_go(self) -> float:
+        """Predict the work still needed, at the rate seen over the later half of the run."""
+        errors, works = self._errors, self._works
+        middle = min(bisect_left(works, self.spent / 2), len(works) - 2)
+        if middle < 0 or not 0 < errors[-1] < errors[middle] < math.inf:
+            return math.inf
+        rate = math.log(errors[middle] / errors[-1])
+        return math.log(max(errors[-1], 1)) / rate * (self.spent - works[middle])
+
+    def has_stalled(self, patience: int) -> bool:
+        """Whether the later half of the run, and at least so many iterations, gained little."""
+        errors = self._errors
+        back = max(patience // self._batch, len(errors) // 2)
+        return len(errors) > back and errors[-1] > LEAST_FALL * errors[-1 - back]
+
+
+class InteriorPointProgress:
+    """The step lengths of an interior-point stage, and the least of each shortfall."""
+
+    def __init__(self, homogeneous: bool) -> None:
+        self._homogeneous, self._idle_steps = homogeneous, 0
+        self._lengths: list[float] = []
+        self._records: dict[int, float] = {}
+
+    def goes_on(self, finding: Finding, length: float) -> bool:
+        """Take a step's finding and length, and say whether another step is worthwhile."""
+        lengths = self._lengths
+        lengths.append(length)
+        if finding.withdrawn:
+            self._records = {}
+        if finding.error > 1 and (self._is_idle(finding) or self._has_short_steps()):
+            return False
+        return len(lengths) < MOST_STEPS
+
+    def _has_short_steps(self) -> bool:
+        last = self._lengths[-SHORT_COUNT:]
+        return not self._homogeneous and len(last) == SHORT_COUNT and sum(last) < SHORT_TOTAL
+
+    def _is_idle(self, finding: Finding) -> bool:
+        if len(self._lengths) < PATIENCE:  # Most runs end by then.
+            return False
+        self._idle_steps += 1
+        for k, shortfall in enumerate(finding.shortfalls):
+            if shortfall < self._records.get(k, math.inf) / 2:
+                self._records[k], self._idle_steps = shortfall, 0
+        return self._idle_steps > PATIENCE
+
+
+def polish_converges(merits: list[float]) -> bool:
+    """Whether a polish's merit, after its first two steps, halves in every two."""
+    return merits[-1] < (OVERSHOOT * merits[0] if len(merits) <= 3 else merits[-3] / 2)

@@ -1,0 +1,123 @@
+"""The options of a conic solve, under our names and under those of OSQP, SCS and Clarabel."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+from cvxpy_lagrange.core import options as shared
+from cvxpy_lagrange.core.method import Method
+from cvxpy_lagrange.model.settings import Settings
+
+CHECKS = {
+    **shared.LIMITS,
+    **shared.METHOD,
+    **shared.WATCHING,
+    "newton": shared.flag,
+    "linear_solver": shared.linear_solver,
+}
+ALIASES = {
+    "eps": ("eps_abs", "eps_rel"),
+    "tol_feas": ("eps_abs", "eps_rel"),
+    "tol_gap_abs": ("eps_abs",),
+    "tol_gap_rel": ("eps_rel",),
+    "max_iters": ("max_iter",),
+    "time_limit_secs": ("time_limit",),
+}
+_OSQP = """
+    adaptive_rho adaptive_rho_fraction adaptive_rho_interval adaptive_rho_tolerance algebra alpha
+    cg_max_iter cg_precond cg_preconditioner cg_tol_fraction cg_tol_reduction check_dualgap
+    check_termination delta device eps_dual_inf eps_prim_inf linsys_solver polish
+    polish_refine_iter polishing rho rho_is_vec scaled_termination scaling sigma solver_type
+    warm_starting
+"""
+_SCS = """
+    acceleration_interval acceleration_lookback acceleration_regularization
+    acceleration_relaxation acceleration_type_1 adaptive_diag_scale adaptive_scale cudss eps_infeas
+    gpu log_csv_filename mkl normalize rho_x scale use_indirect write_data_filename
+"""
+_CLARABEL = """
+    accept_unknown chordal_decomposition_compact chordal_decomposition_complete_dual
+    chordal_decomposition_enable chordal_decomposition_merge_method direct_kkt_solver
+    direct_solve_method dynamic_regularization_delta dynamic_regularization_enable
+    dynamic_regularization_eps equilibrate_enable equilibrate_max_iter equilibrate_max_scaling
+    equilibrate_min_scaling input_sparse_dropzeros iterative_refinement_abstol
+    iterative_refinement_enable iterative_refinement_max_iter iterative_refinement_reltol
+    iterative_refinement_stop_ratio linesearch_backtrack_step max_step_fraction max_threads
+    min_switch_step_length min_terminate_step_length presolve_enable reduced_tol_feas
+    reduced_tol_gap_abs reduced_tol_gap_rel reduced_tol_infeas_abs reduced_tol_infeas_rel
+    reduced_tol_ktratio static_regularization_constant static_regularization_enable
+    static_regularization_proportional tol_infeas_abs tol_infeas_rel tol_ktratio
+"""
+PEER_TUNING = frozenset((_OSQP + _SCS + _CLARABEL).split())
+SCS_LINEAR_SOLVERS = (
+    "qdldl", "mkl", "accelerate", "cpu_dense", "cpu_indirect", "gpu_indirect", "cudss",
+)  # fmt: skip
+# Asking for one of these asks for that method, and so for no switch to Newton's.
+NAMES_A_METHOD = ("form", "multiplier", "rate", "restart", "linearize")
+
+
+def parse(given: Mapping[str, Any]) -> tuple[Settings, dict[str, Any]]:
+    """Return the settings, and the options that say how to watch the run."""
+    own = {name: value for name, value in given.items() if name != "use_quad_obj"}
+    if own.keys() <= shared.LIMITS.keys() and {*map(type, own.values())} <= {int, float}:
+        return _plain_settings(**own), {}
+    return _parse(own)
+
+
+@lru_cache(maxsize=16, typed=True)
+def _plain_settings(**limits: float) -> Settings:
+    """Parse the usual call, and remember it: checking it is a tenth of a tiny solve."""
+    return _parse(limits)[0]
+
+
+def _parse(own: dict[str, Any]) -> tuple[Settings, dict[str, Any]]:
+    ignored = sorted(PEER_TUNING.intersection(own))
+    choice = own.get("linear_solver")
+    if type(choice).__module__.startswith("scs") or str(choice).lower() in SCS_LINEAR_SOLVERS:
+        ignored.append("linear_solver")
+    aliased = {name: own.pop(name) for name in ALIASES if name in own}
+    options = shared.checked({k: v for k, v in own.items() if k not in ignored}, CHECKS, ALIASES)
+    options = {**_translated(aliased), **options}
+    if ignored:
+        message = f"LAGRANGE_NE ignores other solvers' tuning options: {', '.join(ignored)}"
+        warnings.warn(message, stacklevel=2)
+    if any(name in options for name in NAMES_A_METHOD):
+        options.setdefault("newton", False)
+    if options.get("newton") and options.get("linear_solver") == "cg":
+        raise ValueError('newton=True needs a factorisation, which linear_solver="cg" forbids')
+    method = Method(**shared.subset(options, shared.METHOD))
+    limits = shared.subset(options, (*shared.LIMITS, "newton", "linear_solver"))
+    # A method that is asked for runs on the model as stated, so its hypothesis is the user's own.
+    is_default = options.keys().isdisjoint(shared.METHOD)
+    settings = Settings(method=method, presolve=is_default, anderson=is_default, **limits)
+    return settings, shared.subset(options, shared.WATCHING)
+
+
+def _translated(aliased: Mapping[str, Any]) -> dict[str, Any]:
+    """Give aliased options our names. Of two values for one option, the stricter holds."""
+    options: dict[str, Any] = {}
+    for alias, value in aliased.items():
+        # To SCS a time limit of 0 is none.
+        if value is None or (alias == "time_limit_secs" and value == 0):
+            continue
+        for name in ALIASES[alias]:
+            checked = CHECKS[name](alias, value)
+            options[name] = min(checked, options[name]) if name in options else checked
+    return options
+
+
+def merged(standing: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a solver's standing options with one call's own on top, under whichever names."""
+    replaced = {name for alias in own for name in ALIASES.get(alias, ())}
+    aliased = {name: value for name, value in standing.items() if name in ALIASES}
+    kept = {**_translated(aliased), **{k: v for k, v in standing.items() if k not in aliased}}
+    return {**{name: value for name, value in kept.items() if name not in replaced}, **own}
+
+
+def sets_a_limit(options: Mapping[str, Any]) -> bool:
+    """Whether the options can end a solve early."""
+    names = "max_iter", "max_iters", "time_limit", "time_limit_secs"
+    return any(map(options.get, names)) or options.get("callback") is not None

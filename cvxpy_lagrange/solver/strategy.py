@@ -1,0 +1,179 @@
+"""Which stage runs next on one problem. Choices follow counted work, and never the clock.
+
+    warm start -> first order -> polish -> interior point -> homogeneous -> from the centre
+                       ^                                                          |
+                       +----------------------------------------------------------+
+
+Each stage may end the solve. Nothing here touches a matrix.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from cvxpy_lagrange.model.outcome import Ending, Finding
+from cvxpy_lagrange.solver.convergence import (
+    FirstOrderRate,
+    InteriorPointProgress,
+    polish_converges,
+)
+from cvxpy_lagrange.solver.loop import Course
+
+if TYPE_CHECKING:
+    from cvxpy_lagrange.model.problem import Point
+    from cvxpy_lagrange.newton.analysis import KKTAnalysis
+    from cvxpy_lagrange.solver.attempt import Attempt
+    from cvxpy_lagrange.solver.stages import InteriorPoint
+
+Note = Callable[[str], None]
+
+# The switch to Newton's method, which typically takes this many steps.
+TYPICAL_STEPS = 12
+# The first phase always gets this share of their work: enough to see its rate.
+TRIAL_SHARE = 0.15
+# Its forecast is overruled once it has spent this multiple of their work.
+LONGEST_TRIAL = 1.5
+
+# First-order iterations without gain that count as a stall: alone, and after Newton has failed.
+PATIENCE, PATIENCE_AFTER_NEWTON = 20_000, 1_000
+# After so many, Anderson's restarts give way to long runs, whose averages cope better with
+# degenerate problems, and whose steps settle on a certificate.
+ANDERSON_PATIENCE = 200
+
+# A polish from a first-order or warm point: its typical and its most steps.
+TYPICAL_POLISH, LONGEST_POLISH = 5, 8
+# It seldom converges beyond this relative residual, or this many inequalities.
+POLISH_RESIDUAL, POLISH_INEQUALITIES = 0.5, 3000
+# A last polish follows an interior-point step this long with an error this low, for so many steps.
+FINAL_LENGTH, FINAL_ERROR, FINAL_POLISH = 0.7, 3000, 3
+
+
+class Strategy:
+    """Chooses the stages, and remembers for the next re-solve which of them did well."""
+
+    def __init__(self) -> None:
+        self._first_order_work = 0.0  # infinite if Newton's method finished
+        self._polishes_to_skip = self._polish_backoff = 0
+
+    def course(self, attempt: Attempt) -> Course[Ending]:
+        """Run the first-order stage, and leave it once for Newton's method if that is less work."""
+        if attempt.is_warm and (ending := (yield from self._resume(attempt))):
+            return ending
+        settings = attempt.settings
+        last = yield from self._first_order(attempt, attempt.start, settings.anderson, attempt.kkt)
+        if isinstance(last, Ending):
+            return last
+        attempt.note("switching to Newton's method")
+        self._first_order_work = math.inf
+        if ending := (yield from _newton(attempt, *last)):
+            return ending
+        attempt.note("Newton's method stalled; back to the first-order method")
+        best = attempt.criteria.best or attempt.start
+        last = yield from self._first_order(attempt, best, False, None, PATIENCE_AFTER_NEWTON)
+        assert isinstance(last, Ending)
+        return last
+
+    def _first_order(
+        self,
+        attempt: Attempt,
+        start: Point,
+        anderson: bool,
+        kkt: KKTAnalysis | None,
+        patience: int = PATIENCE,
+    ) -> Course[Ending | tuple[Point, Finding]]:
+        """Return the ending; or, given `kkt`, the point and finding at which to switch."""
+        settings, stage = attempt.settings, attempt.first_order(start, anderson)
+        rate = FirstOrderRate(stage.batch, attempt.check_work(stage))
+        while not (finding := (yield stage)).ending:
+            rate.add(finding.error, stage.spent())
+            if stage.anderson and rate.has_stalled(ANDERSON_PATIENCE):
+                stage.leave_anderson()
+            stalled = settings.method.restart and rate.has_stalled(patience)
+            if kkt and (settings.newton or newton_is_less_work(rate, kkt, stalled)):
+                return stage.iterate.point(), finding
+            if stalled:
+                return Ending.STALLED
+        self._first_order_work = rate.spent
+        return finding.ending
+
+    def _resume(self, attempt: Attempt) -> Course[Ending | None]:
+        """Check the last answer, then try what is likely to be quicker than first-order steps."""
+        if ending := (yield attempt.warm_start()).ending:
+            return ending
+        kkt, may_polish = attempt.kkt, not attempt.reduced.cones.psd
+        by_newton, budget = (
+            self._first_order_work == math.inf,
+            self._first_order_work / TYPICAL_POLISH,
+        )
+        if not (kkt and (by_newton or (may_polish and kkt.within(budget)))):
+            return None
+        attempt.note("resuming Newton's method")
+        if self._polishes_to_skip:
+            self._polishes_to_skip -= 1
+        elif may_polish:
+            if ending := (yield from _polish(attempt, attempt.start, LONGEST_POLISH)):
+                self._polish_backoff = 0
+                return ending
+            self._polishes_to_skip = self._polish_backoff = 2 * self._polish_backoff + 1
+        if not by_newton:
+            return None
+        return (yield from _interior_point(attempt, attempt.interior_point(attempt.start, False)))
+
+
+def newton_is_less_work(rate: FirstOrderRate, kkt: KKTAnalysis, stalled: bool) -> bool:
+    """Whether typical Newton steps cost less than the first-order stage is predicted to need."""
+    if rate.spent < TRIAL_SHARE * TYPICAL_STEPS * kkt.step_work:
+        return False
+    most = rate.spent / TRIAL_SHARE
+    budget = most if stalled else max(min(rate.work_to_go(), most), rate.spent / LONGEST_TRIAL)
+    return kkt.within(budget / TYPICAL_STEPS)
+
+
+def _newton(attempt: Attempt, start: Point, finding: Finding) -> Course[Ending | None]:
+    """Try a polish, the plain interior-point method, then the slower but surer homogeneous one."""
+    # A small QP's active set is often a few whole steps away. An LP's vertex seldom is.
+    problem, cones = attempt.reduced, attempt.reduced.cones
+    is_qp = problem.P.nnz and cones.rows == cones.flat_rows and cones.nonneg <= POLISH_INEQUALITIES
+    is_near = finding.best_error * attempt.settings.eps_rel < POLISH_RESIDUAL
+    if is_qp and is_near and (ending := (yield from _polish(attempt, start, LONGEST_POLISH))):
+        return ending
+    plain = attempt.interior_point(start, homogeneous=False)
+    if ending := (yield from _interior_point(attempt, plain)):
+        return ending
+    attempt.note("continuing in the homogeneous form")
+    homogeneous = attempt.interior_point(plain.iterate.point(), homogeneous=True)
+    if ending := (yield from _interior_point(attempt, homogeneous)):
+        return ending
+    attempt.note("starting again from the centre of the cones")
+    return (yield from _interior_point(attempt, attempt.interior_point(None, homogeneous=True)))
+
+
+def _interior_point(attempt: Attempt, stage: InteriorPoint) -> Course[Ending | None]:
+    """Take steps while they gain. Return None if another start should be tried."""
+    cones, progress = attempt.reduced.cones, InteriorPointProgress(stage.homogeneous)
+    # On a curved cone the path leaves x wrong by the root of the gap, and a polish does not.
+    may_polish = cones.rows > cones.flat_rows and not cones.psd
+    while not (finding := (yield stage)).ending:
+        is_near = finding.error < FINAL_ERROR and stage.step.length > FINAL_LENGTH
+        if may_polish and is_near and not finding.is_growing:
+            may_polish = False
+            if ending := (yield from _polish(attempt, stage.iterate.point(), FINAL_POLISH)):
+                return ending
+        if not progress.goes_on(finding, stage.step.length):
+            return finding.provisional
+    return finding.provisional if finding.ending is Ending.STALLED else finding.ending
+
+
+def _polish(attempt: Attempt, start: Point, most_steps: int) -> Course[Ending | None]:
+    """Take whole Newton steps. Return None as soon as they fail to gain quickly."""
+    stage = attempt.polish(start)
+    merits = [stage.merit]
+    for _ in range(most_steps):
+        if ending := (yield stage).ending:
+            return None if ending is Ending.STALLED else ending
+        merits.append(stage.merit)
+        if not polish_converges(merits):
+            break
+    return None

@@ -1,0 +1,65 @@
+"""The set-up of one problem: its reductions, its blocks and Newton's system.
+
+What depends on the pattern alone is in `Analyses`, which outlives a workspace. What depends on
+the matrices' values is made by the constructor, and what depends on q and b by `update`.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+from cvxpy_lagrange.cones.product import Product
+from cvxpy_lagrange.linalg.analysis import Analyses
+from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.model.cones import product_of
+from cvxpy_lagrange.model.problem import ConicProblem
+from cvxpy_lagrange.model.settings import Settings
+from cvxpy_lagrange.newton.analysis import KKTAnalysis
+from cvxpy_lagrange.reductions.presolve import presolve
+from cvxpy_lagrange.reductions.reduction import Stack
+from cvxpy_lagrange.reductions.scaling import Scaling
+from cvxpy_lagrange.translator.form import BlockForm
+
+
+class Workspace:
+    """Bounds from `far` up are dropped. `kkt` is None if the settings forbid Newton's method."""
+
+    def __init__(
+        self,
+        given: ConicProblem,
+        settings: Settings,
+        far: float,
+        deadline: Deadline,
+        analyses: Analyses,
+    ) -> None:
+        self.far, self._key, self._deadline = far, _key_of(settings), deadline
+        self.stack = stack = Stack(given)
+        presolve(stack, settings.presolve, far)
+        stack.push(Scaling(stack.reduced, deadline))
+        p, choice = stack.reduced, settings.linear_solver
+        self.cone = product_of(p.cones, deadline)
+        self.form = BlockForm(p, self.cone, settings.method, choice, deadline, analyses)
+        self.kkt = None
+        if settings.newton or (settings.newton is None and choice != "cg"):
+            self.kkt = KKTAnalysis(p.P, p.A, p.At, self.cone, self.form.solver, deadline, analyses)
+
+    @cached_property
+    def given_cone(self) -> Product:
+        """The cone of the user's rows, which only the check of a ray needs."""
+        return product_of(self.stack.given.cones, self._deadline)
+
+    def update(self, given: ConicProblem, settings: Settings) -> bool:
+        """Take a problem that differs only in q and b. After a refusal, this is of no more use."""
+        old = self.stack.given
+        return (
+            self._key == _key_of(settings)
+            and old.cones == given.cones
+            and old.A.equals(given.A)
+            and old.P.equals(given.P)
+            and self.stack.update(given)
+            and self.form.update(self.stack.reduced)
+        )
+
+
+def _key_of(settings: Settings) -> tuple[object, ...]:
+    return settings.method, settings.linear_solver, settings.presolve, settings.newton

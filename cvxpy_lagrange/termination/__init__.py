@@ -1,0 +1,1 @@
+"""What ends a solve: the stopping test and the certificates."""

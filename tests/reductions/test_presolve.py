@@ -1,0 +1,89 @@
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from cvxpy_lagrange.backend.data import conic_problem
+from cvxpy_lagrange.model.settings import Settings
+from cvxpy_lagrange.reductions.presolve import FAR, presolve
+from cvxpy_lagrange.reductions.reduction import Stack
+from cvxpy_lagrange.solver.solve import WarmSolver
+
+from sample_models import OURS
+
+
+def chained(floor=-1.0, reward=0.0):
+    """Fixed variables, copies, defined variables, and empty and repeated rows."""
+    rng, n = np.random.default_rng(0), 1000
+    x, copy, total, fixed = (cp.Variable(n) for _ in range(4))
+    free, other = cp.Variable(), cp.Variable()
+    constraints = [
+        fixed == rng.normal(size=n),
+        2 * copy == x + 1,
+        total == x + fixed + 0.5 * x[::-1],
+        other == 3 * free,
+        total <= 3,
+        x >= floor,
+        x >= floor - 1,
+        0 * x <= 1,
+        cp.SOC(cp.Constant(50.0), copy[:5]),
+    ]
+    cost = cp.sum_squares(copy - rng.normal(size=n)) + cp.sum(total) - reward * other
+    problem = cp.Problem(cp.Minimize(cost), constraints)
+    return conic_problem(problem.get_problem_data(OURS)[0])
+
+
+def test_it_removes_each_kind():
+    problem = chained()
+    presolve(stack := Stack(problem), True, FAR)
+    reduced = stack.reduced
+    assert (reduced.q.size, reduced.cones.zero) == (problem.q.size - 4001, 0)
+    assert reduced.cones.nonneg == problem.cones.nonneg - 2000
+
+
+def test_answers_and_duals_match_the_plain_path_also_after_new_vectors():
+    problem, solver, tight = chained(), WarmSolver(), Settings(1e-9, 1e-9)
+    for scale in (1, 1.1, 0.7):
+        changed = replace(problem, q=scale * problem.q, b=problem.b / scale)
+        kept = solver.kept
+        found, plain = (
+            solver.solve(changed, tight),
+            WarmSolver().solve(changed, replace(tight, presolve=False)),
+        )
+        assert found.status == plain.status == "optimal"
+        assert solver.kept is not None and (scale == 1 or solver.kept[0] is kept[0])
+        np.testing.assert_allclose(
+            np.concatenate(found.point), np.concatenate(plain.point), atol=1e-4
+        )
+
+
+def test_certificates_hold_on_the_given_rows():
+    problem = chained(floor=5.0)
+    outcome = WarmSolver().solve(problem, Settings())
+    y = outcome.point.y
+    assert outcome.status == "infeasible" and problem.b @ y == pytest.approx(-1)
+    assert abs(problem.At @ y).max() < 1e-8
+    assert y[problem.cones.zero : problem.cones.flat_rows].min() >= 0
+    problem = chained(reward=1.0)
+    outcome = WarmSolver().solve(problem, Settings())
+    assert outcome.status == "unbounded" and problem.q @ outcome.point.x == pytest.approx(-1)
+    assert abs(problem.A @ outcome.point.x).max() < 1e-8
+
+
+@pytest.mark.parametrize("options", [{}, {"newton": True}, {"form": "P1"}, {"rate": "1/k^2"}])
+def test_a_model_whose_variables_are_all_fixed(options):
+    x, values = cp.Variable(2000), np.linspace(-1, 1, 2000)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x)), [fixed := x == values])
+    problem.solve(solver=OURS, **options)
+    assert problem.status == cp.OPTIMAL
+    np.testing.assert_allclose(fixed.dual_value, -2 * values, atol=1e-4)
+
+
+def test_a_contradiction_that_is_only_rounding_on_the_given_rows_is_not_claimed():
+    """The fixed values differ by 1e-12 of their size, which is all that presolve leaves."""
+    z, base = cp.Variable(1000), np.full(1000, 1e6)
+    base[0] += 1e-6
+    problem = cp.Problem(cp.Minimize(0), [z == base, z[0] <= z[1]])
+    problem.solve(solver=OURS, max_iter=500)
+    assert problem.status != cp.INFEASIBLE

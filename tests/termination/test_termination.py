@@ -1,0 +1,116 @@
+"""The stopping test and the certificates, against the formulas in the manual."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cvxpy_lagrange.backend.data import conic_problem
+from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.model.cones import product_of
+from cvxpy_lagrange.model.problem import Units
+from cvxpy_lagrange.termination.certificates import descent_ray, infeasibility_proof
+from cvxpy_lagrange.termination.residuals import Residuals
+
+from patterns import seeded
+from planted import Planted, complementary, plant
+
+
+def compiled(planted):
+    problem = conic_problem(planted.data())
+    return problem, product_of(problem.cones, Deadline())
+
+
+@seeded(2)
+def test_the_errors_are_the_manuals(rng):
+    planted, absolute, relative = plant(rng, "optimal"), 1e-3, 1e-2
+    (problem, cone), (m, n) = compiled(planted), planted.A.shape
+    units = Units(rng.random(m), rng.random(n), rng.random())
+    residuals = Residuals(replace(problem, units=units, offset=5.0), cone, absolute, relative)
+    P, q, A, b = planted.P, planted.q, planted.A, planted.b
+    x, s, y = rng.normal(size=n), *(next(complementary(rng, planted.cones)) for _ in range(2))
+    y = cone.snapped(y + rng.normal(size=m))
+    residuals.load(x, s, y)
+    error = residuals.assess()
+
+    kinds, sizes = [c[0] for c in planted.cones], [c[2] for c in planted.cones]
+    s = np.where(np.repeat(kinds, sizes) == "nonneg", np.maximum(b - A @ x, 0), s)
+    r, d = A @ x + s - b, P @ x + q + A.T @ y
+    rows = absolute * units.rows + relative * (abs(b) + abs(A) @ abs(x))
+    rows = np.repeat(np.maximum.reduceat(rows, np.cumsum(sizes) - sizes), sizes)
+    columns = absolute * units.columns + relative * (abs(q) + abs(P) @ abs(x) + abs(A.T) @ abs(y))
+    gap = abs(x @ d) + abs(y @ r) + abs(y @ s)
+    expected = [
+        max(abs(r) / rows),
+        max(abs(d) / columns),
+        gap / (absolute * units.cost + relative * abs(x @ (P @ x / 2 + q) + 5)),
+    ]
+    found = [residuals.primal_error, residuals.dual_error, residuals.gap_error]
+    np.testing.assert_allclose([*found, error], [*expected, max(expected)], rtol=1e-9, atol=1e-9)
+
+
+def inequalities(A, b, q, P=None):
+    A, q = np.array(A, float), np.array(q, float)
+    P = np.zeros((q.size, q.size)) if P is None else np.array(P, float)
+    return compiled(Planted("", [("nonneg", None, 1)] * len(A), P, q, A, np.array(b, float)))
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+@pytest.mark.parametrize("part", range(3))
+def test_a_point_that_is_not_finite_never_passes(part, bad):
+    residuals, point = (
+        Residuals(*inequalities([[-1]], [0], [1]), 1e-6, 1e-6),
+        np.array([[0.0], [0], [1]]),
+    )
+    residuals.load(*point)
+    assert residuals.assess() == 0
+    point[part] = bad
+    residuals.load(*point)
+    assert residuals.assess() == np.inf
+
+
+def test_a_pass_never_rests_on_the_terms_of_an_earlier_point():
+    residuals = Residuals(*inequalities([[1, -1]], [0], [0, 0]), 1e-6, 1e-6)
+    for _ in range(3):
+        residuals.load(np.array([1e9, 1e9]), np.zeros(1), np.zeros(1))
+        residuals.assess()
+    residuals.load(np.array([1.0, 0]), np.zeros(1), np.zeros(1))
+    assert residuals.assess() > 1e5
+
+
+@pytest.mark.parametrize(
+    ("A", "b", "y", "holds"),
+    [
+        ([[1], [-1]], [0, -1], [2, 2], True),
+        ([[1], [-1], [1]], [0, -1, 9], [1, 1, 1e-9], True),  # noise on a third row
+        ([[1], [-1]], [0, -1], [1, 1 + 1e-6], False),
+        ([[1], [-1]], [0, 1], [-1, -1], False),  # outside the dual cone
+        ([[1], [-1]], [1, -1], [1, 1], False),
+        ([[1], [-1]], [1, -1 - 1e-13], [1, 1], False),  # a margin that is only rounding
+        ([[1, -1e-12], [-1, 0]], [0, -1], [1, 1], False),  # feasible, far away
+        ([[1], [-1]], [1, -1 - 1e-9], [1, 1 + 1e-9], False),  # small beside the terms only
+    ],
+)
+def test_which_multipliers_prove_infeasibility(A, b, y, holds):
+    found = infeasibility_proof(*inequalities(A, b, np.zeros(len(A[0]))), np.array(y, float))
+    assert (found is not None) == holds
+    assert not holds or np.dot(b, found) == pytest.approx(-1)
+
+
+@pytest.mark.parametrize(
+    ("A", "q", "P", "x", "holds"),
+    [
+        ([[-1, 0]], [-1, 0], None, [3, 0], True),
+        ([[0, 1]], [-1, 0], None, [1, 1e-9], True),  # noise on a second variable
+        ([[1e-12, 0]], [-1, 0], None, [1, 0], False),  # bounded, far away
+        ([[1, -1]], [-1, 0], None, [1, 1 - 1e-6], False),
+        ([[-1, 0]], [1, 0], None, [1, 0], False),
+        ([[-1, 0]], [1, -1 - 1e-13], None, [1, 1], False),
+        ([[-1, 0]], [-1, 0], [[1e-12, 0], [0, 0]], [1, 0], False),
+        ([[-1, 0]], [-1, 0], [[1, -1], [-1, 1]], [1, 1], True),
+    ],
+)
+def test_which_directions_are_rays(A, q, P, x, holds):
+    found = descent_ray(*inequalities(A, [1], q, P), np.array(x, float))
+    assert (found is not None) == holds
+    assert not holds or np.dot(q, found) == pytest.approx(-1)

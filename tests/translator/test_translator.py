@@ -1,0 +1,99 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from cvxpy_lagrange.backend.data import conic_problem
+from cvxpy_lagrange.core.method import Method
+from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.model.cones import product_of
+from cvxpy_lagrange.model.settings import Settings
+from cvxpy_lagrange.reductions.scaling import Scaling
+from cvxpy_lagrange.solver.solve import WarmSolver
+from cvxpy_lagrange.translator.form import BlockForm
+
+from planted import plant, within
+from sample_models import MODELS, OURS, assert_matches_clarabel, build, lp, qp, socp
+
+
+def data_of(model):
+    return conic_problem(build(model).get_problem_data(OURS)[0])
+
+
+@pytest.mark.parametrize("multiplier", ["once", "twice"])
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    ("form", "linearize"), [("P1", True), ("P1", False), ("P2", False), ("P2", True), ("P3", False)]
+)
+def test_every_form_solves_every_cone_with_duals(form, linearize, model, multiplier):
+    assert_matches_clarabel(build(model), form=form, linearize=linearize, multiplier=multiplier)
+
+
+@pytest.mark.parametrize("restart", [True, False])
+@pytest.mark.parametrize("linearize", [True, False])
+def test_the_fast_rate_takes_a_definite_quadratic_second(linearize, restart):
+    assert_matches_clarabel(build(qp), rate="1/k^2", linearize=linearize, restart=restart)
+
+
+def test_p3_at_the_fast_rate_needs_full_row_rank():
+    x = cp.Variable(4)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x) + x[0]), [cp.sum(x) == 1, x[0] >= 0.2])
+    assert_matches_clarabel(problem, form="P3", rate="1/k^2")
+    with pytest.raises(ValueError, match=r"full row rank \[G79\]"):
+        build(qp).solve(solver=OURS, form="P3", rate="1/k^2")
+
+
+@pytest.mark.parametrize(
+    ("options", "label"), [({"form": "P2"}, "G56"), ({"form": "P1", "linearize": True}, "G105")]
+)
+def test_a_failed_hypothesis_is_named(options, label):
+    with pytest.raises(ValueError, match=f"strongly convex .{label}"):
+        build(lp).solve(solver=OURS, rate="1/k^2", **options)
+
+
+@pytest.mark.parametrize(
+    ("model", "method", "blocks"),
+    [
+        (lp, Method(), "quadratic 6 | cones 9"),
+        (lp, Method("P1", linearize=True), "linearised 15"),
+        (lp, Method("P3"), "quadratic 2 | quadratic 2 | quadratic 2 | cones 9"),
+        (qp, Method("P3"), "quadratic 6 | cones 7"),
+        (qp, Method(rate="1/k^2"), "cones 7 | quadratic 6"),
+    ],
+)
+def test_a_form_prints_its_blocks_and_maps_points_both_ways(model, method, blocks):
+    problem = data_of(model)
+    form = BlockForm(problem, product_of(problem.cones, Deadline()), method, "auto", Deadline())
+    assert str(form).startswith(method.form) and str(form).endswith(f"blocks {blocks}")
+    x, s = np.arange(1.0, problem.q.size + 1), -np.arange(1.0, problem.b.size + 1)
+    parts = form.split(x, s)
+    np.testing.assert_array_equal(np.concatenate(form.join(parts)), np.r_[x, s])
+    images = [b.forward(part) for b, part in zip(form.iteration.blocks, parts, strict=True)]
+    np.testing.assert_allclose(sum(images), problem.A @ x + s)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_scaling_respects_the_cones_and_undoes_itself(seed):
+    rng = np.random.default_rng(seed)
+    planted = plant(rng, "optimal").rescaled(rng, 6)
+    problem = conic_problem(planted.data())
+    s = product_of(problem.cones, Deadline()).projection(rng.normal(size=problem.b.size))
+    point, scaling = (
+        problem.origin()._replace(x=rng.normal(size=problem.q.size), s=s),
+        Scaling(problem, Deadline()),
+    )
+    down, scaled = scaling.apply(point), scaling.update(problem)
+    assert within(planted.cones, down.s, 1e-12 * abs(down.s))
+    assert abs(scaled.A.data).max(initial=0) < 2
+    assert scaled.objective(down.x) == pytest.approx(
+        scaling.objective_factor * problem.objective(point.x)
+    )
+    np.testing.assert_allclose(np.concatenate(scaling.undo(down)), np.concatenate(point))
+
+
+def test_mixed_restarts_reach_the_plain_answer_sooner():
+    plain, mixed = (
+        WarmSolver().solve(data_of(socp), Settings(1e-9, 1e-9, newton=False, anderson=on))
+        for on in (False, True)
+    )
+    assert plain.status == mixed.status == "optimal" and mixed.iterations < plain.iterations
+    np.testing.assert_allclose(mixed.point.x, plain.point.x, atol=1e-6)
