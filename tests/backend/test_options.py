@@ -60,7 +60,9 @@ def test_limits_give_the_best_point_and_an_honest_status():
     statuses = []
     for steps in range(1, 100):
         problem = build(socp)
-        problem.solve(solver=OURS, max_iter=steps, newton=False)
+        problem.solve(solver=OURS, max_iter=steps, newton=False, history=True)
+        best = problem.solver_stats.extra_stats["history"]["error"].min()
+        assert (problem.status == cp.USER_LIMIT) == (best > 100)
         assert problem.solver_stats.num_iters <= steps
         assert np.isfinite(problem.variables()[0].value).all()
         statuses.append(problem.status)

@@ -62,13 +62,20 @@ def test_the_order_is_a_permutation(rng):
 
 
 @seeded()
-def test_fill_is_predicted_exactly_and_is_near_a_reference_orders(rng):
-    size, rows, cols = graph = patterns.graph(rng)
-    for order in (rng.permutation(size).astype(np.int32), ordered(*graph)):
+def test_fill_is_predicted_exactly(rng):
+    graph = patterns.graph(rng)
+    for order in (rng.permutation(graph[0]).astype(np.int32), ordered(*graph)):
         assert EliminationTree(Graph(*graph), order).nonzeros == fill(*graph, order)
-    whole = dominant(rng, *graph)[2]
-    reference = splu(whole, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).perm_c
-    assert fill(*graph, order) <= 1.5 * fill(size, rows, cols, np.argsort(reference)) + 100
+
+
+def test_fill_is_on_average_near_a_reference_orders():
+    ratios = []
+    for rng in map(np.random.default_rng, range(patterns.EXAMPLES)):
+        whole = dominant(rng, *(graph := patterns.graph(rng)))[2]
+        reference = splu(whole, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).perm_c
+        ours, theirs = (fill(*graph, order) for order in (ordered(*graph), np.argsort(reference)))
+        ratios.append((ours + 1) / (theirs + 1))
+    assert np.mean(ratios) <= 1.1
 
 
 @pytest.mark.parametrize("shuffled", [False, True])

@@ -125,3 +125,18 @@ def test_a_step_along_the_path_solves_its_equations_on_every_cone(rng):
     np.testing.assert_allclose(planted.P @ dx + 0.01 * dx + planted.A.T @ dy, -dual, atol=1e-6)
     ahead, behind = (cone.smoothed(v + k * (ds - dy) / scale, t)[0] for k in (h, -h))
     np.testing.assert_allclose((ahead - behind) / (2 * h), ds / scale, atol=1e-4)
+
+
+def test_refinement_mends_what_the_factor_loses():
+    """Pivots of 1e-6 beside entries of 1 leave the factor with few right digits."""
+    rng = np.random.default_rng(0)
+    A, dual, primal = rng.normal(size=(30, 30)), rng.normal(size=30), rng.normal(size=30)
+    planted = Planted("", [("zero", None, 1)] * 30, np.zeros((30, 30)), dual, A, primal)
+    problem = conic_problem(planted.data())
+    cone, zeros = product_of(problem.cones, Deadline()), np.zeros(30)
+    system = KKTAnalysis(problem.P, problem.A, problem.At, cone, None, Deadline()).system()
+    dx, dy, _ = system.path_step(zeros, zeros, 1, 1e-6, 1e-6, dual, primal)
+    np.testing.assert_allclose(
+        np.r_[A @ dx - 1e-6 * dy, A.T @ dy + 1e-6 * dx], -np.r_[primal, dual], 0, 1e-9
+    )
+    assert max(system.first_top, system.first_bottom) > 1e-9

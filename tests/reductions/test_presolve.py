@@ -5,10 +5,17 @@ import numpy as np
 import pytest
 
 from cvxpy_lagrange.backend.data import conic_problem
+from cvxpy_lagrange.linalg.analysis import Analyses
+from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.model.outcome import Ending
+from cvxpy_lagrange.model.problem import Point
 from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.reductions.presolve import FAR, presolve
 from cvxpy_lagrange.reductions.reduction import Stack
+from cvxpy_lagrange.solver.criteria import ConicCriteria
 from cvxpy_lagrange.solver.solve import WarmSolver
+from cvxpy_lagrange.solver.stages import WarmStart
+from cvxpy_lagrange.solver.workspace import Workspace
 
 from sample_models import OURS
 
@@ -87,3 +94,25 @@ def test_a_contradiction_that_is_only_rounding_on_the_given_rows_is_not_claimed(
     problem = cp.Problem(cp.Minimize(0), [z == base, z[0] <= z[1]])
     problem.solve(solver=OURS, max_iter=500)
     assert problem.status != cp.INFEASIBLE
+
+
+def test_the_reduced_problem_has_the_same_objective():
+    presolve(stack := Stack(problem := chained()), True, FAR)
+    point = stack.reduced.origin()._replace(x=np.linspace(-1, 1, stack.reduced.q.size))
+    assert stack.reduced.objective(point.x) == pytest.approx(problem.objective(stack.undo(point).x))
+
+
+def test_a_pass_after_substitution_is_confirmed_on_the_given_rows():
+    """With z = x + 1e6 put in, the row z ≥ 1 has terms of 1e6, and the user's has terms of 1."""
+    x, z = cp.Variable(1000), cp.Variable(1000)
+    model = cp.Problem(cp.Minimize(0), [x == z - 1e6, z >= 1, x <= 0, 2 * x <= 1])
+    problem = conic_problem(model.get_problem_data(OURS)[0])
+    workspace = Workspace(problem, Settings(), FAR, Deadline(), Analyses())
+    for value, ending in ((0.9, None), (1.0, Ending.OPTIMAL)):
+        v = np.repeat([value - 1e6, value], 1000)
+        start = workspace.stack.apply(
+            Point(v, np.maximum(problem.b - problem.A @ v, 0), 0 * problem.b)
+        )
+        (stage := WarmStart(ConicCriteria(workspace, Settings()), start, False)).advance(0)
+        assert stage.criteria.assess(stage).ending is ending
+        assert stage.iterate.error <= 1

@@ -1,13 +1,18 @@
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
 
+from cvxpy_lagrange import Cones
 from cvxpy_lagrange.backend.data import conic_problem
 from cvxpy_lagrange.core.method import Method
+from cvxpy_lagrange.linalg.analysis import Analyses
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.model.cones import product_of
 from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.reductions.scaling import Scaling
+from cvxpy_lagrange.solver.attempt import Attempt, Shared
 from cvxpy_lagrange.solver.solve import WarmSolver
 from cvxpy_lagrange.translator.form import BlockForm
 
@@ -97,3 +102,29 @@ def test_mixed_restarts_reach_the_plain_answer_sooner():
     )
     assert plain.status == mixed.status == "optimal" and mixed.iterations < plain.iterations
     np.testing.assert_allclose(mixed.point.x, plain.point.x, atol=1e-6)
+
+
+@pytest.mark.parametrize("change", ["weights", "newton"])
+def test_a_step_never_uses_a_stale_factor(change):
+    """The weights have changed, or Newton's method has put its own values in the shared factor."""
+    steps = []
+    for is_factored in (False, True):
+        attempt = Attempt(data_of(qp), Settings(), Shared(Deadline(), Analyses(), None))
+        attempt.set_up()
+        iteration, rows = attempt.workspace.form.iteration, attempt.reduced.b.size
+        if is_factored:
+            attempt.first_order(attempt.start, anderson=False).advance(1)
+        if change == "weights":
+            iteration.penalty.reweigh(np.ones(rows), np.arange(rows, dtype=float))
+        else:
+            attempt.interior_point(None, homogeneous=False).advance(1)
+        attempt.first_order(attempt.start, anderson=False).advance(3)
+        steps.append(iteration.blocks[0].x)
+    np.testing.assert_array_equal(*steps)
+
+
+def test_the_same_matrices_in_other_cones_are_set_up_again():
+    solver, problem = WarmSolver(), data_of(lp)
+    relaxed = replace(problem, cones=Cones(nonneg=problem.b.size))
+    assert solver.solve(problem, Settings()).objective > 1
+    assert solver.solve(relaxed, Settings()).objective == pytest.approx(0, abs=1e-5)

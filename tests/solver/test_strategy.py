@@ -1,0 +1,142 @@
+"""The strategies' decisions, from tables of findings and with no matrix."""
+
+import math
+from types import SimpleNamespace as Fake
+
+import numpy as np
+import pytest
+
+from cvxpy_lagrange import Cones
+from cvxpy_lagrange.model.outcome import Ending, Finding, Outcome
+from cvxpy_lagrange.model.settings import Settings
+from cvxpy_lagrange.solver import retries
+from cvxpy_lagrange.solver.strategy import Strategy
+
+PASS, FAIL = Finding(Ending.OPTIMAL, 0.5), Finding(Ending.STALLED)
+FAR, NEAR = Finding(None, 1e9, 1e9), Finding(None, 100, 100)
+
+
+def attempt(cones=None, quadratic=False, step_work=1e3, warm=False, length=1.0, **options):
+    """Its stages are only names, and each first-order batch costs 1,000."""
+
+    def stage(name, **fields):
+        return Fake(name=name, iterate=Fake(point=lambda: name), **fields)
+
+    kkt = Fake(step_work=step_work, within=lambda budget: step_work <= budget)
+    return Fake(
+        settings=Settings(**options), is_warm=warm, start="start", note=lambda line: None,
+        kkt=None if options.get("newton") is False else kkt, criteria=Fake(best="best"),
+        reduced=Fake(cones=cones or Cones(nonneg=5), P=Fake(nnz=quadratic)),
+        check_work=lambda stage: 1e3, warm_start=lambda: stage("warm"),
+        polish=lambda start: stage("polish", merit=1.0),
+        first_order=lambda start, anderson: stage(
+            f"first order from {start}", batch=10, anderson=False, spent=lambda: 0
+        ),
+        interior_point=lambda start, homogeneous: stage(
+            "centre" if start is None else "homogeneous" if homogeneous else "interior",
+            homogeneous=homogeneous, step=Fake(length=length),
+        ),
+    )  # fmt: skip
+
+
+def decisions(course, findings):
+    """The stage before each finding, and then the ending."""
+    names = [next(course).name]
+    for finding in findings:
+        try:
+            names.append(course.send(finding).name)
+        except StopIteration as stop:
+            names.append(stop.value)
+    return names
+
+
+FIRST, OPTIMAL = "first order from start", Ending.OPTIMAL
+CASES = {
+    "a quick pass": ({}, [FAR, PASS], [FIRST, FIRST, OPTIMAL]),
+    "no gain, and cheap steps": ({}, [FAR, FAR, PASS], [FIRST, FIRST, "interior", OPTIMAL]),
+    "no gain, and dear steps": ({"step_work": 1e9}, [FAR] * 3, [FIRST] * 4),
+    "a fast rate": ({}, [FAR, NEAR, PASS], [FIRST, FIRST, FIRST, OPTIMAL]),
+    "newton=False": ({"newton": False}, [FAR] * 2001, [FIRST] * 2001 + [Ending.STALLED]),
+    "a QP that is near": (
+        {"quadratic": True, "newton": True}, [NEAR, FAIL], [FIRST, "polish", "interior"],
+    ),
+    "a QP that is far": ({"quadratic": True, "newton": True}, [FAR], [FIRST, "interior"]),
+    "every fallback": (
+        {"newton": True},
+        [FAR, FAIL, FAIL, FAIL, FAR],
+        [FIRST, "interior", "homogeneous", "centre", *["first order from best"] * 2],
+    ),
+    "short steps": (
+        {"newton": True, "length": 0.05}, [FAR] * 5, [FIRST, *["interior"] * 4, "homogeneous"],
+    ),
+    "a last polish, tried once": (
+        {"newton": True, "cones": Cones(soc=[3])},
+        [FAR, NEAR, FAIL, NEAR],
+        [FIRST, "interior", "polish", "interior", "interior"],
+    ),
+    "no polish of a PSD cone": (
+        {"newton": True, "cones": Cones(psd=[3])}, [FAR, NEAR], [FIRST, "interior", "interior"],
+    ),
+    "a pass that was being followed": (
+        {"newton": True}, [FAR, FAIL._replace(provisional=OPTIMAL)], [FIRST, "interior", OPTIMAL],
+    ),
+    "a limit": ({"newton": True}, [FAR, Finding(Ending.TIME)], [FIRST, "interior", Ending.TIME]),
+    "a warm start that passes": ({"warm": True}, [PASS], ["warm", OPTIMAL]),
+    "a warm start that does not": ({"warm": True}, [FAR], ["warm", FIRST]),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_stages_of_one_attempt(name):
+    facts, findings, expected = CASES[name]
+    assert decisions(Strategy().course(attempt(**facts)), findings) == expected
+
+
+def test_a_resolve_resumes_newtons_method_and_backs_off_from_a_failed_polish():
+    strategy = Strategy()
+    decisions(strategy.course(attempt(newton=True)), [FAR, PASS])
+    runs = [decisions(strategy.course(attempt(warm=True)), [FAR, FAIL])[1] for _ in range(7)]
+    assert runs == ["polish", "interior", "polish", *["interior"] * 3, "polish"]
+
+
+class Attempt:
+    """Its one stage is its own name, and it ends as it is told."""
+
+    is_warm, given = False, Fake(has_objective=True, objective=lambda x: 0.0)
+    reduced = Fake(q=np.ones(1))
+
+    def __init__(self, name, **facts):
+        vars(self).update(name=name, strategy=self, **facts)
+
+    def course(self, attempt):
+        return (yield self).ending
+
+    def outcome(self, ending):
+        return Outcome(ending, ending.name, "", Fake(x=None), 0.0, gap=0.0)
+
+    def from_cold(self, far=0):
+        return Attempt("far bounds" if far == math.inf else "cold")
+
+    def __getattr__(self, name):
+        others = {"for_feasibility": "feasibility", "for_ray": "ray"}
+        return lambda *_: Attempt(others[name]) if name in others else None
+
+
+@pytest.mark.parametrize(
+    ("facts", "endings", "attempts", "status"),
+    [
+        ({}, "OPTIMAL", "given", "OPTIMAL"),
+        ({"is_warm": True}, "STALLED OPTIMAL", "given,cold", "OPTIMAL"),
+        ({}, "STALLED INFEASIBLE", "given,feasibility", "INFEASIBLE"),
+        ({}, "STALLED OPTIMAL OPTIMAL", "given,feasibility,ray", "STALLED"),
+        ({"found_feasible_point": lambda: True}, "STALLED OPTIMAL", "given,ray", "STALLED"),
+        ({}, "RAY OPTIMAL", "given,feasibility", "RAY"),
+        ({}, "RAY INFEASIBLE", "given,feasibility", "INFEASIBLE"),
+        ({}, "RAY STALLED", "given,feasibility", "user_limit"),
+        ({"crosses_far_bound": lambda _: True}, "RAY OPTIMAL", "given,far bounds", "OPTIMAL"),
+    ],
+)
+def test_the_attempts_of_one_solve(facts, endings, attempts, status):
+    findings = [Finding(Ending[name]) for name in endings.split()]
+    *names, (outcome, _) = decisions(retries.course(Attempt("given", **facts)), findings)
+    assert (",".join(names), outcome.status) == (attempts, status)
