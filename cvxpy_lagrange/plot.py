@@ -19,6 +19,18 @@ __all__ = ["convergence", "profile", "rates", "times"]
 _DECIDED = ("optimal", "infeasible", "unbounded")
 # An "optimal" answer that misses a constraint by more than this does not count as solved.
 _WORST_VIOLATION = 1e-4
+# From this many points on, markers would hide the line.
+_MOST_MARKERS = 60
+# The solve that finds f* is tighter and longer than the plotted runs, so its error does not show.
+_REFERENCE_EPS, _REFERENCE_LENGTH = 1e-11, 20
+# Errors below this are too near the error in f* to show.
+_LEAST_ERROR = 1e-9
+# A guide lies this many times above its curve, to stay clear of it.
+_GUIDE_OFFSET = 3
+# As shares of the least time: where the axis starts, so that every bar shows, and a cross's height.
+_AXIS_FLOOR, _CROSS_HEIGHT = 0.4, 0.5
+# More problems' names than this overlap unless they are tilted.
+_MOST_LEVEL_LABELS = 4
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -31,7 +43,7 @@ def _axes(ax: Axes | None) -> Axes:
     return pyplot.subplots(figsize=(7, 4.2), layout="constrained")[1]
 
 
-def _as_text(name: str) -> str:
+def _escape_mathtext(name: str) -> str:
     return name.replace("$", r"\$")
 
 
@@ -46,12 +58,33 @@ def _history_of(solved: Any) -> Mapping[str, Any]:
 
 
 def convergence(solved: Any, ax: Axes | None = None) -> Axes:
-    """The residuals of a CVXPY problem or a result that was solved with `history=True`."""
+    """Plot a solve's residuals and gap, marking restarts and the switch to Newton's method.
+
+    Parameters
+    ----------
+    solved : cvxpy.Problem, result or history
+        From a solve with ``history=True``.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from cvxpy_lagrange import Block, BlockProblem, plot, prox
+    >>> result = BlockProblem([Block(prox.L1(), [[1, 2]])], [4]).solve(history=True)
+    >>> plot.convergence(result).get_legend_handles_labels()[1][:3]
+    ['primal residual', 'dual residual', 'gap']
+    """
     history, ax = _history_of(solved), _axes(ax)
     steps = history["iteration"]
     for key in ("primal_residual", "dual_residual", "gap"):
         values = np.where(history[key] > 0, history[key], np.nan)
-        ax.semilogy(steps, values, ".-" if steps.size < 60 else "-", label=key.replace("_", " "))
+        ax.semilogy(
+            steps, values, ".-" if steps.size < _MOST_MARKERS else "-", label=key.replace("_", " ")
+        )
     for k, step in enumerate(steps[history["restarted"].astype(bool)]):
         ax.axvline(step, color="0.85", linewidth=0.8, zorder=0, label=None if k else "restart")
     if (newton := steps[history["phase"] == "newton"]).size:
@@ -69,12 +102,37 @@ def rates(
     max_iter: int = 1000,
     **options: Any,
 ) -> Axes:
-    """|f - f*| + ‖Ax - b‖ at each rate that the problem admits, with and without restarts."""
+    """Plot |f - f*| + ‖Ax - b‖ at each rate that the problem admits, with and without restarts.
+
+    Parameters
+    ----------
+    problem : BlockProblem
+    optimum : float, optional
+        f*. By default it is found by a longer, more accurate solve.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+    max_iter : int, default 1000
+        The length of each run.
+    **options
+        For `BlockProblem.solve`, other than `rate` and `restart`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from cvxpy_lagrange import Block, BlockProblem, plot, prox
+    >>> problem = BlockProblem([Block(prox.L1(), [[1, 2]])], [4])
+    >>> plot.rates(problem, optimum=2, max_iter=50).get_legend_handles_labels()[1][:3]
+    ['rate 1/k', '1/k guide', 'rate 1/k, restarted']
+    """
     if not isinstance(problem, BlockProblem):
         raise TypeError(f"rates takes a BlockProblem, got {type(problem).__name__}")
     ax = _axes(ax)
     if optimum is None:
-        optimum = problem.solve(eps_abs=1e-11, eps_rel=1e-11, max_iter=20 * max_iter).value
+        eps, length = _REFERENCE_EPS, _REFERENCE_LENGTH * max_iter
+        optimum = problem.solve(eps_abs=eps, eps_rel=eps, max_iter=length).value
     fixed = {**options, "eps_abs": 0, "eps_rel": 0, "max_iter": max_iter, "history": True}
     for power, rate, label in ((1, "1/k", "1/k"), (2, "1/k^2", "1/k²")):
         try:
@@ -89,16 +147,18 @@ def rates(
             error = np.abs(history["objective"] - optimum) + history["primal_residual"]
             ax.loglog(steps, error, style, color=f"C{power - 1}", label=f"rate {label}{suffix}")
             if not suffix:
-                guide = 3 * np.max((error * steps**power)[steps.size // 10 :]) / steps**power
+                # The first tenth of the run is a transient, which the guide ignores.
+                constant = np.max((error * steps**power)[steps.size // 10 :])
+                guide = _GUIDE_OFFSET * constant / steps**power
                 ax.loglog(steps, guide, ":", color=f"C{power - 1}", label=f"{label} guide")
     ax.set(xlabel="iteration k", ylabel="|f − f*| + ‖Ax − b‖")
-    ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-9))
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], _LEAST_ERROR))
     ax.legend(loc="lower left")
     return ax
 
 
 def _solved_times(comparison: Comparison) -> dict[str, dict[str, float]]:
-    """For each solver and problem, the seconds taken; infinite where it was not solved."""
+    """Return the seconds for each solver and problem; infinite where it was not solved."""
     if not isinstance(comparison, Comparison):
         raise TypeError(f"expected the result of compare, got {type(comparison).__name__}")
     table: dict[str, dict[str, float]] = {}
@@ -110,7 +170,28 @@ def _solved_times(comparison: Comparison) -> dict[str, dict[str, float]]:
 
 
 def times(comparison: Comparison, ax: Axes | None = None) -> Axes:
-    """Solve times side by side. A cross marks a problem that a solver did not solve."""
+    """Plot solve times as bars, with a cross where a solver did not solve a problem.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `compare`.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> from cvxpy_lagrange import compare, plot
+    >>> x = cp.Variable()
+    >>> table = compare(cp.Problem(cp.Minimize(x), [x >= 1]), ["LAGRANGE_NE", "SCS"])
+    >>> plot.times(table).get_legend_handles_labels()[1]
+    ['LAGRANGE_NE', 'SCS']
+    """
     table, ax = _solved_times(comparison), _axes(ax)
     problems, width = list(next(iter(table.values()))), 0.8 / len(table)
     least = min((t for row in table.values() for t in row.values() if t < math.inf), default=1e-3)
@@ -118,18 +199,45 @@ def times(comparison: Comparison, ax: Axes | None = None) -> Axes:
         places = np.arange(len(problems)) + (k - (len(table) - 1) / 2) * width
         ms = 1e3 * np.array([row[name] for name in problems])
         missing = np.isinf(ms)
-        ax.bar(places, np.where(missing, 0, ms), width, color=f"C{k}", label=_as_text(solver))
-        ax.plot(places[missing], np.full(missing.sum(), 500 * least), "x", color=f"C{k}")
+        ax.bar(
+            places, np.where(missing, 0, ms), width, color=f"C{k}", label=_escape_mathtext(solver)
+        )
+        ax.plot(
+            places[missing], np.full(missing.sum(), 1e3 * _CROSS_HEIGHT * least), "x", color=f"C{k}"
+        )
     ax.set(yscale="log", ylabel="solve time (ms)")
-    ax.set_ylim(bottom=400 * least)
-    tilt: dict[str, Any] = {"rotation": 25, "ha": "right"} if len(problems) > 4 else {}
-    ax.set_xticks(range(len(problems)), [_as_text(name) for name in problems], **tilt)
+    ax.set_ylim(bottom=1e3 * _AXIS_FLOOR * least)
+    tilt: dict[str, Any] = (
+        {"rotation": 25, "ha": "right"} if len(problems) > _MOST_LEVEL_LABELS else {}
+    )
+    ax.set_xticks(range(len(problems)), [_escape_mathtext(name) for name in problems], **tilt)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=len(table), frameon=False)
     return ax
 
 
 def profile(comparison: Comparison, ax: Axes | None = None) -> Axes:
-    """For each solver, the share of problems that it solves within a factor of the fastest."""
+    """Plot the share of problems that each solver solves within a factor of the fastest.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `compare`.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> from cvxpy_lagrange import compare, plot
+    >>> x = cp.Variable()
+    >>> table = compare(cp.Problem(cp.Minimize(x), [x >= 1]), ["LAGRANGE_NE", "SCS"])
+    >>> [float(line.get_ydata()[-1]) for line in plot.profile(table).lines]
+    [1.0, 1.0]
+    """
     table, ax = _solved_times(comparison), _axes(ax)
     seconds = np.array([list(row.values()) for row in table.values()])
     with np.errstate(invalid="ignore"):
@@ -138,7 +246,7 @@ def profile(comparison: Comparison, ax: Axes | None = None) -> Axes:
     for solver, own in zip(table, ratios, strict=True):
         factors = np.concatenate([[1], np.sort(own[np.isfinite(own)]), [widest]])
         shares = [np.mean(own <= factor) for factor in factors]
-        ax.step(factors, shares, where="post", label=_as_text(solver))
+        ax.step(factors, shares, where="post", label=_escape_mathtext(solver))
     ax.set(xscale="log", xlim=(1, widest), ylim=(0, 1.03))
     ax.set(xlabel="time, as a multiple of the fastest", ylabel="share of problems solved")
     ax.legend(loc="lower right")

@@ -27,7 +27,24 @@ from cvxpy_lagrange.prox.quadratics import coefficients
 
 
 class Block:
-    """A function and its matrix: dense, sparse, a `LinearOperator`, or a number times I."""
+    """One term of a `BlockProblem`: a function f(x), and the matrix A that multiplies its x.
+
+    Parameters
+    ----------
+    function : object
+        One of `cvxpy_lagrange.prox`, or anything with ``value(x)`` and ``prox(v, step)``.
+    A : matrix, LinearOperator or float, default 1
+        A matrix is dense or sparse, and is copied. A number multiplies the identity.
+
+    Examples
+    --------
+    Minimise ‖x‖₁ subject to x₀ + 2x₁ = 4:
+
+    >>> from cvxpy_lagrange import Block, BlockProblem, prox
+    >>> block = Block(prox.L1(), [[1, 2]])
+    >>> print(round(BlockProblem([block], [4]).solve().value, 3))
+    2.0
+    """
 
     def __init__(self, function: Any, A: Any = 1.0) -> None:
         if not all(callable(getattr(function, name, None)) for name in ("value", "prox")):
@@ -90,7 +107,10 @@ def member_of(
     linear_solver: str,
     deadline: Deadline,
 ) -> Member:
-    """`proximal` allows terms outside the paper that keep a quadratic's matrix fixed."""
+    """Choose how to solve the block's subproblem, and return it with its operator and function.
+
+    `proximal` allows terms outside the paper that keep a quadratic's matrix fixed.
+    """
     function, own = block.function, coefficients(block.function, operator.cols)
     prox = partial(checked_prox, function)
     if linearize or operator.gram_scalar or not own:

@@ -37,7 +37,24 @@ CHECKS: dict[str, shared.Check] = {
 
 @dataclass(frozen=True)
 class BlockResult:
-    """`x` has one array for each block. `dual` is the λ of f(x) - λᵀ(Ax - b)."""
+    """The result of `BlockProblem.solve`.
+
+    Attributes
+    ----------
+    status : str
+        "optimal", "optimal_inaccurate" or "user_limit".
+    reason : str
+        Why the solve ended, in a sentence.
+    value : float
+        Σ fᵢ(xᵢ), or NaN if time ran out during the set-up.
+    iterations : int
+    x : list of ndarray
+        One vector for each block.
+    dual : ndarray
+        The λ of f(x) - λᵀ(Ax - b), whose sign is opposite to CVXPY's.
+    history : dict or None
+        With ``history=True``, one array for each field of `Progress` but `x`.
+    """
 
     status: str
     reason: str
@@ -49,6 +66,26 @@ class BlockResult:
 
 
 class BlockProblem:
+    """Minimise Σ fᵢ(xᵢ) subject to Σ Aᵢxᵢ = b, where each fᵢ has a prox.
+
+    Parameters
+    ----------
+    blocks : iterable of Block
+        One block is the paper's P1, two are P2, and more are P3.
+    b : vector
+        With one entry for each row of the blocks' matrices.
+
+    Examples
+    --------
+    Minimise ‖x₁‖₁ + ½‖x₂ - (3, -2)‖² subject to x₁ - x₂ = 0:
+
+    >>> from cvxpy_lagrange import Block, BlockProblem, prox
+    >>> blocks = [Block(prox.L1()), Block(prox.LeastSquares(None, [3, -2]), -1)]
+    >>> result = BlockProblem(blocks, [0, 0]).solve()
+    >>> print(result.status, result.x[0].round(3))
+    optimal [ 2. -1.]
+    """
+
     def __init__(self, blocks: Iterable[Block], b: Any) -> None:
         self.blocks, self.b = tuple(blocks), real_array(b, "b")
         if not self.blocks or not all(isinstance(block, Block) for block in self.blocks):
@@ -63,7 +100,51 @@ class BlockProblem:
         return BlockProblem, (self.blocks, self.b)
 
     def solve(self, **options: Any) -> BlockResult:
-        """See docs/blocks.md for the options."""
+        """Solve the problem by one of the paper's methods.
+
+        Every option is a keyword, and None means its default. docs/blocks.md has the details.
+
+        Parameters
+        ----------
+        eps_abs, eps_rel : float, default 1e-6
+            The residuals' tolerances. With both at 0 the run goes on to `max_iter`.
+        max_iter : int, default 100,000
+        time_limit : float, optional
+            In seconds.
+        form : {"P1", "P2", "P3"}, optional
+            By default, set by the number of blocks. "P3" takes two blocks too.
+        multiplier : {"once", "twice"}, default "once"
+            How often an iteration updates the multiplier.
+        rate : {"1/k", "1/k^2"}, default "1/k"
+            The faster rate raises ValueError where its hypothesis fails.
+        beta, gamma, tau : float, optional
+            The paper's β, γ and τ⁻¹. By default they come from the theorem.
+        linearize : bool or "all", default False
+            True linearises P1's block or P2's second. "all" is outside the theorems.
+        restart : bool, default True
+            False runs the iteration as published, and returns its last iterate.
+        x0, dual0 : list of vectors, and vector, optional
+            The starting point; zeros by default.
+        linear_solver : {"auto", "direct", "cg"}, optional
+            For quadratic blocks. The default is "auto", or "direct" without restarts.
+        callback : callable, optional
+            Called with a `Progress` at every iteration. A true result stops the solve.
+        history, progress, verbose : bool, default False
+            Keep the progress in the result; show a bar; print a log.
+
+        Returns
+        -------
+        BlockResult
+            With `status`, `reason`, `value`, `iterations`, `x`, `dual` and `history`.
+
+        Examples
+        --------
+        >>> from cvxpy_lagrange import Block, BlockProblem, prox
+        >>> problem = BlockProblem([Block(prox.Quadratic([[1, 0], [0, 1]]), [[1, 1]])], [4])
+        >>> result = problem.solve(rate="1/k^2", eps_abs=1e-8, eps_rel=1e-8)
+        >>> print(result.x[0].round(3), result.dual.round(3))
+        [2. 2.] [2.]
+        """
         began, options = perf_counter(), shared.checked(options, CHECKS)
         limits = Limits(**shared.subset(options, shared.LIMITS))
         deadline, start = Deadline(limits.time_limit), self._start(options)

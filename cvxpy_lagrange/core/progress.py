@@ -9,9 +9,26 @@ from cvxpy_lagrange.linalg.types import Vector
 
 
 class Progress(NamedTuple):
-    """`error` is the stopping test's worst ratio to its tolerance: the run ends at 1.
+    """The state of a solve at one check, as a callback receives it.
 
-    `x` is a copy of the blocks' iterates, for a block problem.
+    Attributes
+    ----------
+    iteration : int
+        Steps so far; on a cluster, rounds.
+    phase : str
+        "first-order" or "newton".
+    objective : float
+        Through CVXPY, as it is minimised and without its constant term.
+    primal_residual, dual_residual, gap : float
+        For a block problem, the residuals are Euclidean norms.
+    error : float
+        The stopping test's worst ratio to its tolerance. The test passes at 1.
+    restarted : bool
+        Whether a restart follows this check.
+    seconds : float
+        Since the solve began.
+    x : list of ndarray, or None
+        For a block problem, a copy of each block's iterate; on a cluster, the shared vector alone.
     """
 
     iteration: int
@@ -27,7 +44,10 @@ class Progress(NamedTuple):
 
 
 class Observer(NamedTuple):
-    """`step` returns true to stop the run. `note` takes a line for the log."""
+    """The hooks through which a solve reports its progress.
+
+    `step` returns true to stop the run. `note` takes a line for the log.
+    """
 
     step: Callable[[Progress], bool] | None = None
     note: Callable[[str], None] | None = None

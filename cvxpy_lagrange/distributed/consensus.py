@@ -21,7 +21,7 @@ from cvxpy_lagrange.core.penalty import Penalty
 from cvxpy_lagrange.core.progress import Observer, Progress
 from cvxpy_lagrange.core.prox_blocks import ProxBlock
 from cvxpy_lagrange.distributed.pool import ShardPool
-from cvxpy_lagrange.distributed.shards_block import Decided, ShardsBlock
+from cvxpy_lagrange.distributed.shards_block import LOOSEST_EPS, Decided, ShardsBlock
 from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
 from cvxpy_lagrange.linalg.operator import Operator
 from cvxpy_lagrange.linalg.types import Vector
@@ -32,14 +32,34 @@ from cvxpy_lagrange.report.watch import Watch
 CHECKS = {**shared.LIMITS, **shared.WATCHING, "beta": shared.positive, "verbose": shared.flag}
 DEFAULT_ROUNDS = 5000
 # The shards are solved this much more exactly than the outer residuals now are, within bounds.
-INNER_SHARE, LOOSEST, TIGHTEST = 1e-3, 1e-5, 1e-10
-# Rounds between looks at whether the shards' disagreement has stopped falling.
-FIRST_LOOK = 10
+INNER_SHARE, TIGHTEST_EPS = 1e-3, 1e-10
+# Rounds between checks for a stall: this many, or the rounds so far over the divisor if more.
+STALL_INTERVAL, STALL_INTERVAL_DIVISOR = 10, 3
+# The primal residual has stalled if it keeps more than this share from one check to the next.
+STALL_RATIO = 0.7
+# A shard within this many tolerances of the shared vector is no evidence of infeasibility.
+FEASIBILITY_MARGIN = 10
 
 
 @dataclass(frozen=True)
 class ConsensusResult:
-    """`x` is the shared value; None if there is no point to give."""
+    """The result of `solve_consensus`.
+
+    Attributes
+    ----------
+    status : str
+        "optimal", "optimal_inaccurate", "infeasible", "unbounded" or "user_limit".
+    reason : str
+        Why the solve ended, in a sentence.
+    value : float
+        The sum of the shards' objectives.
+    iterations : int
+        The number of rounds.
+    x : ndarray or None
+        The shared variable's value, or None if there is no point to give.
+    history : dict or None
+        With ``history=True``, one array for each field of `Progress` but `x`.
+    """
 
     status: str
     reason: str
@@ -50,7 +70,10 @@ class ConsensusResult:
     _variables: list[tuple[Any, int]] = field(repr=False, default_factory=list)
 
     def variables(self, piece: int) -> dict[str, Any]:
-        """The values of that piece's variables, by name. Your own client must still be open."""
+        """Return the values of the variables of piece number `piece`, in a dict by name.
+
+        A client that was passed to `solve_consensus` must still be open.
+        """
         if not self._variables:
             raise ValueError(f"there are no values to fetch: {self.reason}")
         group, k = self._variables[piece]
@@ -64,7 +87,48 @@ def solve_consensus(
     client: Client | None = None,
     **options: Any,
 ) -> ConsensusResult:
-    """`shard(piece)` runs on a worker, and returns a CVXPY problem and its shared variable."""
+    """Solve a sum of CVXPY problems that share a variable, on a Dask cluster.
+
+    Parameters
+    ----------
+    shard : callable
+        ``shard(piece)`` runs on a worker, and returns a cvxpy.Problem and its shared variable.
+        The problems must all minimise, or all maximise.
+    pieces : iterable
+        One for each shard: a path, an array or a Dask future, for example.
+    client : distributed.Client, optional
+        By default, a LocalCluster is started on loopback and closed at the end.
+    **options
+        `eps_abs`, `eps_rel`, `time_limit`, `callback`, `history`, `progress` and `verbose`, as for
+        `BlockProblem.solve`; `max_iter`, in rounds (5,000); and `beta`, the first penalty (1).
+
+    Returns
+    -------
+    ConsensusResult
+        With `status`, `reason`, `value`, `iterations`, `x`, `history` and ``variables(i)``.
+
+    Raises
+    ------
+    RuntimeError
+        If a shard raises. The message names the piece and the cause.
+
+    Examples
+    --------
+    The number nearest to 1, 2 and 6 in least squares is their mean:
+
+    >>> import cvxpy as cp
+    >>> from distributed import Client, LocalCluster
+    >>> from cvxpy_lagrange.distributed import solve_consensus
+    >>> def shard(target):
+    ...     x = cp.Variable(1)
+    ...     return cp.Problem(cp.Minimize(cp.sum_squares(x - target))), x
+    >>> local = dict(host="127.0.0.1", protocol="tcp://", dashboard_address="127.0.0.1:0")
+    >>> with LocalCluster(n_workers=1, processes=False, **local) as cluster:
+    ...     with Client(cluster) as client:
+    ...         result = solve_consensus(shard, [1, 2, 6], client=client)
+    >>> print(result.status, result.x.round(3))
+    optimal [3.]
+    """
     began, options, pieces = perf_counter(), shared.checked(options, CHECKS), list(pieces)
     shared.function("shard", shard)
     if not pieces:
@@ -110,16 +174,19 @@ class _Run:
         self._watch, self._began = watch, began
         self._shape: tuple[int, ...] = ()
         self._count, self._sign, self._rounds = 0, 1.0, 0
-        self._next_look, self._disagreement = FIRST_LOOK, math.inf
+        self._next_check, self._last_residual = STALL_INTERVAL, math.inf
 
     def solve(self, shard: Any, pieces: list[Any], fetch_now: bool) -> ConsensusResult:
         try:
             self._describe(self._pool.build(shard, pieces))
             try:
-                (status, reason, last, _), block = self._agree("prox")
+                (status, reason, last, _), block = self._iterate("prox")
             except Decided as decided:
                 # One shard's ray makes the whole unbounded only if the shards can agree.
-                if decided.args[0] == "unbounded" and self._agree("project")[0].status != "optimal":
+                if (
+                    decided.args[0] == "unbounded"
+                    and self._iterate("project")[0].status != "optimal"
+                ):
                     raise Decided("user_limit", decided.args[1]) from None
                 raise
         except OutOfTime:
@@ -152,21 +219,21 @@ class _Run:
         if note := self._watch.observer.note:
             note(f"problem: {self._count:,} shards that share {math.prod(self._shape):,} variables")
 
-    def _agree(self, question: str) -> tuple[BlockOutcome, ShardsBlock]:
+    def _iterate(self, operation: str) -> tuple[BlockOutcome, ShardsBlock]:
         count, size, method = self._count, math.prod(self._shape), Method()
         rows = count * size
         penalty, b = Penalty(rows, self._beta), np.zeros(rows)
-        spread = Operator(
+        broadcast = Operator(
             (rows, size),
             lambda z: -np.tile(z, count),
             lambda y: -y.reshape(count, size).sum(axis=0),
         )
-        shards = ShardsBlock(self._pool, count, question, penalty)
-        common = ProxBlock(lambda v, _: v, spread, penalty)
+        shards = ShardsBlock(self._pool, count, operation, penalty)
+        common = ProxBlock(lambda v, _: v, broadcast, penalty)
         identity = Operator((rows, rows), np.positive, np.positive)
         members = [
             Member(shards, identity, lambda: shards.subgradient, lambda _: shards.value),
-            Member(common, spread, lambda: common.subgradient, lambda _: 0.0),
+            Member(common, broadcast, lambda: common.subgradient, lambda _: 0.0),
         ]
         iteration = make_iteration(method, Parameters(self._beta, 1), [shards, common], b, penalty)
         observer = Observer(lambda progress: self._after_round(shards, progress))
@@ -177,14 +244,14 @@ class _Run:
     def _after_round(self, shards: ShardsBlock, progress: Progress) -> bool:
         assert progress.x
         self._rounds, z = self._rounds + 1, progress.x[1]
-        eps = max(self._limits.eps_abs, self._limits.eps_rel, TIGHTEST)
+        eps = max(self._limits.eps_abs, self._limits.eps_rel, TIGHTEST_EPS)
         wanted = INNER_SHARE * eps * max(progress.error, 1)
-        shards.eps = max(min(wanted, LOOSEST, shards.eps), TIGHTEST)
-        if self._rounds >= self._next_look:
-            if progress.primal_residual > 0.7 * self._disagreement:
-                shards.test_agreement(z, 10 * eps * (1 + float(np.abs(z).max())))
-            self._disagreement = progress.primal_residual
-            self._next_look += max(FIRST_LOOK, self._rounds // 3)
+        shards.eps = max(min(wanted, LOOSEST_EPS, shards.eps), TIGHTEST_EPS)
+        if self._rounds >= self._next_check:
+            if progress.primal_residual > STALL_RATIO * self._last_residual:
+                shards.check_feasibility(z, FEASIBILITY_MARGIN * eps * (1 + float(np.abs(z).max())))
+            self._last_residual = progress.primal_residual
+            self._next_check += max(STALL_INTERVAL, self._rounds // STALL_INTERVAL_DIVISOR)
         step, objective = self._watch.observer.step, self._sign * progress.objective
         shown = progress._replace(iteration=self._rounds, objective=objective, x=[z])
         return step is not None and step(shown)

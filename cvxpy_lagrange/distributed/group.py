@@ -20,7 +20,10 @@ _GROUPS: weakref.WeakSet[Group] = weakref.WeakSet()
 
 
 class Group:
-    """If Dask moves a group, only its recipe travels, and it is built again where it lands."""
+    """The shards that one worker thread builds and solves.
+
+    A pickle holds only the shard function and the pieces, so a group that Dask moves is rebuilt.
+    """
 
     def __init__(self, run: str, build: Any, numbers: Sequence[int], *pieces: Any) -> None:
         self.run, self._build, self._numbers, self._pieces = run, build, numbers, pieces
@@ -56,12 +59,12 @@ class Group:
                 descriptions.append((shard.shape, shard.maximises))
         return descriptions
 
-    def ask(self, question: str, centres: Vector, rho: float, eps: float) -> list[Any]:
-        """`question` names a method of `Shard`."""
+    def apply(self, operation: str, centres: Vector, rho: float, eps: float) -> list[Any]:
+        """Call the `Shard` method named `operation` on each shard, and return the results."""
         answers = []
         for k, centre in enumerate(centres):
             with self._working_on(k) as shard:
-                answers.append(getattr(shard, question)(centre, rho, eps))
+                answers.append(getattr(shard, operation)(centre, rho, eps))
         return answers
 
 

@@ -1,4 +1,4 @@
-"""The caller's view of the shards: Dask futures, and one question to all of them at a time."""
+"""The caller's view of the shards: Dask futures, and one operation on all of them at a time."""
 
 from __future__ import annotations
 
@@ -20,23 +20,26 @@ POLL_SECONDS = 0.2
 class ShardPool:
     def __init__(self, client: Client, deadline: Deadline) -> None:
         self._client, self._deadline, self._run = client, deadline, uuid.uuid4().hex
-        self._homes: list[tuple[str, list[int]]] = []  # each group's worker and pieces
+        self._assignments: list[tuple[str, list[int]]] = []  # each group's worker and pieces
         self._groups: list[Future] = []
         self._pending: list[Future] = []
 
     def build(self, shard: Any, pieces: Sequence[Any]) -> list[tuple[tuple[int, ...], bool]]:
-        """Returns each shard's shared shape, and whether it maximises."""
-        self._homes = self._placement(pieces)
+        """Build the shards on the workers; return each one's shared shape and if it maximises."""
+        self._assignments = self._placement(pieces)
         self._groups = [
             self._submit(worker, Group, self._run, shard, numbers, *(pieces[n] for n in numbers))
-            for worker, numbers in self._homes
+            for worker, numbers in self._assignments
         ]
         self.finish(self._groups)
-        homes = zip(self._homes, self._groups, strict=True)
-        return self._gather([self._submit(home[0], Group.describe, group) for home, group in homes])
+        pairs = zip(self._assignments, self._groups, strict=True)
+        return self._gather([self._submit(at[0], Group.describe, group) for at, group in pairs])
 
     def _placement(self, pieces: Sequence[Any]) -> list[tuple[str, list[int]]]:
-        """One group for each thread. A piece that is on a worker already stays there."""
+        """Assign the pieces to one group for each thread; return each group's worker and pieces.
+
+        A piece that is on a worker already stays there.
+        """
         while not (threads := self._client.nthreads()):
             self._deadline.check()
             with suppress(TimeoutError):
@@ -49,27 +52,30 @@ class ShardPool:
         ]
         holders = self._client.who_has([piece for piece in pieces if isinstance(piece, Future)])
         for number, piece in enumerate(pieces):
-            homes = holders.get(piece.key, ()) if isinstance(piece, Future) else ()
-            near = [slot for slot in slots if slot[0] in homes] or slots
+            workers = holders.get(piece.key, ()) if isinstance(piece, Future) else ()
+            near = [slot for slot in slots if slot[0] in workers] or slots
             min(near, key=lambda slot: len(slot[1]))[1].append(number)
         return [slot for slot in slots if slot[1]]
 
     def _submit(self, worker: str, *call: Any) -> Future:
-        """Without a preferred worker, Dask may spread such tasks with no regard to their data."""
+        """Submit a task with a preference for this worker, and return its future.
+
+        Without one, Dask may spread such tasks with no regard to their data.
+        """
         return self._client.submit(*call, pure=False, workers=[worker], allow_other_workers=True)
 
-    def submit(self, question: str, centres: Vector, rho: float, eps: float) -> list[Future]:
+    def submit(self, operation: str, centres: Vector, rho: float, eps: float) -> list[Future]:
         return [
-            self._submit(worker, Group.ask, group, question, centres[numbers], rho, eps)
-            for group, (worker, numbers) in zip(self._groups, self._homes, strict=True)
+            self._submit(worker, Group.apply, group, operation, centres[numbers], rho, eps)
+            for group, (worker, numbers) in zip(self._groups, self._assignments, strict=True)
         ]
 
-    def ask(self, question: str, centres: Vector, rho: float, eps: float) -> list[Any]:
-        """One answer for each shard, in the pieces' order."""
-        return self._gather(self.submit(question, centres, rho, eps))
+    def apply(self, operation: str, centres: Vector, rho: float, eps: float) -> list[Any]:
+        """Run the operation on every shard, and return the results in the pieces' order."""
+        return self._gather(self.submit(operation, centres, rho, eps))
 
     def finish(self, futures: list[Future]) -> None:
-        """Wait for them all, or raise the first error."""
+        """Wait for all the futures, or raise the first error."""
         self._pending = futures
         while self._pending:
             self._deadline.check()
@@ -86,9 +92,11 @@ class ShardPool:
         return [answers[group][k] for group, k in self.places()]
 
     def places(self) -> list[tuple[int, int]]:
-        """For each piece, its group and its place there."""
+        """Return, for each piece, its group's index and its index in that group."""
         found = [
-            (n, g, k) for g, (_, numbers) in enumerate(self._homes) for k, n in enumerate(numbers)
+            (n, g, k)
+            for g, (_, numbers) in enumerate(self._assignments)
+            for k, n in enumerate(numbers)
         ]
         return [(group, k) for _, group, k in sorted(found)]
 

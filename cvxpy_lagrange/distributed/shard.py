@@ -26,7 +26,7 @@ COMPILING = threading.Lock()
 
 
 class Answer(NamedTuple):
-    """`value` is of the objective as minimised."""
+    """A shard's status, its copy of the shared vector, and its objective as minimised."""
 
     status: str
     shared: Vector
@@ -34,19 +34,21 @@ class Answer(NamedTuple):
 
 
 class _Prox:
-    """minimise f(x) + ρ/2·‖x[columns] - centre‖²"""
+    """A warm solver for: minimise f(x) + ρ/2·‖x[columns] - centre‖²."""
 
     def __init__(self, problem: ConicProblem, columns: slice, deadline: Deadline) -> None:
-        self._plain = self._pulled = problem
+        self._plain = self._penalised = problem
         self._columns, self._rho, self._solver = columns, 0.0, WarmSolver(deadline)
 
     def solve(self, centre: Vector, rho: float, eps: float) -> tuple[str, Vector]:
-        plain, pull = self._plain, np.zeros(self._plain.q.size)
+        plain, term = self._plain, np.zeros(self._plain.q.size)
         if rho != self._rho:
-            pull[self._columns] = self._rho = rho
-            self._pulled = replace(plain, P=compressed(to_scipy(plain.P) + sp.diags(pull), "P"))
-        pull[self._columns] = rho * centre
-        problem = replace(self._pulled, q=plain.q - pull, offset=rho * float(centre @ centre) / 2)
+            term[self._columns] = self._rho = rho
+            self._penalised = replace(plain, P=compressed(to_scipy(plain.P) + sp.diags(term), "P"))
+        term[self._columns] = rho * centre
+        problem = replace(
+            self._penalised, q=plain.q - term, offset=rho * float(centre @ centre) / 2
+        )
         outcome = self._solver.solve(problem, Settings(eps_abs=eps, eps_rel=eps))
         if outcome.ending is Ending.TIME:
             raise OutOfTime
@@ -60,10 +62,10 @@ class Shard:
             # A plain copy keeps its place in the conic problem, whatever attributes `shared` has.
             copy = cp.Variable(shared.size)
             tied = [*self._model.constraints, copy == cp.vec(shared, order="C")]
-            twin = cp.Problem(self._model.objective, tied)
-            data, self._chain, self._inverse = twin.get_problem_data(NAME)
+            extended = cp.Problem(self._model.objective, tied)
+            data, self._chain, self._inverse = extended.get_problem_data(NAME)
         first = data[cp.settings.PARAM_PROB].var_id_to_col[copy.id]
-        self.shape, self.maximises = shared.shape, isinstance(twin.objective, cp.Maximize)
+        self.shape, self.maximises = shared.shape, isinstance(extended.objective, cp.Maximize)
         self._problem, self._columns = conic_problem(data), slice(first, first + copy.size)
         self._x = np.zeros(self._problem.q.size)
         self._constant = (-1 if self.maximises else 1) * float(self._solution().opt_val)
@@ -76,7 +78,7 @@ class Shard:
         return Answer(status, self._x[self._columns], value)
 
     def project(self, centre: Vector, rho: float, eps: float) -> Answer:
-        """The prox of the constraints alone."""
+        """Project `centre` onto the shared values that this shard's constraints allow."""
         status, x = self._projection.solve(centre, 1.0, eps)
         return Answer(status, x[self._columns], 0.0)
 
@@ -86,7 +88,10 @@ class Shard:
         return self._chain.invert(raw, self._inverse)
 
     def variables(self, centre: Vector, rho: float, eps: float) -> dict[str, Any]:
-        """The prox is repeated, since a shard that was rebuilt has not seen it."""
+        """Return the values of the model's variables at this prox, by name.
+
+        The prox is solved again, since a shard that was rebuilt has not seen it.
+        """
         self.prox(centre, rho, eps)
         values = self._solution().primal_vars
         return {v.name(): _shaped(values[v.id], v.shape) for v in self._model.variables()}

@@ -10,12 +10,38 @@ import numpy as np
 from cvxpy_lagrange.linalg.operator import real_array
 from cvxpy_lagrange.linalg.types import Vector
 
+# A relative error this small is put down to rounding in a test of membership of a set.
+ROUNDING_TOLERANCE = 1e-9
+# Sizes stay below this, well within the range of a C int.
+MAX_SIZE = 2**30
+
 
 class Function:
-    """A closed convex function of a vector. Subclass it, or just write `value` and `prox`.
+    """The base class of closed convex functions of a vector.
 
-    The 1/k² methods read `strong_convexity`, and `lipschitz` (of the gradient). `size` is the
-    length of the argument, if the function fixes it.
+    Subclass it, or write any class with `value` and `prox`.
+
+    Attributes
+    ----------
+    strong_convexity : float, default 0
+        The modulus of strong convexity, which the 1/k² methods read.
+    lipschitz : float, default inf
+        The gradient's Lipschitz constant, which they read too.
+    size : int or None
+        The length of the argument, if the function fixes it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from cvxpy_lagrange import Block, BlockProblem, prox
+    >>> class Hinge(prox.Function):
+    ...     def value(self, x):
+    ...         return np.maximum(1 - x, 0).sum()
+    ...
+    ...     def prox(self, v, step):
+    ...         return v + np.clip(1 - v, 0, step)
+    >>> print(round(BlockProblem([Block(Hinge())], [-2, 3]).solve().value, 3))
+    3.0
     """
 
     strong_convexity: float = 0.0
@@ -23,20 +49,21 @@ class Function:
     size: int | None = None
 
     def value(self, x: Vector) -> float:
+        """Return the function's value at x, which is infinite outside its domain."""
         raise NotImplementedError
 
     def prox(self, v: Vector, step: float) -> Vector:
-        """argmin over x of value(x) + ‖x - v‖²/(2·step)"""
+        """Return the x that minimises value(x) + ‖x - v‖²/(2·step)."""
         raise NotImplementedError
 
 
 class Indicator(Function):
-    """0 on a set, allowing for rounding, and infinite elsewhere."""
+    """A function that is 0 on a set, allowing for rounding, and infinite elsewhere."""
 
     def value(self, x: Vector) -> float:
         x = np.asarray(x, np.float64)
         distance = np.abs(self.prox(x, 1.0) - x).max(initial=0)
-        return 0.0 if distance <= 1e-9 * (1 + np.abs(x).max(initial=0)) else math.inf
+        return 0.0 if distance <= ROUNDING_TOLERANCE * (1 + np.abs(x).max(initial=0)) else math.inf
 
 
 def checked_prox(function: Any, v: Vector, step: float) -> Vector:
@@ -66,13 +93,13 @@ def counts(value: Any, name: str) -> list[int]:
     array = np.atleast_1d(real_array(value, name))
     if array.ndim > 1 or not array.size or (array < 1).any() or (array != array.round()).any():
         raise ValueError(f"{name} must be positive whole numbers, got {value!r}")
-    if array.sum() >= 2**30:
+    if array.sum() >= MAX_SIZE:
         raise ValueError(f"{name} is too large: {value!r}")
     return [int(count) for count in array]
 
 
 def common_size(**arrays: Vector) -> int | None:
-    """The length of those arguments that are vectors."""
+    """Return the length of those arguments that are vectors, or None if all are numbers."""
     shapes = {name: array.shape for name, array in arrays.items() if array.ndim}
     if len(set(shapes.values())) > 1 or any(len(shape) > 1 for shape in shapes.values()):
         raise ValueError(f"expected numbers, or vectors of one length, got shapes {shapes}")

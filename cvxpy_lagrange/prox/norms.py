@@ -8,15 +8,37 @@ from typing import Any
 import numpy as np
 
 from cvxpy_lagrange.linalg.types import Vector
-from cvxpy_lagrange.prox.function import Function, common_size, counts, nonnegative, scalar
+from cvxpy_lagrange.prox.function import (
+    ROUNDING_TOLERANCE,
+    Function,
+    common_size,
+    counts,
+    nonnegative,
+    scalar,
+)
 
 
-def _shrink(v: Vector, by: Vector | float) -> Vector:
+def _soft_threshold(v: Vector, by: Vector | float) -> Vector:
     return np.sign(v) * np.maximum(np.abs(v) - by, 0)
 
 
 class ElasticNet(Function):
-    """Σ l1·|xᵢ| + l2/2·‖x‖². `l1` is a number or a vector."""
+    """The elastic net penalty, Σ l1ᵢ·|xᵢ| + l2/2·‖x‖².
+
+    Parameters
+    ----------
+    l1 : float or vector, default 1
+        Nonnegative.
+    l2 : float, default 1
+        Nonnegative.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from cvxpy_lagrange import prox
+    >>> print(prox.ElasticNet(l1=1, l2=1).prox(np.array([5.0, 0.5]), 1.0))
+    [2. 0.]
+    """
 
     def __init__(self, l1: Any = 1.0, l2: float = 1.0) -> None:
         self._l1, self.strong_convexity = nonnegative(l1, "l1"), scalar(l2, "l2")
@@ -26,18 +48,43 @@ class ElasticNet(Function):
         return float(np.sum(self._l1 * np.abs(x)) + self.strong_convexity * np.vdot(x, x) / 2)
 
     def prox(self, v: Vector, step: float) -> Vector:
-        return _shrink(v, step * self._l1) / (1 + step * self.strong_convexity)
+        return _soft_threshold(v, step * self._l1) / (1 + step * self.strong_convexity)
 
 
 class L1(ElasticNet):
-    """Σ weight·|xᵢ|. `weight` is a number or a vector."""
+    """The weighted 1-norm, Σ weightᵢ·|xᵢ|.
+
+    Parameters
+    ----------
+    weight : float or vector, default 1
+        Nonnegative.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from cvxpy_lagrange import prox
+    >>> print(prox.L1(2).prox(np.array([5.0, 1.0, -3.0]), 1.0))
+    [ 3.  0. -1.]
+    """
 
     def __init__(self, weight: Any = 1.0) -> None:
         super().__init__(nonnegative(weight, "weight"), 0.0)
 
 
 class L2(Function):
-    """weight·‖x‖, the Euclidean norm."""
+    """The Euclidean norm, weight·‖x‖.
+
+    Parameters
+    ----------
+    weight : float, default 1
+        Nonnegative.
+
+    Examples
+    --------
+    >>> from cvxpy_lagrange import prox
+    >>> print(prox.L2(2).value([3, 4]))
+    10.0
+    """
 
     def __init__(self, weight: float = 1.0) -> None:
         self._weight = scalar(weight, "weight")
@@ -50,7 +97,21 @@ class L2(Function):
 
 
 class GroupL2(Function):
-    """weight·Σ ‖x[group]‖ over disjoint lists of indices, which together cover x."""
+    """The group lasso penalty, weight·Σ ‖x[group]‖.
+
+    Parameters
+    ----------
+    groups : iterable of lists of int
+        Together they hold each index of x once.
+    weight : float, default 1
+        Nonnegative.
+
+    Examples
+    --------
+    >>> from cvxpy_lagrange import prox
+    >>> print(prox.GroupL2([[0, 1], [2]]).value([3, 4, -2]))
+    7.0
+    """
 
     def __init__(self, groups: Iterable[Any], weight: float = 1.0) -> None:
         members = [np.atleast_1d(group) for group in groups]
@@ -69,12 +130,26 @@ class GroupL2(Function):
 
     def prox(self, v: Vector, step: float) -> Vector:
         norms = self._norms(v)
-        kept = _shrink(norms, step * self._weight) / np.where(norms > 0, norms, 1)
+        kept = _soft_threshold(norms, step * self._weight) / np.where(norms > 0, norms, 1)
         return v * kept[self._labels]
 
 
 class NuclearNorm(Function):
-    """weight·(the sum of singular values) of x as a matrix of this shape, in C order."""
+    """The nuclear norm, weight·(the sum of a matrix's singular values).
+
+    Parameters
+    ----------
+    shape : (int, int)
+        The matrix's shape. x holds its entries in C order.
+    weight : float, default 1
+        Nonnegative.
+
+    Examples
+    --------
+    >>> from cvxpy_lagrange import prox
+    >>> print(prox.NuclearNorm((2, 2)).value([3, 0, 0, -4]))
+    7.0
+    """
 
     def __init__(self, shape: tuple[int, int], weight: float = 1.0) -> None:
         self._shape, self._weight = counts(shape, "shape"), scalar(weight, "weight")
@@ -87,11 +162,27 @@ class NuclearNorm(Function):
 
     def prox(self, v: Vector, step: float) -> Vector:
         left, values, right = np.linalg.svd(np.reshape(v, self._shape), full_matrices=False)
-        return (left * _shrink(values, step * self._weight) @ right).ravel()
+        return (left * _soft_threshold(values, step * self._weight) @ right).ravel()
 
 
 class Huber(Function):
-    """weight·Σ h(xᵢ), where h(t) is t²/2 up to |t| = delta, and delta·(|t| - delta/2) beyond."""
+    """The Huber loss, weight·Σ h(xᵢ).
+
+    h(t) is t²/2 up to |t| = delta, and delta·(|t| - delta/2) beyond: half of `cvxpy.huber`.
+
+    Parameters
+    ----------
+    delta : float, default 1
+        Positive.
+    weight : float, default 1
+        Nonnegative.
+
+    Examples
+    --------
+    >>> from cvxpy_lagrange import prox
+    >>> print(prox.Huber(delta=1).value([0.5, 3]))
+    2.625
+    """
 
     def __init__(self, delta: float = 1.0, weight: float = 1.0) -> None:
         self._delta, self.lipschitz = scalar(delta, "delta", True), scalar(weight, "weight")
@@ -101,12 +192,26 @@ class Huber(Function):
         return self.lipschitz * float(np.sum(inner * (np.abs(x) - inner / 2)))
 
     def prox(self, v: Vector, step: float) -> Vector:
-        pull = step * self.lipschitz
-        return v - pull * np.clip(v / (1 + pull), -self._delta, self._delta)
+        weighted_step = step * self.lipschitz
+        return v - weighted_step * np.clip(v / (1 + weighted_step), -self._delta, self._delta)
 
 
 class NegLogDet(Function):
-    """-weight·log det X, for x a symmetric positive definite matrix of this side, flattened."""
+    """The barrier -weight·log det X, on symmetric positive definite matrices.
+
+    Parameters
+    ----------
+    side : int
+        The matrix's number of rows. x holds all its side² entries.
+    weight : float, default 1
+        Positive.
+
+    Examples
+    --------
+    >>> from cvxpy_lagrange import prox
+    >>> print(prox.NegLogDet(2).prox([1.5, 0, 0, 0], 1.0).round(3))
+    [2. 0. 0. 1.]
+    """
 
     def __init__(self, side: int, weight: float = 1.0) -> None:
         self._side, self._weight = counts([side], "side")[0], scalar(weight, "weight", True)
@@ -115,7 +220,7 @@ class NegLogDet(Function):
     def value(self, x: Vector) -> float:
         matrix = np.reshape(x, (self._side, self._side))
         values = np.linalg.eigvalsh(matrix)
-        if values[0] <= 0 or np.abs(matrix - matrix.T).max() > 1e-9 * values[-1]:
+        if values[0] <= 0 or np.abs(matrix - matrix.T).max() > ROUNDING_TOLERANCE * values[-1]:
             return np.inf
         return -self._weight * float(np.log(values).sum())
 

@@ -22,9 +22,28 @@ from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.prox.function import Function, common_size, scalar
 
+# P may miss symmetry and semidefiniteness by these relative amounts, which rounding can cause.
+SYMMETRY_TOLERANCE, SEMIDEFINITE_TOLERANCE = 1e-10, 1e-9
+# Above this share of nonzeros in P, a sparse factor saves little on a dense eigendecomposition.
+EIGEN_DENSITY = 1 / 4
+# Above this share of nonzeros in M, a dense product forms MᵀM faster than a sparse one.
+GRAM_DENSITY = 1 / 10
+
 
 class Linear(Function):
-    """cᵀx"""
+    """The linear function cᵀx.
+
+    Parameters
+    ----------
+    c : float or vector
+        A number stands for that value in every entry.
+
+    Examples
+    --------
+    >>> from cvxpy_lagrange import prox
+    >>> print(prox.Linear([1, 2]).value([3, 4]))
+    11.0
+    """
 
     lipschitz = 0.0
 
@@ -40,14 +59,35 @@ class Linear(Function):
 
 
 class Zero(Linear):
-    """The function that is 0 everywhere."""
+    """The function that is 0 everywhere, for a free variable.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from cvxpy_lagrange import prox
+    >>> print(prox.Zero().prox(np.array([1.0, 2.0]), 1.0))
+    [1. 2.]
+    """
 
     def __init__(self) -> None:
         super().__init__(0.0)
 
 
 class Quadratic(Function):
-    """½xᵀPx + qᵀx, for a symmetric positive semidefinite P, dense or sparse."""
+    """The convex quadratic ½xᵀPx + qᵀx.
+
+    Parameters
+    ----------
+    P : matrix of shape (n, n)
+        Symmetric positive semidefinite; dense or sparse.
+    q : vector of length n, optional
+
+    Examples
+    --------
+    >>> from cvxpy_lagrange import prox
+    >>> print(prox.Quadratic([[2, 0], [0, 4]], [1, 0]).value([1, 1]))
+    4.0
+    """
 
     _constant = 0.0
 
@@ -57,10 +97,10 @@ class Quadratic(Function):
             raise ValueError(f"P must be square, got shape {(given.rows, given.cols)}")
         if given is not P:
             matrix, largest = to_scipy(given), np.abs(given.data).max(initial=0)
-            if np.abs((matrix - matrix.T).data).max(initial=0) > 1e-10 * largest:
+            if np.abs((matrix - matrix.T).data).max(initial=0) > SYMMETRY_TOLERANCE * largest:
                 raise ValueError("P must be symmetric")
             given = compressed((matrix + matrix.T) / 2, "P")
-            if not is_semidefinite(given, 1e-9, Deadline()):
+            if not is_semidefinite(given, SEMIDEFINITE_TOLERANCE, Deadline()):
                 raise ValueError("P must be positive semidefinite")
         self._P, self.size = given, given.rows
         self._q = np.zeros(given.rows) if q is None else real_array(q, "q")
@@ -73,18 +113,18 @@ class Quadratic(Function):
     def __reduce__(self) -> tuple[Any, ...]:
         return Quadratic, (to_scipy(self._P), self._q), {"_constant": self._constant}
 
-    def _bound(self, largest: bool) -> float:
+    def _extreme_eigenvalue(self, largest: bool) -> float:
         if self._is_diagonal:
             return float(self._diagonal.max() if largest else self._diagonal.min())
         return extreme_eigenvalue(self._P.rows, self._P.__matmul__, largest)
 
     @cached_property
     def strong_convexity(self) -> float:  # type: ignore[override]
-        return self._bound(largest=False)
+        return self._extreme_eigenvalue(largest=False)
 
     @cached_property
     def lipschitz(self) -> float:  # type: ignore[override]
-        return self._bound(largest=True)
+        return self._extreme_eigenvalue(largest=True)
 
     @cached_property
     def _spectrum(self) -> tuple[Vector, Vector]:
@@ -105,7 +145,7 @@ class Quadratic(Function):
         if self._is_diagonal:
             return rhs / (self._diagonal + 1 / step)
         # The step changes at every iteration, and one eigendecomposition serves them all.
-        if self._P.rows <= DENSE_SIZE or self._P.nnz > self._P.rows**2 / 4:
+        if self._P.rows <= DENSE_SIZE or self._P.nnz > EIGEN_DENSITY * self._P.rows**2:
             values, vectors = self._spectrum
             return vectors @ (rhs @ vectors / (values + 1 / step))
         with self._lock:
@@ -117,7 +157,22 @@ class Quadratic(Function):
 
 
 class LeastSquares(Quadratic):
-    """weight/2·‖Mx - y‖². M is dense or sparse, and MᵀM is formed; None stands for I."""
+    """The squared error, weight/2·‖Mx - y‖².
+
+    Parameters
+    ----------
+    M : matrix of shape (m, n), or None for the identity
+        Dense or sparse. MᵀM is formed.
+    y : vector of length m
+    weight : float, default 1
+        Nonnegative.
+
+    Examples
+    --------
+    >>> from cvxpy_lagrange import prox
+    >>> print(prox.LeastSquares([[1, 1], [0, 1]], [1, 1]).value([1, 2]))
+    2.5
+    """
 
     def __init__(self, M: Any, y: Any, weight: float = 1.0) -> None:
         y, weight = real_array(y, "y"), scalar(weight, "weight")
@@ -126,14 +181,17 @@ class LeastSquares(Quadratic):
         matrix = to_scipy(Matrix.identity(y.size) if M is None else compressed(M, "M"))
         if matrix.shape[0] != y.size:
             raise ValueError(f"M has {matrix.shape[0]} rows, but y has {y.size} entries")
-        if matrix.nnz > matrix.shape[0] * matrix.shape[1] / 10:
+        if matrix.nnz / max(matrix.shape[0] * matrix.shape[1], 1) > GRAM_DENSITY:
             matrix = matrix.toarray()
         super().__init__(compressed(weight * (matrix.T @ matrix), "M"), -weight * (y @ matrix))
         self._constant = weight * float(y @ y) / 2
 
 
 def coefficients(function: Any, size: int) -> tuple[Matrix, Vector] | None:
-    """P and q, if the function is one of this module's and not a subclass that may differ."""
+    """Return P and q of one of this module's functions, and None for any other.
+
+    A subclass gets None too, since it may have changed `value` or `prox`.
+    """
     if type(function) in (Quadratic, LeastSquares):
         return function._P, function._q
     if type(function) in (Linear, Zero):

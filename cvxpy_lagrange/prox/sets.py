@@ -16,7 +16,19 @@ from cvxpy_lagrange.prox.function import Indicator, common_size, counts, scalar
 
 
 class Box(Indicator):
-    """lower ≤ x ≤ upper. Each is a number or a vector, and may be infinite."""
+    """The indicator of the box lower ≤ x ≤ upper.
+
+    Parameters
+    ----------
+    lower, upper : float or vector, default -inf and inf
+        Entries may be infinite.
+
+    Examples
+    --------
+    >>> from cvxpy_lagrange import prox
+    >>> print(prox.Box(0, 1).prox([-2, 0.5, 3], 1.0))
+    [0.  0.5 1. ]
+    """
 
     def __init__(self, lower: Any = -np.inf, upper: Any = np.inf) -> None:
         self._lower, self._upper = (
@@ -32,7 +44,20 @@ class Box(Indicator):
 
 
 class Simplex(Indicator):
-    """x ≥ 0 and Σxᵢ = total."""
+    """The indicator of the simplex x ≥ 0, Σxᵢ = total.
+
+    Parameters
+    ----------
+    total : float, default 1
+        Positive.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from cvxpy_lagrange import prox
+    >>> print(prox.Simplex().prox(np.array([1.0, 0.5, -1.0]), 1.0))
+    [0.75 0.25 0.  ]
+    """
 
     def __init__(self, total: float = 1.0) -> None:
         self._total = scalar(total, "total", True)
@@ -44,7 +69,20 @@ class Simplex(Indicator):
 
 
 class Ball(Indicator):
-    """‖x - center‖ ≤ radius."""
+    """The indicator of the Euclidean ball ‖x - center‖ ≤ radius.
+
+    Parameters
+    ----------
+    radius : float, default 1
+        Nonnegative.
+    center : float or vector, default 0
+
+    Examples
+    --------
+    >>> from cvxpy_lagrange import prox
+    >>> print(prox.Ball().prox([3, 4], 1.0))
+    [0.6 0.8]
+    """
 
     def __init__(self, radius: float = 1.0, center: Any = 0.0) -> None:
         self._radius, self._center = scalar(radius, "radius"), real_array(center, "center")
@@ -56,21 +94,48 @@ class Ball(Indicator):
 
 
 class ZeroCone(Box):
-    """x = 0"""
+    """The indicator of the point x = 0.
+
+    Examples
+    --------
+    >>> from cvxpy_lagrange import prox
+    >>> print(prox.ZeroCone().prox([3, -4], 1.0))
+    [0. 0.]
+    """
 
     def __init__(self) -> None:
         super().__init__(0.0, 0.0)
 
 
 class NonnegativeCone(Box):
-    """x ≥ 0"""
+    """The indicator of the orthant x ≥ 0.
+
+    Examples
+    --------
+    >>> from cvxpy_lagrange import prox
+    >>> print(prox.NonnegativeCone().prox([3, -4], 1.0))
+    [3. 0.]
+    """
 
     def __init__(self) -> None:
         super().__init__(0.0)
 
 
 class SecondOrderCone(Indicator):
-    """‖x[1:]‖ ≤ x[0]; or, given `sizes`, one such cone after another."""
+    """The indicator of the second-order cone ‖x[1:]‖ ≤ x[0], or of a product of them.
+
+    Parameters
+    ----------
+    sizes : int or list of int, optional
+        The lengths of consecutive cones. By default all of x is one cone.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from cvxpy_lagrange import prox
+    >>> print(prox.SecondOrderCone().prox(np.array([0.0, 3.0, 4.0]), 1.0))
+    [2.5 1.5 2. ]
+    """
 
     def __init__(self, sizes: Any = None) -> None:
         self._sizes = None if sizes is None else counts(sizes, "sizes")
@@ -81,7 +146,19 @@ class SecondOrderCone(Indicator):
 
 
 class PSDCone(Indicator):
-    """x is a symmetric positive semidefinite matrix of this side, flattened."""
+    """The indicator of the symmetric positive semidefinite matrices.
+
+    Parameters
+    ----------
+    side : int
+        The matrix's number of rows. x holds all its side² entries.
+
+    Examples
+    --------
+    >>> from cvxpy_lagrange import prox
+    >>> print(prox.PSDCone(2).prox([1, 2, 2, 1], 1.0).round(3))
+    [1.5 1.5 1.5 1.5]
+    """
 
     def __init__(self, side: int) -> None:
         self._side = counts([side], "side")[0]
@@ -103,14 +180,39 @@ def _triples(v: Vector) -> int:
 
 
 class ExponentialCone(Indicator):
-    """b·exp(a/b) ≤ c for each three entries (a, b, c), or a limit of such."""
+    """The indicator of the exponential cone, on each three entries (a, b, c).
+
+    The cone is the closure of the set where b > 0 and b·exp(a/b) ≤ c.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from cvxpy_lagrange import prox
+    >>> print(prox.ExponentialCone().prox(np.array([1.0, 1.0, 1.0]), 1.0).round(2))
+    [0.43 0.75 1.33]
+    """
 
     def prox(self, v: Vector, step: float) -> Vector:
         return Exponential(_triples(v)).projection(v)
 
 
 class PowerCone(Indicator):
-    """a^alpha·b^(1 - alpha) ≥ |c| for each three entries. `alpha` is one number, or one each."""
+    """The indicator of the power cone, on each three entries (a, b, c).
+
+    The cone is the set where a ≥ 0, b ≥ 0 and a^alpha·b^(1 - alpha) ≥ |c|.
+
+    Parameters
+    ----------
+    alpha : float or vector
+        In (0, 1): one number for all the cones, or one for each.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from cvxpy_lagrange import prox
+    >>> print(prox.PowerCone(0.5).prox(np.array([1.0, 1.0, 4.0]), 1.0).round(3))
+    [2. 2. 2.]
+    """
 
     def __init__(self, alpha: Any) -> None:
         self._alpha = real_array(alpha, "alpha")

@@ -14,5 +14,16 @@ _BIBTEX = """\
 
 
 def cite() -> str:
-    """BibTeX for the paper whose methods this package implements."""
+    """Return the BibTeX entry of the paper whose methods this package implements.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> from cvxpy_lagrange import cite
+    >>> print(cite().splitlines()[0])
+    @article{zhang2023lagrangian,
+    """
     return _BIBTEX

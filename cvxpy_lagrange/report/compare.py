@@ -21,7 +21,10 @@ SOLVERS = ("LAGRANGE_NE", "OSQP", "SCS", "CLARABEL")
 # A quick case is repeated within these bounds, and keeps its best time.
 MOST_REPEATS = 5
 REPEAT_SECONDS = 0.5
+# An iteration limit so high that the time limit comes first.
 UNLIMITED = 10**8
+# An error's message is cut to this many characters, to keep the table narrow.
+WIDEST_NOTE = 70
 
 
 def compare(
@@ -31,7 +34,36 @@ def compare(
     eps: float = 1e-6,
     time_limit: float = 10.0,
 ) -> Comparison:
-    """Solve a problem, or a dict of them, from cold with each solver. They are left unchanged."""
+    """Solve a problem with each of several solvers, and tabulate the answers and times.
+
+    Each solver starts cold, and a quick case keeps the best of up to five runs.
+
+    Parameters
+    ----------
+    problem : cvxpy.Problem, or a dict of them by name
+        Left unchanged.
+    solvers : str or iterable of str, default LAGRANGE_NE, OSQP, SCS and CLARABEL
+        Any other installed solver runs at its own tolerances and limits.
+    eps : float, default 1e-6
+        The absolute and relative tolerance.
+    time_limit : float, default 10
+        Seconds for each solve.
+
+    Returns
+    -------
+    Comparison
+        It prints as a table, and its `records` has a dict for each row.
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> from cvxpy_lagrange import compare
+    >>> x = cp.Variable()
+    >>> for row in compare(cp.Problem(cp.Minimize(x), [x >= 2]), ["LAGRANGE_NE", "SCS"]):
+    ...     print(row["solver"], row["status"], round(row["objective"], 3))
+    LAGRANGE_NE optimal 2.0
+    SCS optimal 2.0
+    """
     problems = problem if isinstance(problem, Mapping) else {None: problem}
     names = [solvers] if isinstance(solvers, str) else list(solvers)
     if not problems or not all(isinstance(each, cp.Problem) for each in problems.values()):
@@ -89,11 +121,11 @@ def _row(problem: cp.Problem, solver: str, eps: float, limit: float) -> dict[str
         iterations = fresh.solver_stats.num_iters
         row.update(status=fresh.status, iterations=None if iterations is None else int(iterations))
         if fresh.status in cp.settings.SOLUTION_PRESENT:
-            worst = [np.max(misses, initial=0) for _, misses in relative_violations(fresh)]
+            worst = [np.max(violations, initial=0) for _, violations in relative_violations(fresh)]
             row.update(objective=float(fresh.value), violation=float(np.max([0.0, *worst])))
     return row
 
 
 def _brief(error: Exception) -> str:
     sentence = " ".join(str(error).split()).split(". ")[0] or type(error).__name__
-    return sentence if len(sentence) <= 70 else sentence[:67] + "..."
+    return sentence if len(sentence) <= WIDEST_NOTE else sentence[: WIDEST_NOTE - 3] + "..."

@@ -21,7 +21,16 @@ TEXT = ("problem", "solver", "status", "note")
 
 
 class Comparison:
-    """`records` has one plain dict for each problem and solver. Times are in seconds."""
+    """The result of `compare`. It prints as a table, and iterates over its records.
+
+    Attributes
+    ----------
+    records : list of dict
+        One for each problem and solver, with the keys `problem`, `solver`, `status`, `objective`,
+        `violation`, `iterations`, `solve_time`, `compile_time` and `note`. Times are in seconds,
+        and a missing figure is None. `violation` is the worst on the model's own constraints,
+        relative to 1 + the size of their sides.
+    """
 
     def __init__(self, records: Iterable[dict[str, Any]]) -> None:
         self.records = list(records)

@@ -13,22 +13,52 @@ from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.report.model import magnitudes, relative_violations
 
 SOLVER = "LAGRANGE_NE"
+# A list shows this many constraints, and a line this many indices, to fit on a screen.
 MOST_LINES = 8
 MOST_ENTRIES = 5
 # Lighter than this share of the heaviest is not worth a reader's attention.
 NEGLIGIBLE = 1e-4
-WIDEST_TEXT = 70
+# Within a line, only entries above this share of the largest are worth naming.
+NOTABLE_SHARE = 0.01
+# A longer constraint loses its middle, and keeps this many characters of its end.
+WIDEST_TEXT, TAIL_LENGTH = 70, 20
 
 
 class Explanation(str):
-    """Text that shows as itself at a prompt too."""
+    """A string whose repr is its text, so that it is readable at a prompt."""
 
     def __repr__(self) -> str:
         return str(self)
 
 
 def explain(problem: cp.Problem) -> str:
-    """For a problem last solved by LAGRANGE_NE. The problem is unchanged."""
+    """Describe why a problem's last solve ended as it did, in terms of the model.
+
+    The text names the constraints that conflict, the variables that are unbounded, or, after a
+    limit, the constraints that are most violated.
+
+    Parameters
+    ----------
+    problem : cvxpy.Problem
+        Last solved by LAGRANGE_NE. It is left unchanged.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> from cvxpy_lagrange import explain
+    >>> x, y = cp.Variable(name="x"), cp.Variable(name="y")
+    >>> problem = cp.Problem(cp.Minimize(x + y), [x <= 1, y >= 0])
+    >>> problem.solve(solver="LAGRANGE_NE")
+    -inf
+    >>> print(explain(problem))  # doctest: +ELLIPSIS
+    unbounded: ...
+    The variables that move along the ray:
+      x  (speed 1)
+    """
     if not isinstance(problem, cp.Problem):
         raise TypeError(f"explain takes a cvxpy.Problem, got {type(problem).__name__}")
     stats = problem.solver_stats
@@ -37,21 +67,24 @@ def explain(problem: cp.Problem) -> str:
     extra = stats.extra_stats
     lines = [f"{problem.status}: {extra['reason']}"]
     if problem.status == cp.INFEASIBLE:
-        lines += _contradiction(problem, extra["certificate"])
+        lines += _infeasibility_lines(problem, extra["certificate"])
     elif problem.status == cp.UNBOUNDED:
-        lines += _ray(problem, extra["certificate"])
+        lines += _unboundedness_lines(problem, extra["certificate"])
     elif problem.status != cp.OPTIMAL:
-        lines += _shortfall(problem, extra)
+        lines += _limit_lines(problem, extra)
     return Explanation("\n".join(lines))
 
 
 class _Compiled:
-    """A twin of the problem, compiled so that a conic vector of the given length fits it."""
+    """A compiled copy of the problem, which maps conic vectors back to the model.
+
+    It keeps or drops the quadratic objective so that `data[key]` has `size` entries.
+    """
 
     def __init__(self, problem: cp.Problem, key: str = "b", size: int | None = None) -> None:
         for quadratic in (True, False):
-            twin = cp.Problem(problem.objective, problem.constraints)
-            self.data, self._chain, self._inverse = twin.get_problem_data(
+            copy = cp.Problem(problem.objective, problem.constraints)
+            self.data, self._chain, self._inverse = copy.get_problem_data(
                 SOLVER, gp=not problem.is_dcp(), solver_opts={"use_quad_obj": quadratic}
             )
             if size in (None, self.data[key].size):
@@ -66,7 +99,7 @@ class _Compiled:
         )
 
 
-def _contradiction(problem: cp.Problem, y: Vector) -> Iterator[str]:
+def _infeasibility_lines(problem: cp.Problem, y: Vector) -> Iterator[str]:
     compiled = _Compiled(problem, "b", y.size)
     # A multiplier times its row's size does not depend on the row's units.
     sizes = np.ravel(abs(sp.csr_array(compiled.data["A"])).sum(axis=1))
@@ -83,7 +116,7 @@ def _contradiction(problem: cp.Problem, y: Vector) -> Iterator[str]:
         yield f"The attributes or bounds of {', '.join(bounded[:MOST_ENTRIES])} may take part too."
 
 
-def _ray(problem: cp.Problem, x: Vector) -> Iterator[str]:
+def _unboundedness_lines(problem: cp.Problem, x: Vector) -> Iterator[str]:
     compiled = _Compiled(problem, "c", x.size)
     moved, still = compiled.read(x=x / np.abs(x).max()).primal_vars, compiled.read().primal_vars
     steps = [(v.name(), magnitudes(moved[v.id] - still[v.id])) for v in problem.variables()]
@@ -91,13 +124,13 @@ def _ray(problem: cp.Problem, x: Vector) -> Iterator[str]:
     yield from _ranked(steps, "speed", relative=True)
 
 
-def _shortfall(problem: cp.Problem, extra: dict[str, Any]) -> Iterator[str]:
+def _limit_lines(problem: cp.Problem, extra: dict[str, Any]) -> Iterator[str]:
     yield (
         f"Residuals: primal {extra['primal_residual']:.2g}, dual {extra['dual_residual']:.2g}, "
         f"gap {extra['gap']:.2g}."
     )
-    misses = [(_label(problem, c), np.nan_to_num(m)) for c, m in relative_violations(problem)]
-    if lines := list(_ranked(misses, "relative violation", relative=False)):
+    violations = [(_label(problem, c), np.nan_to_num(m)) for c, m in relative_violations(problem)]
+    if lines := list(_ranked(violations, "relative violation", relative=False)):
         yield "The constraints furthest from met:"
         yield from lines
     else:
@@ -119,7 +152,9 @@ def _entries(dual: Any, shape: tuple[int, ...]) -> Vector:
 
 def _label(problem: cp.Problem, constraint: cp.Constraint) -> str:
     text = " ".join(str(constraint).split())
-    text = text if len(text) <= WIDEST_TEXT else f"{text[: WIDEST_TEXT - 25]} ... {text[-20:]}"
+    if len(text) > WIDEST_TEXT:
+        tail = f" ... {text[-TAIL_LENGTH:]}"
+        text = text[: WIDEST_TEXT - len(tail)] + tail
     place = next((i for i, c in enumerate(problem.constraints) if c is constraint), None)
     return f"attribute {text}" if place is None else f"constraints[{place}]: {text}"
 
@@ -132,7 +167,7 @@ def _ranked(items: Iterable[tuple[str, Vector]], measure: str, relative: bool) -
         line = f"  {label}  ({measure} {sizes.max() / (top if relative else 1):.2g}"
         if sizes.size > 1:
             order = np.argsort(-sizes, axis=None, kind="stable")
-            heavy = order[sizes.ravel()[order] > 0.01 * sizes.max()]
+            heavy = order[sizes.ravel()[order] > NOTABLE_SHARE * sizes.max()]
             places = np.column_stack(np.unravel_index(heavy[:MOST_ENTRIES], sizes.shape)).tolist()
             line += f", at {' '.join(map(str, places))}"
             line += f" and {heavy.size - MOST_ENTRIES} more" * (heavy.size > MOST_ENTRIES)

@@ -12,11 +12,11 @@ HEADER = (
 )
 # A first-order line is due when the count has grown by this factor, or after this many seconds.
 GROWTH = 1.6
-LONGEST_SILENCE = 2.0
+LONGEST_INTERVAL = 2.0
 
 
-def say(line: str) -> None:
-    """Print even where the terminal cannot show every character."""
+def print_line(line: str) -> None:
+    """Print a line, replacing any character that the terminal cannot encode."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     print(line.encode(encoding, "replace").decode(encoding), flush=True)
 
@@ -30,7 +30,7 @@ class Log:
     def note(self, line: str) -> None:
         if self._waiting:
             self._show(self._waiting)
-        say(line)
+        print_line(line)
 
     def step(self, progress: Progress) -> None:
         shown, self._waiting = self._shown, progress
@@ -38,15 +38,15 @@ class Log:
             shown is None
             or progress.phase == "newton"
             or progress.iteration >= GROWTH * shown.iteration
-            or progress.seconds >= shown.seconds + LONGEST_SILENCE
+            or progress.seconds >= shown.seconds + LONGEST_INTERVAL
         ):
             self._show(progress)
 
     def _show(self, p: Progress) -> None:
         if self._shown is None:
-            say(HEADER)
+            print_line(HEADER)
         self._shown, self._waiting = p, None
-        say(
+        print_line(
             f"{p.iteration:>7}  {p.phase:<11} {p.objective:>13.6e} {p.primal_residual:>9.2e} "
             f"{p.dual_residual:>9.2e} {p.gap:>9.2e} {p.seconds:>8.3f}s"
         )

@@ -31,19 +31,26 @@ def preserved(problem: cp.Problem) -> Iterator[None]:
 
 
 def relative_violations(problem: cp.Problem) -> Iterator[tuple[cp.Constraint, Vector]]:
-    """For each constraint and each variable's attribute, the misses beside 1 + its sides' size."""
+    """Yield each constraint with its violation, divided by 1 + the size of its sides.
+
+    The constraints that the variables' attributes imply are included.
+    """
     implied = [constraint for variable in problem.variables() for constraint in variable.domain]
     for constraint in (*problem.constraints, *implied):
         with np.errstate(all="ignore"):
             sides = [magnitudes(side.value) for side in constraint.args]
-            misses = magnitudes(_misses(constraint))
-            if any(side.shape not in ((), misses.shape) for side in sides):
+            violation = magnitudes(_violation(constraint))
+            if any(side.shape not in ((), violation.shape) for side in sides):
                 sides = [side.max(initial=0) for side in sides]
-            yield constraint, misses / (1 + np.nan_to_num(sum(sides)))
+            yield constraint, violation / (1 + np.nan_to_num(sum(sides)))
 
 
-def _misses(constraint: cp.Constraint) -> Any:
-    """CVXPY measures these cones by solving a problem; a projection is quick and favours none."""
+def _violation(constraint: cp.Constraint) -> Any:
+    """Return a constraint's violation, entry by entry or cone by cone.
+
+    CVXPY measures exponential and power cones by solving a problem, which is slow and depends on
+    a solver, so they are measured directly.
+    """
     if isinstance(constraint, cp.ExpCone | cp.PowCone3D):
         points = np.column_stack([np.ravel(side.value) for side in constraint.args]).astype(float)
         is_power = isinstance(constraint, cp.PowCone3D)

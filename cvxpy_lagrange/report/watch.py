@@ -49,7 +49,7 @@ class Watch:
             self._log.finish(status, reason, iterations)
 
     def history(self) -> dict[str, Any] | None:
-        """One array for each figure of `Progress`."""
+        """Return one array for each field of `Progress` but `x`, or None if no history is kept."""
         if self._records is None:
             return None
         names = [name for name in Progress._fields if name != "x"]
