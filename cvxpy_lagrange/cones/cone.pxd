@@ -28,7 +28,7 @@ cdef class Cone(Projection):
 
 
 cdef inline void split(double v, double t, double* s, double* y) noexcept nogil:
-    """The nonnegative s and y with s - y = v and s·y = t, each free of cancellation."""
+    """Find the nonnegative s and y with s - y = v and s·y = t, each free of cancellation."""
     cdef double large = (fabs(v) + sqrt(v * v + 4 * t)) / 2
     cdef double small = t / large if large > 0 else 0
     s[0], y[0] = large if v > 0 else small, small if v > 0 else large

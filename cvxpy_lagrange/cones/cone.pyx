@@ -26,7 +26,7 @@ cdef class Projection:
         return missing(self, "project")
 
     def group_sizes(self):
-        """The runs of rows that must share one weight for `project` to stay the prox."""
+        """Return the runs of rows that must share one weight for `project` to stay the prox."""
         return ones(self.size, np.int32)
 
     def projection(self, v):
@@ -54,7 +54,7 @@ cdef class Cone(Projection):
         return missing(self, "snap")
 
     cdef int smooth(self, const double* v, double t, double* s, double* y) except -1 nogil:
-        """The point of the path with s - y = v. As t → 0, s tends to the projection of v."""
+        """Find the point of the path with s - y = v. As t → 0, s tends to v's projection."""
         return missing(self, "smooth")
 
     cdef int linearise(self, const double* s, const double* y, double t) except -1 nogil:
@@ -73,13 +73,13 @@ cdef class Cone(Projection):
         self, const double* s, const double* y, double mu, const double* ds, const double* dy,
         double* out,
     ) except -1 nogil:
-        """The c that aims at the path at t = mu, allowing for its bend along a trial (ds, dy)."""
+        """Write the c that aims at the path at t = mu, to second order along a trial (ds, dy)."""
         return missing(self, "complement")
 
     cdef double max_step(
         self, const double* point, const double* direction, bint dual, double limit
     ) except -1 nogil:
-        """The longest step, up to the limit, that stays in the cone or in its dual."""
+        """Return the longest step, up to the limit, that stays in the cone or in its dual."""
         return missing(self, "max_step")
 
     def snapped(self, y):
@@ -97,7 +97,7 @@ cdef class Cone(Projection):
         return s, y
 
     def scaling_times(self, s, y, double t, direction):
-        """W·direction at (s, y). The Jacobian of the smoothed projection is W(I + W)⁻¹."""
+        """Return W·direction at (s, y). The smoothed projection's Jacobian is W(I + W)⁻¹."""
         out = np.empty(self.size)
         self.linearise_at(s, y, t)
         self.times(doubles(direction, self.size), doubles(out, self.size))
@@ -111,18 +111,18 @@ cdef class Cone(Projection):
         return pattern
 
     def written(self):
-        """The diagonal, with the extra nodes last, and the entries that `write` gives."""
+        """Return the diagonal, with the extra nodes last, and the entries that `write` gives."""
         diagonal, entries = np.empty(self.size + self.extra), np.empty(self.entries)
         cdef double* values = doubles(diagonal, self.size + self.extra)
         self.write(values, values + self.size, doubles(entries, self.entries))
         return diagonal, entries
 
     def longest_step(self, point, direction, bint dual, double limit):
-        """`max_step`, for arrays."""
+        """Return `max_step` for arrays."""
         return self.max_step(doubles(point, self.size), doubles(direction, self.size), dual, limit)
 
     def corrector(self, s, y, double mu, ds, dy):
-        """`complement`, for arrays."""
+        """Return the c of `complement` for arrays."""
         cdef Py_ssize_t n = self.size
         out = np.empty(n)
         self.complement(

@@ -11,10 +11,19 @@ from cvxpy_lagrange.cones.triple cimport Margin, Triples
 
 # Past this slope x/y, one coordinate of a boundary ray is lost in rounding beside another.
 cdef double STEEPEST = 70
+# Halley's method for the slope. The cap on its correction keeps the denominator positive.
+# Convergence is cubic, so what remains after so short and straight a step is below rounding.
+cdef int MOST_STEPS = 200
+cdef double HALLEY_CAP = 0.7, LAST_STEP = 1e-6, LAST_SLOPE_CHANGE = 1e-5
+# The same method in `dual_shadow`, which starts close.
+cdef int SHADOW_STEPS = 8
+cdef double SHADOW_TOLERANCE = 1e-5
+# The work of a projection and of a Newton step, in about nanoseconds; tools/fit_work.py fits these.
+cdef double PROJECT_CONE = 130, NEWTON_CONE = 500
 
 
 cdef double boundary_slope(double x, double y, double z) noexcept nogil:
-    """The r for which (x, y, z) = a·(r, 1, eʳ) + b·(1, 1 - r, -e⁻ʳ) with a, b ≥ 0.
+    """Return the r for which (x, y, z) = a·(r, 1, eʳ) + b·(1, 1 - r, -e⁻ʳ) with a, b ≥ 0.
 
     These rays are orthogonal, and lie on the cone and its polar. The first two coordinates give a
     and b, and bracket r; Halley's method solves the third.
@@ -23,22 +32,24 @@ cdef double boundary_slope(double x, double y, double z) noexcept nogil:
     if low >= STEEPEST or high <= -STEEPEST:
         return min(low, 1e3) if low >= STEEPEST else max(high, -1e150)
     low, high = max(low, -STEEPEST), min(high, STEEPEST)
-    cdef double r = 0, up, down, a, b, miss, slope, bend, step
+    cdef double r = 0, up, down, a, b, miss, slope, curvature, correction, step
     if z > 0 and y > 0:
         r = log(z / y)
     elif z < 0 and x > 0:
         r = log(-x / z)
     r = min(max(r, low), high)
-    for _ in range(200):
+    for _ in range(MOST_STEPS):
         up = exp(r)
         down, a, b = 1 / up, (r - 1) * x + y, x - r * y
         miss = a * up - b * down - z * (r * (r - 1) + 1)
         slope = (a + x) * up + (b + y) * down - z * (2 * r - 1)
-        bend = (a + 2 * x) * up - (b + 2 * y) * down - 2 * z
+        curvature = (a + 2 * x) * up - (b + 2 * y) * down - 2 * z
         low, high = (low, r) if miss > 0 else (r, high)
-        step = miss * slope / (slope * slope - min(miss * bend / 2, 0.7 * slope * slope))
-        # Convergence is cubic, so what remains after so short a step is below rounding.
-        if slope > 0 and fabs(step) < 1e-6 and fabs(step * bend) < 1e-5 * slope:
+        correction = min(miss * curvature / 2, HALLEY_CAP * slope * slope)
+        step = miss * slope / (slope * slope - correction)
+        if slope > 0 and fabs(step) < LAST_STEP and (
+            fabs(step * curvature) < LAST_SLOPE_CHANGE * slope
+        ):
             return r - step
         r = r - step if slope > 0 and low < r - step < high else (low + high) / 2
         if not high - low > 4e-16 * (1 + fabs(r)):
@@ -49,7 +60,7 @@ cdef double boundary_slope(double x, double y, double z) noexcept nogil:
 cdef class Exponential(Triples):
     def __init__(self, int count):
         Triples.__init__(self, count)
-        self.work, self.newton_work = 130.0 * count, 500.0 * count
+        self.work, self.newton_work = PROJECT_CONE * count, NEWTON_CONE * count
 
     cdef void project_one(self, int k, const double* v, double* out) noexcept nogil:
         cdef double x = v[0], y = v[1], z = v[2], r, along
@@ -105,17 +116,20 @@ cdef class Exponential(Triples):
         out[2] = (a[0] * b[2] + a[2] * b[0] - 2 * u * a[2] * b[2] / w) / (w * w)
 
     cdef bint dual_shadow(self, int k, const double* s, double* out) noexcept nogil:
-        """All follows from the h with h + log(1 + h) = log(z/y) - x/y."""
+        """Find the y with -∇F*(y) = s. Returns false unless s is interior.
+
+        All follows from the h with h + log(1 + h) = log(z/y) - x/y.
+        """
         if not (s[1] > 0 and s[2] > 0):
             return False
         cdef double logarithm = log(s[2] / s[1]), room = logarithm - s[0] / s[1], miss
         cdef double h = room / 2 if room < 2 else room - log1p(room)
         if not room > 0:
             return False
-        for _ in range(8):
+        for _ in range(SHADOW_STEPS):
             miss = room - h - log1p(h)
             h += miss * (1 + h) / (2 + h - miss / (4 + 2 * h))
-            if fabs(miss) < 1e-5 * h:
+            if fabs(miss) < SHADOW_TOLERANCE * h:
                 break
         out[0], out[2] = -1 / (h * s[1]), (1 + 1 / h) / s[2]
         out[1] = 1 / s[1] + out[0] * (1 + log1p(h) - logarithm)

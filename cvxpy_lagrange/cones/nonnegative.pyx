@@ -4,13 +4,16 @@
 from cvxpy_lagrange.linalg.arrays cimport Arena
 from cvxpy_lagrange.cones.cone cimport Cone, split
 
+# The work of a projection and of a Newton step, in about nanoseconds; tools/fit_work.py fits these.
+cdef double PROJECT_ROW = 0.3, NEWTON_ROW = 8
+
 
 cdef class Nonnegative(Cone):
     cdef double* _ratio
 
     def __init__(self, int size):
         self.size = self.degree = size
-        self.work, self.newton_work = 0.3 * size, 8.0 * size
+        self.work, self.newton_work = PROJECT_ROW * size, NEWTON_ROW * size
 
     def prepare(self, first_row, first_extra):
         self._memory = Arena()

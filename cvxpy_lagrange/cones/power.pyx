@@ -14,6 +14,15 @@ import numpy as np
 
 # Beyond these odds the projection moves by far less than rounding.
 cdef double LONGEST_ODDS = 200
+# Newton's method on the odds. Convergence is quadratic, so after so short a step the next would be
+# below rounding.
+cdef int MOST_STEPS = 200
+cdef double LAST_STEP = 1e-8, NARROWEST_BRACKET = 1e-13
+# Newton's method in `dual_shadow`. A step shrinks h by a bounded factor, to keep it positive.
+cdef int SHADOW_STEPS = 30
+cdef double SHADOW_TOLERANCE = 1e-6, SHADOW_SHRINK = 4
+# The work of a projection and of a Newton step, in about nanoseconds; tools/fit_work.py fits these.
+cdef double PROJECT_CONE = 250, NEWTON_CONE = 750
 
 
 cdef inline double mean(double alpha, double x, double y) noexcept nogil:
@@ -24,8 +33,8 @@ cdef inline double dual_mean(double alpha, double u, double v) noexcept nogil:
     return mean(alpha, u / alpha, v / (1 - alpha))
 
 
-cdef inline double lifted(double x, double product, double* rate) noexcept nogil:
-    """The positive p with p(p - x) = product; `rate` is d log p / d log product."""
+cdef inline double positive_root(double x, double product, double* rate) noexcept nogil:
+    """Return the positive p with p(p - x) = product; `rate` is d log p / d log product."""
     cdef double root = sqrt(x * x + 4 * product)
     cdef double p = (x + root) / 2 if x > 0 else 2 * product / (root - x)
     rate[0] = product / (root * p)
@@ -33,7 +42,9 @@ cdef inline double lifted(double x, double product, double* rate) noexcept nogil
 
 
 cdef void onto_boundary(double alpha, const double* v, double odds, double* out) noexcept nogil:
-    """Split |z| into the part kept and the part cut, by Newton's method on their log odds.
+    """Project v onto the cone's boundary, from a guess at the log odds.
+
+    Split |z| into the part kept and the part cut, by Newton's method on their log odds.
 
     In that variable both parts keep their relative accuracy, and the equation is nearly linear.
     """
@@ -41,12 +52,12 @@ cdef void onto_boundary(double alpha, const double* v, double odds, double* out)
     cdef double ratio, kept, cut, miss, slope, step, x_rate, y_rate
     cdef bint last = False
     odds = min(max(odds, low), high)
-    for _ in range(200):
+    for _ in range(MOST_STEPS):
         ratio = exp(odds)
         cut = z / (1 + ratio)
         kept = cut * ratio
-        out[0] = lifted(v[0], alpha * kept * cut, &x_rate)
-        out[1] = lifted(v[1], (1 - alpha) * kept * cut, &y_rate)
+        out[0] = positive_root(v[0], alpha * kept * cut, &x_rate)
+        out[1] = positive_root(v[1], (1 - alpha) * kept * cut, &y_rate)
         out[2] = copysign(kept, v[2])
         if last:
             return
@@ -54,8 +65,7 @@ cdef void onto_boundary(double alpha, const double* v, double odds, double* out)
         slope = ((alpha * x_rate + (1 - alpha) * y_rate) * (cut - kept) - cut) / z
         low, high = (odds, high) if miss > 0 else (low, odds)
         step = -miss / slope
-        # Convergence is quadratic, so the step that follows would be below rounding.
-        last = fabs(step) < 1e-8 or not high - low > 1e-13
+        last = fabs(step) < LAST_STEP or not high - low > NARROWEST_BRACKET
         if fabs(miss) < 2e-16:
             return
         odds = odds + step if low <= odds + step <= high else (low + high) / 2
@@ -69,7 +79,7 @@ cdef class Power(Triples):
         Triples.__init__(self, len(alphas))
         self._alphas = np.array(alphas, np.float64)
         self._alpha = doubles(self._alphas, self.count)
-        self.work, self.newton_work = 250.0 * self.count, 750.0 * self.count
+        self.work, self.newton_work = PROJECT_CONE * self.count, NEWTON_CONE * self.count
 
     cdef void project_one(self, int k, const double* v, double* out) noexcept nogil:
         cdef double alpha = self._alpha[k], z = fabs(v[2])
@@ -124,7 +134,10 @@ cdef class Power(Triples):
         out[2] = 0
 
     cdef bint dual_shadow(self, int k, const double* s, double* out) noexcept nogil:
-        """All follows from the h with (1 + ah)^(2α)·(1 + bh)^(2-2α)/(1 + h) = (mean/z)²."""
+        """Find the y with -∇F*(y) = s. Returns false unless s is interior.
+
+        All follows from the h with (1 + ah)^(2α)·(1 + bh)^(2-2α)/(1 + h) = (mean/z)².
+        """
         cdef double alpha = self._alpha[k], bound = mean(alpha, s[0], s[1]), z = fabs(s[2])
         cdef double a = (1 + alpha) / (2 * alpha), b = (2 - alpha) / (2 - 2 * alpha)
         cdef double h, room, miss, slope, inverse = 0
@@ -134,11 +147,11 @@ cdef class Power(Triples):
         if z > 1e-100 * bound:
             h = (bound - z) * (bound + z) / (z * z)
             room, h = log1p(h), h / 2
-            for _ in range(30):
+            for _ in range(SHADOW_STEPS):
                 miss = room + log1p(h) - 2 * (alpha * log1p(a * h) + (1 - alpha) * log1p(b * h))
                 slope = (1 + alpha) / (1 + a * h) + (2 - alpha) / (1 + b * h) - 1 / (1 + h)
-                h = max(h + expm1(miss) / slope, h / 4)
-                if fabs(miss) < 1e-6 * h * slope:
+                h = max(h + expm1(miss) / slope, h / SHADOW_SHRINK)
+                if fabs(miss) < SHADOW_TOLERANCE * h * slope:
                     break
             inverse = 1 / h
             out[2] = -2 * inverse / s[2]

@@ -11,14 +11,16 @@ import numpy as np
 
 # Beyond this size W is written as a diagonal and two extra nodes, which has fewer entries.
 cdef int LARGEST_DENSE = 5
+# The work of a projection and of a Newton step, in about nanoseconds; tools/fit_work.py fits these.
+cdef double PROJECT_CONE = 8, PROJECT_ROW = 1, NEWTON_CONE = 200, NEWTON_ROW = 20
 
 
 cdef inline double tail_norm(int n, const double* v) noexcept nogil:
     return sqrt(dot(n - 1, v + 1, v + 1))
 
 
-cdef inline double depth(int n, const double* v) noexcept nogil:
-    """√(vᵀJv), or 0 outside the cone's interior."""
+cdef inline double j_norm(int n, const double* v) noexcept nogil:
+    """Return √(vᵀJv), or 0 outside the cone's interior."""
     cdef double norm = tail_norm(n, v)
     return sqrt((v[0] - norm) * (v[0] + norm)) if v[0] > norm else 0
 
@@ -47,8 +49,8 @@ cdef class SecondOrder(Cone):
         self._sizes = np.array(sizes, np.int32)
         self.degree, self.size = len(sizes), self._sizes.sum()
         self._length = ints(self._sizes, self.degree)
-        self.work = 8.0 * self.degree + self.size
-        self.newton_work = 200.0 * self.degree + 20.0 * self.size
+        self.work = PROJECT_CONE * self.degree + PROJECT_ROW * self.size
+        self.newton_work = NEWTON_CONE * self.degree + NEWTON_ROW * self.size
 
     def group_sizes(self):
         return self._sizes
@@ -119,8 +121,8 @@ cdef class SecondOrder(Cone):
         cdef double* w = self._w
         for k in range(self.degree):
             n = self._length[k]
-            primal, dual = depth(n, s), depth(n, y)
-            if t > 0 and s[0] > y[0]:  # On the path the depths multiply to t; the larger is safer.
+            primal, dual = j_norm(n, s), j_norm(n, y)
+            if t > 0 and s[0] > y[0]:  # On the path the J-norms multiply to t; trust the larger.
                 dual = t / primal
             elif t > 0:
                 primal = t / dual
@@ -215,7 +217,7 @@ cdef class SecondOrder(Cone):
                 moved[i] = point[i] + limit * direction[i]
             if moved[0] < 0 or moved[0] * moved[0] < dot(n - 1, moved + 1, moved + 1):
                 # Rotate the point onto the axis, where the boundary is one division away.
-                scale = depth(n, point)
+                scale = j_norm(n, point)
                 if scale == 0:
                     return 0
                 head = (point[0] * direction[0] - dot(n - 1, point + 1, direction + 1)) / scale

@@ -21,10 +21,16 @@ from cvxpy_lagrange.linalg import memory
 
 # LAPACK counts its workspace, a little over side², in 32 bits.
 LARGEST_SIDE = 46_000
+# A block's work in a projection and in a Newton step, in about nanoseconds: once, for each side²
+# and for each side³. tools/fit_work.py fits these.
+cdef double PROJECT_BLOCK = 500, PROJECT_SQUARE = 55, PROJECT_CUBE = 0.1
+cdef double NEWTON_BLOCK = 8000, NEWTON_SQUARE = 170, NEWTON_CUBE = 1.4
+# Rough figures for the other kernels, which only pace the deadline's checks.
+cdef double EIGEN_SQUARE = 70, SMOOTH_CUBE = 0.2, SCALING_CUBE = 0.3, CONGRUENCE_CUBE = 0.1
 
 
 cdef inline void add_square(int n, int k, double* factor, double keep, double* out) noexcept nogil:
-    """The lower triangle of out = keep·out + factor·factorᵀ."""
+    """Set the lower triangle of out to keep·out + factor·factorᵀ."""
     cdef double one = 1
     dsyrk(b"L", b"N", &n, &k, &one, factor, &n, &keep, out, &n)
 
@@ -48,7 +54,7 @@ cdef inline bint cholesky(int n, const double* v, double* root) noexcept nogil:
 
 
 cdef class Semidefinite(Cone):
-    """On the path, `inverse_times` inverts W + shift·I."""
+    """A product of PSD cones. On the path, `inverse_times` inverts W + shift·I."""
 
     def __init__(self, sides, Deadline deadline=None):
         self.sides = [int(side) for side in sides]
@@ -67,8 +73,8 @@ cdef class Semidefinite(Cone):
             self.blocks[k].side, self.blocks[k].first = side, self.size
             self.size += triangle_size(side)
             self.degree += side
-            self.work += 500 + 55.0 * side**2 + 0.1 * side**3
-            self.newton_work += 8000 + 170.0 * side**2 + 1.4 * side**3
+            self.work += PROJECT_BLOCK + PROJECT_SQUARE * side**2 + PROJECT_CUBE * side**3
+            self.newton_work += NEWTON_BLOCK + NEWTON_SQUARE * side**2 + NEWTON_CUBE * side**3
 
     def group_sizes(self):
         return np.array([triangle_size(side) for side in self.sides], np.int32)
@@ -88,7 +94,7 @@ cdef class Semidefinite(Cone):
     cdef int _project_block(self, int n, const double* v, double* out) except -1 nogil:
         cdef int k, first
         cdef bint negative
-        self._deadline.spend(500 + n * (55.0 + 0.1 * n) * n)
+        self._deadline.spend(PROJECT_BLOCK + n * (PROJECT_SQUARE + PROJECT_CUBE * n) * n)
         unpack_lower(n, v, self._matrix)
         cdef int count = self._eigen.smaller_side(n, self._matrix, &first, &negative)
         cdef double* vectors = self._eigen.vectors + first * n
@@ -130,7 +136,7 @@ cdef class Semidefinite(Cone):
         return 0
 
     cdef void _assemble(self, int n, double* values, double* out) noexcept nogil:
-        """The matrix with the eigenvectors last found and these nonnegative eigenvalues."""
+        """Write the matrix with the eigenvectors last found and these nonnegative eigenvalues."""
         cdef int k
         cdef double* vectors = self._eigen.vectors
         for k in range(n):
@@ -144,7 +150,7 @@ cdef class Semidefinite(Cone):
         cdef double* values = self._eigen.values
         for k in range(self.count):
             n, at = self.blocks[k].side, self.blocks[k].first
-            self._deadline.spend(500 + n * (70.0 + 0.2 * n) * n)
+            self._deadline.spend(PROJECT_BLOCK + n * (EIGEN_SQUARE + SMOOTH_CUBE * n) * n)
             unpack_lower(n, v + at, self._matrix)
             if not self._eigen.decompose(n, self._matrix):
                 mix(n, NAN, values, 0, values, values)
@@ -155,7 +161,7 @@ cdef class Semidefinite(Cone):
         return 0
 
     cdef int _scale_pair(self, Block* block, const double* s, const double* y) noexcept nogil:
-        """Nesterov and Todd's scaling: with Y = LLᵀ and LᵀSL = UΛ²Uᵀ, G = LUΛ^-½."""
+        """Find Nesterov and Todd's scaling: with Y = LLᵀ and LᵀSL = UΛ²Uᵀ, G = LUΛ^-½."""
         cdef int k, n = block.side
         cdef double* vectors = self._eigen.vectors
         if not (cholesky(n, s, block.primal_root) and cholesky(n, y, block.dual_root)):
@@ -179,7 +185,10 @@ cdef class Semidefinite(Cone):
     cdef int _scale_on_path(
         self, Block* block, const double* s, const double* y, double t
     ) noexcept nogil:
-        """S and Y commute: `basis` gets their eigenvectors and `spectrum` those of S/√t."""
+        """Find the scaling on the path, where S and Y commute.
+
+        `basis` gets their eigenvectors, and `spectrum` the eigenvalues of S/√t.
+        """
         cdef int k, n = block.side
         cdef double dual
         mix(triangle_size(n), 1, s, -1, y, self._other)
@@ -197,7 +206,9 @@ cdef class Semidefinite(Cone):
         self.on_path = t > 0
         for k in range(self.count):
             block = &self.blocks[k]
-            self._deadline.spend(block.side * (70.0 + 0.3 * block.side) * block.side)
+            self._deadline.spend(
+                block.side * (EIGEN_SQUARE + SCALING_CUBE * block.side) * block.side
+            )
             if self.on_path:
                 if not self._scale_on_path(block, s + block.first, y + block.first, t):
                     return 0
@@ -211,7 +222,7 @@ cdef class Semidefinite(Cone):
         if peak(triangle_size(n), v) == 0:
             clear(triangle_size(n), out)
             return 0
-        self._deadline.spend(0.1 * n * n * n)
+        self._deadline.spend(CONGRUENCE_CUBE * n * n * n)
         unpack(n, v, Z)
         if self.on_path:
             congruence(n, block.basis, True, Z, self._other)
@@ -267,7 +278,10 @@ cdef class Semidefinite(Cone):
     cdef double max_step(
         self, const double* point, const double* direction, bint dual, double limit
     ) except -1 nogil:
-        """`point` is the one last linearised, whose Cholesky factor is at hand."""
+        """Return the longest step, up to the limit, that stays in the cone.
+
+        `point` is the one last linearised, whose Cholesky factor is at hand.
+        """
         cdef int k, n, at, info, kind = 1
         cdef double least
         cdef Block* block
@@ -294,7 +308,7 @@ cdef class Semidefinite(Cone):
         return out
 
     def inverse_corrector(self, y, double mu, ds):
-        """`inverse_complement`, for arrays."""
+        """Return the result of `inverse_complement` for arrays."""
         cdef Py_ssize_t n = self.size
         out = np.empty(n)
         self.inverse_complement(doubles(y, n), mu, doubles(ds, n), doubles(out, n))

@@ -17,6 +17,10 @@ cdef double ON_PATH = 1e-8
 # Each trial step is this much shorter than the last.
 cdef double BACKTRACK = 0.9
 cdef double SHORTEST_STEP = 1e-9
+# Newton's method in `smooth`. It starts inside by more than rounding, damps a step whose decrement
+# nears 1, and converges quadratically, so a small decrement leaves only its square.
+cdef int MOST_STEPS = 200
+cdef double LEAST_OFFSET = 1e-14, DAMPED_DECREMENT = 0.7, LAST_DECREMENT = 1e-5
 
 
 cdef inline double inner(const double* a, const double* b) noexcept nogil:
@@ -69,7 +73,7 @@ cdef inline double hessian_solve(Scaling* at, const double* r, double* out) noex
 cdef bint secant_scaling(
     const double* s, const double* y, const double* y_shadow, Scaling* at
 ) noexcept nogil:
-    """A W near mu·H that maps y to s, and the shadow of s to the shadow of y."""
+    """Find a W near mu·H that maps y to s, and the shadow of s to the shadow of y."""
     cdef double ds[3]
     cdef double dy[3]
     cdef double normal[3]
@@ -91,7 +95,10 @@ cdef bint secant_scaling(
 
 
 cdef class Triples(Cone):
-    """A subclass supplies the methods that take the number k of one cone."""
+    """Abstract: a product of nonsymmetric cones with three rows each.
+
+    A subclass supplies the methods that take the number k of one cone.
+    """
 
     def __init__(self, int count):
         if type(self) is Triples:
@@ -108,19 +115,19 @@ cdef class Triples(Cone):
         return (heads + np.int32([1, 2, 2])).ravel(), (heads + np.int32([0, 0, 1])).ravel()
 
     cdef void project_one(self, int k, const double* v, double* out) noexcept nogil:
-        """The largest entry of v has magnitude 1."""
+        """Project v, whose largest entry has magnitude 1, onto cone k."""
 
     cdef void snap_one(self, int k, double* y) noexcept nogil:
-        """As `snap`."""
+        """Move y into the dual of cone k, leaving each zero a zero."""
 
     cdef void axis(self, int k, double* out) noexcept nogil:
-        """The point with y = -∇F*(y), to a few digits."""
+        """Write the point with y = -∇F*(y), to a few digits."""
 
     cdef bint holds(self, int k, const double* point, bint dual) noexcept nogil:
-        """Whether the point is interior."""
+        """Return whether the point is interior."""
 
     cdef bint margin(self, int k, const double* y, Margin* out) noexcept nogil:
-        """ψ and its derivatives. Returns false unless y is interior."""
+        """Evaluate ψ and its derivatives. Returns false unless y is interior."""
 
     cdef void third(
         self, int k, const double* y, Margin* at, const double* a, const double* b, double* out
@@ -128,7 +135,7 @@ cdef class Triples(Cone):
         """out = ∇³ψ(y)[a, b]"""
 
     cdef bint dual_shadow(self, int k, const double* s, double* out) noexcept nogil:
-        """The y with -∇F*(y) = s. Returns false unless s is interior."""
+        """Find the y with -∇F*(y) = s. Returns false unless s is interior."""
 
     cdef int project(self, const double* v, double* out) except -1 nogil:
         cdef double unit[3]
@@ -162,9 +169,9 @@ cdef class Triples(Cone):
         self.project_one(k, trial, y)
         self.axis(k, step)
         for i in range(3):
-            y[i] = size * y[i] - v[i] + max(t / (size + sqrt(t)), 1e-14 * size) * step[i]
+            y[i] = size * y[i] - v[i] + max(t / (size + sqrt(t)), LEAST_OFFSET * size) * step[i]
         self.margin(k, y, &at.margin)
-        for _ in range(200):
+        for _ in range(MOST_STEPS):
             if not differentiate(y, 1 / t, &at):
                 return
             for i in range(3):
@@ -172,12 +179,12 @@ cdef class Triples(Cone):
             decrement = sqrt(hessian_solve(&at, trial, step))
             # Self-concordance keeps the damped step inside; the whole one is tried first.
             mix(3, 1, y, 1, step, trial)
-            if decrement > 0.7:
+            if decrement > DAMPED_DECREMENT:
                 mix(3, 1, y, 1 / (1 + decrement), step, trial)
             if not self.margin(k, trial, &at.margin):
                 return
             mix(3, 1, trial, 0, trial, y)
-            if decrement < 1e-5 or peak(3, step) < 1e-15 * peak(3, y):
+            if decrement < LAST_DECREMENT or peak(3, step) < 1e-15 * peak(3, y):
                 return
 
     cdef int smooth(self, const double* v, double t, double* s, double* y) except -1 nogil:
@@ -239,7 +246,7 @@ cdef class Triples(Cone):
         cdef double b[3]
         cdef double on_a[3]
         cdef double on_b[3]
-        cdef double slope_a, slope_b, both, inverse, bend
+        cdef double slope_a, slope_b, both, inverse, third_order
         cdef Margin* psi
         cdef int i, k
         for k in range(self.count):
@@ -252,11 +259,11 @@ cdef class Triples(Cone):
             both = inner(on_a, b) * inverse - 2 * slope_a * slope_b
             self.third(k, y, psi, dy, b, out)
             for i in range(3):
-                bend = psi.gradient[i] * both + on_a[i] * slope_b + on_b[i] * slope_a - out[i]
-                bend *= inverse
+                third_order = psi.gradient[i] * both + on_a[i] * slope_b + on_b[i] * slope_a
+                third_order = (third_order - out[i]) * inverse
                 if psi.weight[i]:
-                    bend -= 2 * psi.weight[i] * dy[i] * b[i] / (y[i] * y[i] * y[i])
-                out[i] = mu * self._scalings[k].shadow[i] - s[i] + bend / 2
+                    third_order -= 2 * psi.weight[i] * dy[i] * b[i] / (y[i] * y[i] * y[i])
+                out[i] = mu * self._scalings[k].shadow[i] - s[i] + third_order / 2
             s, y, ds, dy, out = s + 3, y + 3, ds + 3, dy + 3, out + 3
         return 0
 

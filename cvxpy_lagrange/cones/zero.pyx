@@ -3,10 +3,13 @@
 from cvxpy_lagrange.cones.cone cimport Cone
 from cvxpy_lagrange.linalg.vectors cimport clear, mix
 
+# The work of a projection, in about nanoseconds; tools/fit_work.py fits it.
+cdef double PROJECT_ROW = 0.1
+
 
 cdef class Zero(Cone):
     def __init__(self, int size):
-        self.size, self.work = size, 0.1 * size
+        self.size, self.work = size, PROJECT_ROW * size
 
     cdef int project(self, const double* v, double* out) except -1 nogil:
         clear(self.size, out)

@@ -23,14 +23,17 @@ class Adaptation:
         self._anchor = self._state()
 
     def _state(self) -> tuple[Vector, Vector]:
-        """The first of several blocks follows from the rest, and does not count."""
+        """Return copies of the blocks' position and of the multiplier.
+
+        The first of several blocks follows from the rest, and does not count.
+        """
         blocks = self._iteration.blocks[1:] or self._iteration.blocks
         positions = [block.position() for block in blocks]
         position = positions[0].copy() if len(blocks) == 1 else np.concatenate(positions)
         return position, self._iteration.dual.copy()
 
     def update(self) -> None:
-        """Weigh how far each side has moved since the last call."""
+        """Adapt the penalty to how far each side has moved since the last call, if that pays."""
         iteration, penalty, (position, dual) = (
             self._iteration,
             self._iteration.penalty,

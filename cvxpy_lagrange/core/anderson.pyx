@@ -17,9 +17,12 @@ cdef enum:
     DEPTH = 8
 
 # The history is single precision: it holds differences, and halves the traffic.
-cdef double RIDGE = 1e-6
+cdef double RIDGE = 1e-6, LEAST_RIDGE = 1e-10
+cdef double MOST_SQUARED_WEIGHTS = 1e12  # larger weights would magnify its rounding
 # A mixture is undone if the square of the next run's movement grows by more than this.
 cdef double SAFEGUARD = 2
+# A step's work for each row, in about nanoseconds: on the state, and on each stored run.
+cdef double STATE_WORK = 3, HISTORY_WORK = 0.25
 
 
 cdef inline double short_dot(Py_ssize_t n, const float* x, const float* y) noexcept nogil:
@@ -65,7 +68,10 @@ cdef wide difference(Py_ssize_t n, double scale, double* a, double* b, float* ou
 
 
 cdef class Anderson:
-    """States are kept as (√R·v₂, λ̄/√R), in which the map is nearly nonexpansive."""
+    """Anderson acceleration of a P2 iteration, with a safeguard.
+
+    States are kept as (√R·v₂, λ̄/√R), in which the map is nearly nonexpansive.
+    """
 
     cdef Arena _memory
     cdef Iteration _iteration
@@ -96,8 +102,8 @@ cdef class Anderson:
 
     @property
     def work(self):
-        """For one step."""
-        return (3.0 + 0.25 * DEPTH) * self._rows
+        """The predicted work that acceleration adds to one step."""
+        return (STATE_WORK + HISTORY_WORK * DEPTH) * self._rows
 
     cdef void _read(self, double* state) noexcept nogil:
         cdef Py_ssize_t i
@@ -113,8 +119,8 @@ cdef class Anderson:
         for i in range(self._rows):
             self._iteration._lambda[i] = state[self._rows + i] * self._root[i]
 
-    cdef void _forget(self) noexcept nogil:
-        """Another penalty is another map."""
+    cdef void _reset(self) noexcept nogil:
+        """Clear the history and rescale, since a new penalty makes a new map."""
         cdef Py_ssize_t i
         self._beta, self._version = self._iteration.penalty.beta, self._iteration.penalty.version
         for i in range(self._rows):
@@ -133,7 +139,7 @@ cdef class Anderson:
             self._gram[k][slot] = self._gram[slot][k]
 
     cdef bint _mix(self, double movement) noexcept nogil:
-        """The mixture of ends whose movements, mixed alike, are least."""
+        """Set the start to the mixture of ends with the least mixed movement; false on failure."""
         cdef Py_ssize_t i, n = 2 * self._rows
         cdef int info, one = 1, depth = DEPTH, count = min(self._stored, DEPTH)
         cdef double system[DEPTH][DEPTH]
@@ -144,9 +150,9 @@ cdef class Anderson:
         products(n, count, self._move_changes, self._spare, weights)
         copy(DEPTH * DEPTH, &self._gram[0][0], &system[0][0])
         for i in range(count):
-            system[i][i] += RIDGE * system[i][i] + 1e-10
+            system[i][i] += RIDGE * system[i][i] + LEAST_RIDGE
         dposv(b"L", &count, &one, &system[0][0], &depth, weights, &depth, &info)
-        if info or not dot(count, weights, weights) < 1e12:
+        if info or not dot(count, weights, weights) < MOST_SQUARED_WEIGHTS:
             return False
         combine(n, count, self._end_changes, weights, self._spare)
         for i in range(n):
@@ -175,11 +181,11 @@ cdef class Anderson:
         self._write(self._start)
 
     def advance(self, long steps):
-        """Ends with a run, so that the blocks hold a true iterate."""
+        """Take this many steps, ending with a run so that the blocks hold a true iterate."""
         cdef long k
         penalty = self._iteration.penalty
         if (penalty.beta, penalty.version) != (self._beta, self._version):
-            self._forget()
+            self._reset()
         with nogil:
             for k in range(steps):
                 if k % RUN == 0:

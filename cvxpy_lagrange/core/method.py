@@ -21,7 +21,7 @@ P3_GAMMA = 0.9
 
 @dataclass(frozen=True)
 class Method:
-    """None leaves a parameter to the theorem. `tau` is τ⁻¹."""
+    """One of the paper's methods. None leaves a parameter to the theorem; `tau` is τ⁻¹."""
 
     form: str = "P2"
     multiplier: str = "once"
@@ -42,7 +42,7 @@ class Method:
 
     @property
     def adapts(self) -> bool:
-        """A β that a hypothesis bounds stays where it is."""
+        """Whether β may adapt: only with restarts, and if no hypothesis bounds it."""
         bounded = self.needs_strong_convexity or (self.accelerated and self.form == "P3")
         return self.restart and not bounded
 
@@ -53,7 +53,7 @@ class Method:
         return next_tau(self.tau or DEFAULT_TAU, self.accelerated)
 
     def without_curvature(self) -> Method:
-        """The nearest method whose hypothesis a zero objective meets."""
+        """Return the nearest method whose hypothesis a zero objective meets."""
         return replace(self, rate="1/k", beta=None) if self.accelerated else self
 
     def __str__(self) -> str:
@@ -79,7 +79,7 @@ class Parameters(NamedTuple):
 
 
 def choose_parameters(method: Method, last: LastBlock, free_beta: float) -> Parameters:
-    """`free_beta` is used where the theorem allows any β."""
+    """Return parameters that meet the method's theorem, with `free_beta` if it allows any β."""
     default_gamma = P3_GAMMA if method.form == "P3" and not method.accelerated else 1.0
     gamma = default_gamma if method.gamma is None else method.gamma
     highest = 2 if method.form == "P1" else 1

@@ -15,10 +15,15 @@ from cvxpy_lagrange.linalg.types import Vector
 # Each solve starts from the last answer, so a fixed reduction follows the outer residuals down.
 LOOSE, TIGHT = 0.1, 1e-12
 MOST_STEPS = 1000
+# Below this relative size the gradient is rounding error, which a singular system would magnify.
+GRADIENT_NOISE = 1e-14
 
 
 class OperatorBlock(PythonBlock):
-    """By conjugate gradients. `proximal` adds the term in P's metric, as `QuadraticBlock` does."""
+    """A quadratic block solved by conjugate gradients.
+
+    `proximal` adds the term in P's metric, as `QuadraticBlock` does.
+    """
 
     def __init__(
         self,
@@ -47,8 +52,7 @@ class OperatorBlock(PythonBlock):
         gradient = self._P @ (self.x + share * (self.x_bar - self.x)) + self._q
         gradient += rho * self._operator.adjoint(self.image - target)
         system = LinearOperator((self.size, self.size), product, dtype=np.float64)
-        # Below this the gradient is rounding error, which a singular system would magnify.
-        noise = 1e-14 * (np.linalg.norm(self._q) + rho * np.linalg.norm(target))
+        noise = GRADIENT_NOISE * (np.linalg.norm(self._q) + rho * np.linalg.norm(target))
         step, _ = cg(
             system, -gradient, rtol=LOOSE if self._proximal else TIGHT, atol=noise,
             maxiter=MOST_STEPS,

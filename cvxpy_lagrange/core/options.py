@@ -75,7 +75,7 @@ linear_solver = one_of("auto", "direct", "cg")
 def checked(
     options: Mapping[str, Any], checks: Mapping[str, Check], also_known: Iterable[str] = ()
 ) -> dict[str, Any]:
-    """The options that are not None, each through its check."""
+    """Return the options that are not None, each through its check."""
     for name in options:
         if name not in checks:
             nearest = difflib.get_close_matches(str(name), [*checks, *also_known], 1, 0.5)

@@ -8,19 +8,23 @@ from cvxpy_lagrange.linalg.vectors cimport copy, dot
 
 import numpy as np
 
-# Rows stay within this factor of the overall penalty. Equalities sit at its top.
+# Rows stay clamp this factor of the overall penalty. Equalities sit at its top.
 cdef double WEIGHT_RANGE = 1e3
 cdef double BETA_RANGE = 1e6
+# One observation is noisy, so it moves β's target, or a weight, by at most these factors.
+cdef double BETA_CHANGE = 100, WEIGHT_CHANGE = 10
 # Movement below this is rounding.
-cdef double STILL = 1e-14
+cdef double MOVE_FLOOR = 1e-14
 
 
-cdef inline double within(double value, double factor) noexcept nogil:
+cdef inline double clamp(double value, double factor) noexcept nogil:
     return min(max(value, 1 / factor), factor)
 
 
 cdef class Penalty:
-    """The first `fixed` rows keep a high weight; the others adapt, a group at a time.
+    """The penalty β·diag(weight) on the rows.
+
+    The first `fixed` rows keep a high weight; the others adapt, a group at a time.
 
     `version` changes whenever a weight does.
     """
@@ -38,7 +42,7 @@ cdef class Penalty:
             self._group_size = ints(self._group_sizes, self._groups)
 
     def set_range(self, double factor):
-        """Before the first step."""
+        """Set the weights' range, and put the fixed rows at its top. Call before any step."""
         cdef Py_ssize_t i
         self._range = factor
         for i in range(self._fixed):
@@ -65,9 +69,9 @@ cdef class Penalty:
         for i in range(self._fixed, size):
             down += primal[i] * primal[i] * (self.weight[i] if size == self.rows else 1)
         up, down = sqrt(up), self.beta * sqrt(down)
-        if max(up, down) > STILL:
-            target = self.beta * within((up + STILL) / (down + STILL), 100)
-            self.wanted = within(sqrt(self.wanted * target), BETA_RANGE)
+        if max(up, down) > MOVE_FLOOR:
+            target = self.beta * clamp((up + MOVE_FLOOR) / (down + MOVE_FLOOR), BETA_CHANGE)
+            self.wanted = clamp(sqrt(self.wanted * target), BETA_RANGE)
 
     def reweigh(self, primal_move, dual_move):
         """Move each group's weight half way to its own ratio, and take up the wanted β."""
@@ -77,9 +81,9 @@ cdef class Penalty:
         cdef double weight, up, down
         for k in range(self._groups):
             n, weight = self._group_size[k], self.weight[at]
-            up = sqrt(dot(n, dual + at, dual + at)) + STILL
-            down = self.beta * weight * sqrt(dot(n, primal + at, primal + at)) + STILL
-            weight = within(weight * within(sqrt(up / down), 10), self._range)
+            up = sqrt(dot(n, dual + at, dual + at)) + MOVE_FLOOR
+            down = self.beta * weight * sqrt(dot(n, primal + at, primal + at)) + MOVE_FLOOR
+            weight = clamp(weight * clamp(sqrt(up / down), WEIGHT_CHANGE), self._range)
             for i in range(at, at + n):
                 self.weight[i], self.inverse[i] = weight, 1 / weight
             at += n

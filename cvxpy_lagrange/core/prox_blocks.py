@@ -21,7 +21,7 @@ MOST_INNER_STEPS = 5000
 
 
 class ProxBlock(PythonBlock):
-    """One prox, with D = ‖A‖²I: exact if AᵀA is a multiple of the identity, else linearised.
+    """A block solved by one prox, with D = ‖A‖²I: exact if AᵀA = D, else linearised.
 
     `sigma` weighs the strong-convexity term. `subgradient` is one of f at the last iterate.
     """
@@ -51,7 +51,7 @@ class ProxBlock(PythonBlock):
 
 
 class InnerBlock(ProxBlock):
-    """Any A with an exact D, by accelerated proximal gradient steps with adaptive restarts."""
+    """A block with any A and an exact D, solved by restarted accelerated proximal gradients."""
 
     def __init__(
         self, prox: Prox, operator: Operator, penalty: Penalty, deadline: Deadline
@@ -63,7 +63,7 @@ class InnerBlock(ProxBlock):
         return self.image
 
     def minimise(self, tau: float, rho: float, target: Vector) -> Vector:
-        """In terms of the iterate: f(x) + ρ/2τ·‖Ax - centre‖²."""
+        """Return the x that minimises f(x) + ρ/2τ·‖Ax - centre‖²."""
         centre = (1 - tau) * self.forward(self.x) + tau * target
         step = tau / (rho * self._norm_squared)
         x = ahead = (1 - tau) * self.x + tau * self.x_bar

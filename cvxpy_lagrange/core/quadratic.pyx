@@ -14,6 +14,11 @@ import numpy as np
 # Keeps the system quasi-definite when P is singular. LDLᵀ does not pivot, so it must grow
 # with the penalty.
 cdef double SIGMA = 1e-6
+# If P is indefinite: the share of σ that keeps a diagonal entry positive, and σ's rise on a retry.
+cdef double LEAST_DIAGONAL = 1e-3, SIGMA_GROWTH = 10
+# The exact subproblem takes a lighter σ, relative to ρAᵀA, and refines it away down to rounding.
+cdef double EXACT_SIGMA = 1e-9, EXACT_TOLERANCE = 1e-14
+cdef int EXACT_REFINEMENTS = 8
 
 
 cdef class Saddle(Refined):
@@ -39,7 +44,9 @@ cdef class Saddle(Refined):
 
 
 cdef class QuadraticBlock(Subproblem):
-    """With `proximal`, the subproblem gains (1 - τ)/2·‖x̃ - x‖²_P + σ/2·‖x̃ - x̄‖².
+    """A quadratic block, solved through its saddle system.
+
+    With `proximal`, the subproblem gains (1 - τ)/2·‖x̃ - x‖²_P + σ/2·‖x̃ - x̄‖².
 
     Its matrix is then P + σI + ρAᵀWA for every τ, so one factorisation serves a whole run.
     Without, the subproblem is the paper's own, and σ is refined away.
@@ -81,7 +88,7 @@ cdef class QuadraticBlock(Subproblem):
             self._exact._reserve(self.size, solver.size)
 
     def forget_factors(self):
-        """Someone else has used the solver."""
+        """Force a new factorisation, after someone else has used the solver."""
         self._factored_for = 0
 
     cdef int _factor(self, double stiffness) except -1 nogil:
@@ -90,7 +97,7 @@ cdef class QuadraticBlock(Subproblem):
         self._sigma = SIGMA * max(stiffness, 1)
         if not self._proximal:
             self._sigma = peak(self.A.nnz, self.A.value)
-            self._sigma = 1e-9 * stiffness * self._sigma * self._sigma + 1e-100
+            self._sigma = EXACT_SIGMA * stiffness * self._sigma * self._sigma + 1e-100
         mix(
             self.rows, -1 / stiffness, self.penalty.inverse, 0, self.penalty.inverse,
             self._diagonal + self.size,
@@ -98,15 +105,15 @@ cdef class QuadraticBlock(Subproblem):
         while True:
             self._sigma = max(self._sigma, self.convexifying)
             for i in range(self.size):
-                self._diagonal[i] = max(self._own[i] + self._sigma, 1e-3 * self._sigma)
+                self._diagonal[i] = max(self._own[i] + self._sigma, LEAST_DIAGONAL * self._sigma)
             if not (self.solver.factor(self._diagonal) and self.P.nnz and self._sigma < 1):
                 break
-            self.convexifying = 10 * self._sigma
+            self.convexifying = SIGMA_GROWTH * self._sigma
         self._factored_for, self._version = stiffness, self.penalty.version
         return 0
 
     cdef int _solve_exactly(self, double tau) except -1 nogil:
-        """(P + ρ/τ·AᵀWA) x̃ = ρ/τ·AᵀW·target - (q + (1 - τ)Px)/τ"""
+        """Solve (P + ρ/τ·AᵀWA) x̃ = ρ/τ·AᵀW·target - (q + (1 - τ)Px)/τ, with refinement."""
         cdef Py_ssize_t n = self.size
         cdef double* z = self._solution
         self.P.multiply(self._x, self._rhs)
@@ -115,8 +122,9 @@ cdef class QuadraticBlock(Subproblem):
         axpy(n, self._sigma, self._x_bar, z)
         self.solver.solve(z, z)
         self._exact.refine(
-            self._rhs, z, 1e-14 * (peak(n, self._rhs) + peak(self.rows, z + n)) + 1e-100,
-            1e-14 * (peak(self.rows, self._rhs + n) + peak(n, z)) + 1e-100, 8,
+            self._rhs, z, EXACT_TOLERANCE * (peak(n, self._rhs) + peak(self.rows, z + n)) + 1e-100,
+            EXACT_TOLERANCE * (peak(self.rows, self._rhs + n) + peak(n, z)) + 1e-100,
+            EXACT_REFINEMENTS,
         )
         return 0
 

@@ -18,9 +18,12 @@ from cvxpy_lagrange.linalg.vectors cimport axpy, copy, mix, wide
 
 import numpy as np
 
+# The work of a step's vector passes, in about nanoseconds for each row of each block.
+cdef double ROW_WORK = 2.5
+
 
 cpdef double next_tau(double tau, bint accelerated) noexcept nogil:
-    """(C2) for the rate 1/k², and (C1) for 1/k."""
+    """Return the next τ: by (C2) for the rate 1/k², and by (C1) for 1/k."""
     return 2 * tau / (tau + sqrt(tau * tau + 4)) if accelerated else tau / (1 + tau)
 
 
@@ -73,7 +76,7 @@ cdef class Iteration:
         self._last_image = self._memory.doubles(rows)
 
     cdef double _rho(self) noexcept nogil:
-        """τβᵏ, where βᵏ is β/τ at the rate 1/k; at 1/k² it is β/τ², or β for P3."""
+        """Return ρ = τβᵏ, where βᵏ is β/τ at the rate 1/k; at 1/k² it is β/τ², or β for P3."""
         if not self._accelerated:
             return self.penalty.beta
         return self.penalty.beta * self.tau if self._form == 3 else self.penalty.beta / self.tau
@@ -85,7 +88,7 @@ cdef class Iteration:
         return scale * self.penalty.weights() * self.residual
 
     def multiplier(self):
-        """The paper's λᵏ."""
+        """Return the paper's λᵏ."""
         return self.lambda_bar + self._second_correction()
 
     def start(self, points, multiplier, double tau=1):
@@ -113,14 +116,14 @@ cdef class Iteration:
         return (<Subproblem>self._block[i])._image
 
     cdef int _p1(self, double rho) except -1 nogil:
-        """[G110], [G113], [G120] and [G85]: one block."""
+        """Solve P1's one block, as in [G110], [G113], [G120] and [G85]."""
         cdef double* image = self._answer(0, rho, self._target)
         mix(self._rows, 1, image, -1, self._b, self._miss)
         axpy(self._rows, -1, image, self._target)
         return 0
 
     cdef int _p2(self, double rho) except -1 nogil:
-        """Algorithms 1 and 2: two blocks in turn, and x̄₂ = x̃₂."""
+        """Solve P2's two blocks in turn, with x̄₂ = x̃₂, as in Algorithms 1 and 2."""
         cdef Py_ssize_t n = self._rows
         cdef double* target = self._target
         cdef double* miss = self._miss
@@ -144,7 +147,10 @@ cdef class Iteration:
         return 0
 
     cdef int _p3(self, double rho) except -1 nogil:
-        """Algorithms 3 and 4: a sweep, then vᵢ ← vᵢ - γ(dᵢ - dᵢ₊₁) with dᵢ = vᵢ - Aᵢx̃ᵢ."""
+        """Sweep P3's blocks and correct them, as in Algorithms 3 and 4.
+
+        The correction is vᵢ ← vᵢ - γ(dᵢ - dᵢ₊₁), with dᵢ = vᵢ - Aᵢx̃ᵢ.
+        """
         cdef Py_ssize_t i, n = self._rows
         cdef double* image
         cdef double* v
@@ -166,7 +172,7 @@ cdef class Iteration:
         return 0
 
     cdef int _step(self) except -1 nogil:
-        """Each form leaves Ax̃ - b in `_miss`, and base - Ax̃ in `_target`."""
+        """Take one step. Each form leaves Ax̃ - b in `_miss`, and base - Ax̃ in `_target`."""
         cdef Py_ssize_t n = self._rows
         cdef double tau = self.tau, rho = self._rho()
         cdef double pull = (2 if self._form == 1 else 1) - self._gamma
@@ -198,6 +204,6 @@ cdef class Iteration:
                 self._step()
 
     def spent(self):
-        """The work counted so far."""
-        passes = 2.5 * self.count * self._rows * self._size
+        """Return the work counted so far."""
+        passes = ROW_WORK * self.count * self._rows * self._size
         return passes + sum([block.spent() for block in self.blocks])

@@ -27,7 +27,7 @@ cdef class Subproblem:
             raise NotImplementedError
 
     def forward(self, x):
-        """A·x"""
+        """Return A·x."""
         raise NotImplementedError
 
     def move_to(self, x, bint with_image=True):
@@ -38,15 +38,15 @@ cdef class Subproblem:
             self.image[:] = self.forward(self.x)
 
     def position(self):
-        """The vector whose movement the penalty weighs against the multiplier's."""
+        """Return the vector whose movement the penalty weighs against the multiplier's."""
         return self.image
 
     def spent(self):
-        """The work counted so far, beyond passes over the vectors."""
+        """Return the work counted so far, beyond passes over the vectors."""
         return 0.0
 
     def refactor_work(self):
-        """What a change of penalty costs."""
+        """Return the work that a change of penalty costs."""
         return 0.0
 
 
@@ -84,10 +84,10 @@ cdef class IndicatorBlock(Subproblem):
 
 
 cdef class PythonBlock(Subproblem):
-    """Subclass this in Python, with `forward` and `minimise`."""
+    """A block written in Python: subclass it, with `forward` and `minimise`."""
 
     def minimise(self, tau, rho, target):
-        """The next iterate."""
+        """Return the next iterate."""
         raise NotImplementedError
 
     def move_to(self, x, bint with_image=True):

@@ -70,7 +70,7 @@ cdef class Arena:
 
 
 def extremes(array):
-    """The least and greatest of the entries and 0; both NaN if an entry is.
+    """Return the least and greatest of the entries and 0; both NaN if an entry is.
 
     NumPy's reductions cost more to call than a tiny problem can afford.
     """
@@ -85,7 +85,7 @@ def extremes(array):
 
 
 def ones(Py_ssize_t size, dtype=float):
-    """As NumPy's, which is written in Python."""
+    """Return an array of ones, with less overhead than `np.ones`."""
     out = np.empty(size, dtype)
     out.fill(1)
     return out

@@ -15,12 +15,17 @@ import numpy as np
 
 # Each solve cuts its residual by this factor. Looser ones mislead the adaptation of the penalty.
 cdef double REDUCTION = 0.15
-cdef int LONGEST_SLACK = 3
-cdef int MOST_STEPS = 500
+cdef int LONGEST_SLACK = 3  # rows; a longer column would keep many others from being eliminated
+cdef int MOST_STEPS = 500  # the next solve carries on from where this one stops
+# The work of a step's vector passes, per unknown; and of a solve's set-up, in steps.
+cdef double VECTOR_WORK = 5, SETUP_STEPS = 0.6
 
 
 cdef class ConjugateGradient(LinearSolver):
-    """Each solve starts from the last solution, so its error shrinks as the outer steps do."""
+    """An inexact saddle solver: Jacobi-preconditioned conjugate gradients.
+
+    Each solve starts from the last solution, so its error shrinks as the outer steps do.
+    """
 
     cdef Arena _memory
     cdef Deadline _deadline
@@ -41,7 +46,7 @@ cdef class ConjugateGradient(LinearSolver):
         cdef Py_ssize_t j, p, n = A.cols, m = A.rows
         self._memory, self._deadline, self._P, self._A, self._At = Arena(), deadline, P, A, At
         self._n, self._m, self.size, self.accuracy = n, m, n + m, REDUCTION
-        self.solve_work = self.factor_work = P.work + A.work + At.work + 5.0 * self.size
+        self.solve_work = self.factor_work = P.work + A.work + At.work + VECTOR_WORK * self.size
         self._slack, self._coefficient = self._memory.ints(m), self._memory.doubles(m)
         self._own, self._shift = self._memory.doubles(n), self._memory.doubles(n)
         self._stiffness, self._image = self._memory.doubles(m), self._memory.doubles(m)
@@ -99,8 +104,8 @@ cdef class ConjugateGradient(LinearSolver):
             self._jacobi[j] = 1 / max(total, 1e-14 * plain)
         return 0
 
-    cdef void _settle(self, double* slacks, double* y) noexcept nogil:
-        """Given the slacks' right-hand side, and A·x less the rows', find the slacks and y."""
+    cdef void _solve_slacks(self, double* slacks, double* y) noexcept nogil:
+        """Find the slacks and y, given the slacks' right-hand side and A·x less the rows'."""
         cdef Py_ssize_t i
         for i in range(self._m):
             slacks[self._slack[i]] -= self._coefficient[i] * self._stiffness[i] * y[i]
@@ -119,15 +124,15 @@ cdef class ConjugateGradient(LinearSolver):
     cdef void _complete(self, const double* rhs, double* slacks, double* y) noexcept nogil:
         copy(self._n, rhs, slacks)
         mix(self._m, 1, self._image, -1, rhs + self._n, y)
-        self._settle(slacks, y)
+        self._solve_slacks(slacks, y)
 
     cdef int solve(self, const double* rhs, double* out) except -1 nogil:
         cdef Py_ssize_t j, n = self._n, m = self._m
         cdef double* slacks = self._scratch
         cdef double* residual = slacks + n + 1
         cdef double* direction = residual + n
-        cdef double* curved = direction + n
-        cdef double* spare = curved + n
+        cdef double* product = direction + n
+        cdef double* spare = product + n
         cdef double* image = spare + n
         cdef double* y = image + m
         cdef double energy, length, goal = 0, previous = 1
@@ -151,15 +156,15 @@ cdef class ConjugateGradient(LinearSolver):
             self._A.multiply(direction, image)
             clear(n, slacks)
             copy(m, image, y)
-            self._settle(slacks, y)
-            self._gradient(direction, y, spare, curved)
-            length, previous = energy / dot(n, direction, curved), energy
+            self._solve_slacks(slacks, y)
+            self._gradient(direction, y, spare, product)
+            length, previous = energy / dot(n, direction, product), energy
             if not 0 < length < 1e100:
                 break
             axpy(n, length, direction, self._x)
             axpy(m, length, image, self._image)
-            axpy(n, -length, curved, residual)
-        self.spent += 0.6 * self.solve_work
+            axpy(n, -length, product, residual)
+        self.spent += SETUP_STEPS * self.solve_work
         self._complete(rhs, slacks, y)
         mix(n, 1, self._x, 1, slacks, out)
         copy(m, y, out + n)

@@ -1,4 +1,4 @@
-"""How long kernels notice Ctrl-C and the time limit."""
+"""Interrupting long-running kernels on Ctrl-C or at the time limit."""
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
@@ -14,7 +14,7 @@ class OutOfTime(Exception):
 
 
 cdef class Deadline:
-    """Kernels report their counted work here, and are interrupted by an exception."""
+    """A time limit, checked as kernels report their work; raises `OutOfTime` once passed."""
 
     def __init__(self, seconds=None):
         self.reset(seconds)
@@ -26,7 +26,7 @@ cdef class Deadline:
         return self._cancelled or (self._at < INFINITY and perf_counter() >= self._at)
 
     def cancel(self):
-        """From any thread: pass now, for good."""
+        """Make the deadline pass now, for good. Safe to call from any thread."""
         self._cancelled = True
 
     cdef int spend(self, double work) except -1 nogil:

@@ -11,10 +11,12 @@ from cvxpy_lagrange.linalg.vectors cimport copy
 
 # Picking out single eigenvectors beats divide and conquer up to this share of the spectrum.
 cdef double FEW_VECTORS = 0.1
+# Bisection for the least eigenvalue λ. It limits a step to -1/λ, so a small one hardly matters.
+cdef double HIGHEST_BOUND = -0.01, BRACKET_GROWTH = 4, BOUND_ACCURACY = 1e-3
 
 
 cdef int count_below(int n, double* diagonal, double* off, double shift) noexcept nogil:
-    """How many eigenvalues of a tridiagonal matrix lie under the shift, by Sturm's sequence."""
+    """Count the eigenvalues of a tridiagonal matrix under the shift, by Sturm's sequence."""
     cdef int i, count = 0
     cdef double pivot = 1
     for i in range(n):
@@ -41,7 +43,7 @@ cdef class Eigen:
         self._support, self._copies = self._memory.ints(2 * side), self._memory.doubles(2 * side)
 
     cdef int _reduce(self, int n, double* matrix) noexcept nogil:
-        """To tridiagonal form. Returns 0 for a matrix with NaN, on which LAPACK may not end."""
+        """Reduce to tridiagonal form. Returns 0 given NaN, on which LAPACK may not end."""
         cdef int i, info
         dsytrd(
             b"L", &n, matrix, &n, self._diagonal, self._off, self._reflectors, self._work,
@@ -71,11 +73,11 @@ cdef class Eigen:
         return info == 0
 
     cdef int decompose(self, int n, double* matrix) noexcept nogil:
-        """Every eigenpair, ascending. Returns 0 on failure."""
+        """Find every eigenpair, ascending. Returns 0 on failure."""
         return self._reduce(n, matrix) and self._all_pairs(n) and self._restore(n, matrix, 0, n)
 
     cdef int smaller_side(self, int n, double* matrix, int* first, bint* negative) noexcept nogil:
-        """The eigenpairs of the rarer sign, from column `first`. Returns their count, or -1."""
+        """Find the eigenpairs of the rarer sign, from column `first`; return their count or -1."""
         if not self._reduce(n, matrix):
             return -1
         cdef int below = count_below(n, self._diagonal, self._off, 0), found, info
@@ -101,18 +103,18 @@ cdef class Eigen:
         return count if self._all_pairs(n) and self._restore(n, matrix, low - 1, count) else -1
 
     cdef double least(self, int n, double* matrix) noexcept nogil:
-        """A lower bound within 0.1% on the least eigenvalue if that is under -0.01; else -0.01.
+        """Return a lower bound on the least eigenvalue, or NaN if it or the matrix is not finite.
 
-        NaN if the matrix or the bound is not finite.
+        The bound is at most HIGHEST_BOUND, and within BOUND_ACCURACY of an eigenvalue under that.
         """
-        cdef double low = -0.01, high = -0.01, middle
+        cdef double low = HIGHEST_BOUND, high = HIGHEST_BOUND, middle
         if not self._reduce(n, matrix):
             return NAN
         while count_below(n, self._diagonal, self._off, low):
-            low, high = 4 * low, low
+            low, high = BRACKET_GROWTH * low, low
             if not isfinite(2 * low):
                 return NAN
-        while high - low > 1e-3 * fabs(high):
+        while high - low > BOUND_ACCURACY * fabs(high):
             middle = (low + high) / 2
             if count_below(n, self._diagonal, self._off, middle):
                 high = middle

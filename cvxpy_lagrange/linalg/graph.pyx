@@ -9,7 +9,7 @@ from cvxpy_lagrange.linalg.sparse import require_indexable
 
 
 cdef class Graph:
-    """Built from off-diagonal entries, each given once in either triangle. Repeats are allowed.
+    """Adjacency lists of off-diagonal entries, given in either triangle. Repeats are allowed.
 
     `entry[p]` is the number of the matrix entry behind the edge `neighbour[p]`.
     """
@@ -44,7 +44,7 @@ cdef class Graph:
 
 
 def off_diagonals(Matrix P, Matrix A):
-    """The rows, columns and values under the diagonal of [[P, Aᵀ], [A, 0]], for a symmetric P."""
+    """Return the rows, columns and values under the diagonal of a symmetric [[P, Aᵀ], [A, 0]]."""
     cdef Py_ssize_t i, p, count = A.nnz
     for i in range(P.rows):
         for p in range(P.start[i], P.start[i + 1]):

@@ -6,7 +6,7 @@ from cvxpy_lagrange.linalg.symbolic cimport SymbolicFactor
 
 cdef class LDL(LinearSolver):
     cdef Arena _memory
-    cdef readonly SymbolicFactor layout
+    cdef readonly SymbolicFactor symbolic
     cdef Deadline _deadline
     cdef readonly object values
     cdef double* entries

@@ -4,6 +4,6 @@ from cvxpy_lagrange.linalg.symbolic import SymbolicFactor
 from cvxpy_lagrange.linalg.types import Vector
 
 class LDL(LinearSolver):
-    layout: SymbolicFactor
+    symbolic: SymbolicFactor
     values: Vector
-    def __init__(self, layout: SymbolicFactor, values: Vector, deadline: Deadline) -> None: ...
+    def __init__(self, symbolic: SymbolicFactor, values: Vector, deadline: Deadline) -> None: ...

@@ -11,13 +11,21 @@ from cvxpy_lagrange.linalg.arrays cimport doubles
 from cvxpy_lagrange.linalg.dense cimport gemm
 from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot, wide
 
-cdef int BATCH = 128
+# Batching: how many columns go into one product, and the width from which an update goes alone.
+cdef int BATCH = 128, NARROWEST_UNBATCHED = 8
 # BLAS handles a cell some ten times faster than an indexed update does.
 cdef double BATCH_DENSITY = 0.12
+# What packing a column costs, in indexed updates: for each of the panel's rows, and once.
+cdef double PACK_ROW = 0.4, PACK_OVERHEAD = 10
 # Below this many multiplications a BLAS call costs more than it saves.
 cdef int SMALLEST_PRODUCT = 400
+cdef int WIDEST_UNSPLIT = 6  # likewise, a block this narrow is factored by plain loops
+# An update's work, for the deadline: one multiplication, and scattering a cell in multiplications.
+cdef double PRODUCT_WORK = 0.05, SCATTER_PRODUCTS = 10
 # What replaces a pivot that rounding has wiped out. Large enough to keep the factor bounded.
 cdef double REPAIRED_PIVOT = 1e-7
+# Relative to the diagonal entry: a pivot that counts as wiped out, and the least replacement.
+cdef double PIVOT_TOLERANCE = 1e-15, REPAIRED_SHARE = 1e-13
 
 
 cdef struct Update:
@@ -31,14 +39,15 @@ cdef struct Update:
 
 cdef inline Update update_from(LDL ldl, Py_ssize_t number, int end) noexcept nogil:
     cdef Update u
-    cdef int source = ldl.layout.updates[2 * number], offset = ldl.layout.updates[2 * number + 1]
-    cdef int below = ldl.layout.rows_at[source + 1] - ldl.layout.rows_at[source]
-    u.width = ldl.layout.first[source + 1] - ldl.layout.first[source]
-    u.ld = below + (u.width if source >= ldl.layout.scalars else 0)
+    cdef int source = ldl.symbolic.updates[2 * number]
+    cdef int offset = ldl.symbolic.updates[2 * number + 1]
+    cdef int below = ldl.symbolic.rows_at[source + 1] - ldl.symbolic.rows_at[source]
+    u.width = ldl.symbolic.first[source + 1] - ldl.symbolic.first[source]
+    u.ld = below + (u.width if source >= ldl.symbolic.scalars else 0)
     u.height, u.span = below - offset, 1
-    u.rows = ldl.layout.rows + ldl.layout.rows_at[source] + offset
-    u.values = ldl._factor + ldl.layout.values_at[source] + u.ld - u.height
-    u.inverse = ldl._inverse + ldl.layout.first[source]
+    u.rows = ldl.symbolic.rows + ldl.symbolic.rows_at[source] + offset
+    u.values = ldl._factor + ldl.symbolic.values_at[source] + u.ld - u.height
+    u.inverse = ldl._inverse + ldl.symbolic.first[source]
     while u.span < u.height and u.rows[u.span] < end:
         u.span += 1
     return u
@@ -61,7 +70,7 @@ cdef wide subtract_by_blas(LDL ldl, Update* u, double* panel, int ld) noexcept n
     cdef Py_ssize_t a, b, c
     cdef int* targets = ldl._targets
     cdef double* out = panel + <Py_ssize_t>targets[0] * (ld + 1)
-    cdef double* scaled = ldl._scaled + BATCH * ldl.layout.widest
+    cdef double* scaled = ldl._scaled + BATCH * ldl.symbolic.widest
     for c in range(u.width):
         for a in range(u.span):
             scaled[a + c * u.span] = u.values[a + c * u.ld] * u.inverse[c]
@@ -108,27 +117,27 @@ cdef wide factor_narrow(
 
 
 cdef wide forward(
-    SymbolicFactor layout, double* factor, double* inverse, double* x, double* z
+    SymbolicFactor symbolic, double* factor, double* inverse, double* x, double* z
 ) noexcept nogil:
     cdef Py_ssize_t i, j, c, p, tail, end, k, width, height
-    cdef int* rows = layout.rows
+    cdef int* rows = symbolic.rows
     cdef double* a
     cdef double t, t1, t2, t3
-    for j in range(layout.scalars):
-        t, end = x[j] * inverse[j], layout.rows_at[j + 1]
-        tail = layout.rows_at[j] + layout.dense_from[j]
-        for p in range(layout.rows_at[j], tail):
+    for j in range(symbolic.scalars):
+        t, end = x[j] * inverse[j], symbolic.rows_at[j + 1]
+        tail = symbolic.rows_at[j] + symbolic.dense_from[j]
+        for p in range(symbolic.rows_at[j], tail):
             x[rows[p]] -= t * factor[p]
         if tail < end:
             axpy(end - tail, -t, factor + tail, x + rows[tail])
-    for j in range(layout.scalars, layout.panels):
-        k, rows = layout.first[j], layout.rows + layout.rows_at[j]
-        width = layout.first[j + 1] - k
-        height, c = width + layout.rows_at[j + 1] - layout.rows_at[j], 0
+    for j in range(symbolic.scalars, symbolic.panels):
+        k, rows = symbolic.first[j], symbolic.rows + symbolic.rows_at[j]
+        width = symbolic.first[j + 1] - k
+        height, c = width + symbolic.rows_at[j + 1] - symbolic.rows_at[j], 0
         for i in range(height):
             z[i] = x[k + i] if i < width else 0
         while c + 4 <= width:
-            a = factor + layout.values_at[j] + c * height
+            a = factor + symbolic.values_at[j] + c * height
             t = z[c] * inverse[k + c]
             z[c + 1] -= t * a[c + 1]
             t1 = z[c + 1] * inverse[k + c + 1]
@@ -142,7 +151,7 @@ cdef wide forward(
                 )
             c += 4
         while c < width:
-            a = factor + layout.values_at[j] + c * height
+            a = factor + symbolic.values_at[j] + c * height
             axpy(height - c - 1, -z[c] * inverse[k + c], a + c + 1, z + c + 1)
             c += 1
         for i in range(width):
@@ -152,16 +161,16 @@ cdef wide forward(
 
 
 cdef wide backward(
-    SymbolicFactor layout, double* factor, double* inverse, double* x, double* z
+    SymbolicFactor symbolic, double* factor, double* inverse, double* x, double* z
 ) noexcept nogil:
     cdef Py_ssize_t i, j, c, p, tail, end, k, width, below
     cdef int* rows
     cdef double* a
     cdef double t
-    for j in range(layout.panels - 1, layout.scalars - 1, -1):
-        k, rows = layout.first[j], layout.rows + layout.rows_at[j]
-        width, below = layout.first[j + 1] - k, layout.rows_at[j + 1] - layout.rows_at[j]
-        a = factor + layout.values_at[j]
+    for j in range(symbolic.panels - 1, symbolic.scalars - 1, -1):
+        k, rows = symbolic.first[j], symbolic.rows + symbolic.rows_at[j]
+        width, below = symbolic.first[j + 1] - k, symbolic.rows_at[j + 1] - symbolic.rows_at[j]
+        a = factor + symbolic.values_at[j]
         for i in range(below):
             z[i] = x[rows[i]]
         for c in range(width):
@@ -169,11 +178,11 @@ cdef wide backward(
         for c in range(width - 1, -1, -1):
             t = dot(width - c - 1, a + c * (width + below) + c + 1, x + k + c + 1)
             x[k + c] = (x[k + c] - t) * inverse[k + c]
-    rows = layout.rows
-    for j in range(layout.scalars - 1, -1, -1):
-        t, end = x[j], layout.rows_at[j + 1]
-        tail = layout.rows_at[j] + layout.dense_from[j]
-        for p in range(layout.rows_at[j], tail):
+    rows = symbolic.rows
+    for j in range(symbolic.scalars - 1, -1, -1):
+        t, end = x[j], symbolic.rows_at[j + 1]
+        tail = symbolic.rows_at[j] + symbolic.dense_from[j]
+        for p in range(symbolic.rows_at[j], tail):
             t -= factor[p] * x[rows[p]]
         if tail < end:
             t -= dot(end - tail, factor + tail, x + rows[tail])
@@ -181,20 +190,22 @@ cdef wide backward(
 
 
 cdef class LDL(LinearSolver):
-    """`values` holds the off-diagonal entries in the graph's order; its owner may change them.
+    """A direct solver: the numeric LDLᵀ factor on a given symbolic factor.
+
+    `values` holds the off-diagonal entries in the graph's order; its owner may change them.
 
     In exact arithmetic each pivot has its diagonal entry's sign. One that has not is repaired.
     """
 
-    def __init__(self, SymbolicFactor layout, values, Deadline deadline):
-        cdef Py_ssize_t tallest = layout.tallest, widest = layout.widest
-        self._memory, self.layout, self._deadline = Arena(), layout, deadline
-        self.values, self.entries = values, doubles(values, layout.entries)
-        self.size, self.factor_work = layout.size, layout.factor_work
-        self.solve_work = layout.solve_work
-        if layout._tree is not None:
-            layout.build()
-        self._factor = self._memory.doubles(layout.stored)
+    def __init__(self, SymbolicFactor symbolic, values, Deadline deadline):
+        cdef Py_ssize_t tallest = symbolic.tallest, widest = symbolic.widest
+        self._memory, self.symbolic, self._deadline = Arena(), symbolic, deadline
+        self.values, self.entries = values, doubles(values, symbolic.entries)
+        self.size, self.factor_work = symbolic.size, symbolic.factor_work
+        self.solve_work = symbolic.solve_work
+        if symbolic._tree is not None:
+            symbolic.build()
+        self._factor = self._memory.doubles(symbolic.stored)
         self._pivot = self._memory.doubles(self.size)
         self._inverse = self._memory.doubles(self.size)
         self._work, self._local = self._memory.doubles(self.size), self._memory.ints(self.size)
@@ -204,31 +215,31 @@ cdef class LDL(LinearSolver):
         self._product = self._memory.doubles(tallest * widest)
 
     def __str__(self):
-        panels = self.layout.panels - self.layout.scalars
-        return f"LDLᵀ with {self.layout.stored:,} entries and {panels:,} dense panels"
+        panels = self.symbolic.panels - self.symbolic.scalars
+        return f"LDLᵀ with {self.symbolic.stored:,} entries and {panels:,} dense panels"
 
     cdef void _invert_pivot(self, int k, double pivot) noexcept nogil:
         cdef double sign = 1 if self._pivot[k] > 0 else -1
-        if not sign * pivot > 1e-15 * fabs(self._pivot[k]):
-            pivot = sign * max(REPAIRED_PIVOT, fabs(pivot), 1e-13 * fabs(self._pivot[k]))
+        if not sign * pivot > PIVOT_TOLERANCE * fabs(self._pivot[k]):
+            pivot = sign * max(REPAIRED_PIVOT, fabs(pivot), REPAIRED_SHARE * fabs(self._pivot[k]))
             self._repaired += 1
         self._inverse[k] = 1 / pivot
 
     cdef void _factor_columns(self, int begin, int end) noexcept nogil:
         cdef Py_ssize_t j, p, q, u, source
-        cdef Py_ssize_t* at = self.layout.rows_at
-        cdef int* rows = self.layout.rows
+        cdef Py_ssize_t* at = self.symbolic.rows_at
+        cdef int* rows = self.symbolic.rows
         cdef double* factor = self._factor
         cdef double* work = self._work
         cdef double pivot, weight
         for j in range(begin, end):
             pivot = self._pivot[j]
-            if self.layout.updates_at[j + 1] > self.layout.updates_at[j]:
+            if self.symbolic.updates_at[j + 1] > self.symbolic.updates_at[j]:
                 for p in range(at[j], at[j + 1]):
                     work[rows[p]] = factor[p]
-                for u in range(self.layout.updates_at[j], self.layout.updates_at[j + 1]):
-                    source = self.layout.updates[2 * u]
-                    q = at[source] + self.layout.updates[2 * u + 1]
+                for u in range(self.symbolic.updates_at[j], self.symbolic.updates_at[j + 1]):
+                    source = self.symbolic.updates[2 * u]
+                    q = at[source] + self.symbolic.updates[2 * u + 1]
                     weight = factor[q] * self._inverse[source]
                     pivot -= weight * factor[q]
                     for p in range(q + 1, at[source + 1]):
@@ -242,7 +253,7 @@ cdef class LDL(LinearSolver):
     ) noexcept nogil:
         """Factor a dense trapezoid by halves, so that nearly all its work is matrix products."""
         cdef Py_ssize_t a, c, left = width // 2, right = width - left
-        if width <= 6:
+        if width <= WIDEST_UNSPLIT:
             factor_narrow(self, block, k, width, height, ld)
             return
         self._factor_block(block, k, left, height, ld)
@@ -256,22 +267,24 @@ cdef class LDL(LinearSolver):
         self._factor_block(block + left * (ld + 1), k + left, right, height - left, ld)
 
     cdef int _factor_panel(self, int j) except -1 nogil:
-        cdef int i, c, k = self.layout.first[j], end = self.layout.first[j + 1], packed = 0
+        cdef int i, c, k = self.symbolic.first[j], end = self.symbolic.first[j + 1], packed = 0
         cdef int width = end - k
-        cdef int height = width + self.layout.rows_at[j + 1] - self.layout.rows_at[j]
-        cdef double* panel = self._factor + self.layout.values_at[j]
+        cdef int height = width + self.symbolic.rows_at[j + 1] - self.symbolic.rows_at[j]
+        cdef double* panel = self._factor + self.symbolic.values_at[j]
         cdef double cells, area = <double>width * height
         cdef Py_ssize_t number
         cdef Update u
         for i in range(width):
             self._local[k + i], panel[<Py_ssize_t>i * (height + 1)] = i, self._pivot[k + i]
         for i in range(width, height):
-            self._local[self.layout.rows[self.layout.rows_at[j] + i - width]] = i
-        for number in range(self.layout.updates_at[j], self.layout.updates_at[j + 1]):
+            self._local[self.symbolic.rows[self.symbolic.rows_at[j] + i - width]] = i
+        for number in range(self.symbolic.updates_at[j], self.symbolic.updates_at[j + 1]):
             u = update_from(self, number, end)
             cells = u.span * (u.height - 0.5 * u.span)
-            self._deadline.spend(0.05 * cells * (u.width + 10))
-            if u.width < 8 and cells > BATCH_DENSITY * area + 0.4 * height + 10:
+            self._deadline.spend(PRODUCT_WORK * cells * (u.width + SCATTER_PRODUCTS))
+            if u.width < NARROWEST_UNBATCHED and (
+                cells > BATCH_DENSITY * area + PACK_ROW * height + PACK_OVERHEAD
+            ):
                 for c in range(u.width):
                     pack(self, &u, c, packed, width, height)
                     packed += 1
@@ -295,26 +308,26 @@ cdef class LDL(LinearSolver):
         cdef int j
         self._repaired = 0
         self.spent += self.factor_work
-        clear(self.layout.stored, self._factor)
-        for p in range(self.layout.entries):
-            self._factor[self.layout.position[p]] += self.entries[p]
+        clear(self.symbolic.stored, self._factor)
+        for p in range(self.symbolic.entries):
+            self._factor[self.symbolic.position[p]] += self.entries[p]
         for j in range(self.size):
-            self._pivot[j] = diagonal[self.layout.order[j]]
-        self._factor_columns(0, self.layout.scalars)
+            self._pivot[j] = diagonal[self.symbolic.order[j]]
+        self._factor_columns(0, self.symbolic.scalars)
         self._deadline.spend(self.solve_work)
-        for j in range(self.layout.scalars, self.layout.panels):
+        for j in range(self.symbolic.scalars, self.symbolic.panels):
             self._factor_panel(j)
         return self._repaired
 
     cdef int solve(self, const double* rhs, double* out) except -1 nogil:
         cdef Py_ssize_t k
-        cdef int* order = self.layout.order
+        cdef int* order = self.symbolic.order
         self._deadline.spend(self.solve_work)
         self.spent += self.solve_work
         for k in range(self.size):
             self._work[k] = rhs[order[k]]
-        forward(self.layout, self._factor, self._inverse, self._work, self._batch)
-        backward(self.layout, self._factor, self._inverse, self._work, self._batch)
+        forward(self.symbolic, self._factor, self._inverse, self._work, self._batch)
+        backward(self.symbolic, self._factor, self._inverse, self._work, self._batch)
         for k in range(self.size):
             out[order[k]] = self._work[k]
         return 0

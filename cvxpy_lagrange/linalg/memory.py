@@ -10,10 +10,12 @@ from pathlib import Path
 
 # Asking the system takes longer than a small solve, and this much is always assumed to fit.
 ALWAYS_FITS = 64 * 2**20
+# The rest is left for the data, the iterates and the interpreter.
+USABLE_SHARE = 0.8
 
 
 def available_bytes() -> float:
-    """The least of physical memory, the container's limit and the address-space limit.
+    """Return the least of physical memory, the container's limit and the address-space limit.
 
     Memory that other processes use is left out, so that a choice based on this is repeatable.
     """
@@ -37,7 +39,7 @@ def available_bytes() -> float:
 
 
 def fits(size: float) -> bool:
-    return size <= ALWAYS_FITS or size <= 0.8 * available_bytes()
+    return size <= ALWAYS_FITS or size <= USABLE_SHARE * available_bytes()
 
 
 def require(size: float, what: str, advice: str) -> None:

@@ -18,12 +18,16 @@ cdef double DENSE_FLOP = 0.03
 cdef double ORDERING_SHARE = 0.03
 cdef double ALWAYS_ALLOWED = 2e8
 cdef double PER_EDGE = 20
+# The work of scanning one entry of a list; and what visiting a node costs, in entries.
+cdef double SCAN_WORK = 2
+cdef int VISIT_ENTRIES = 10
 # A hub's list is this much longer than the clique it joins. Scanning it each time would cost the
 # square of its length, so it is left stale until it has joined a share of that many cliques.
-cdef int HUB_RATIO = 6
+cdef int HUB_RATIO = 6, HUB_MARGIN = 8
 cdef int HUB_SHARE = 2
 # Once one clique holds this share of the nodes left, their order hardly matters.
 cdef double NEARLY_FULL = 0.85
+cdef int SMALL_CLIQUE = 8  # up to this size, finishing the order costs next to nothing
 
 
 cdef struct Node:
@@ -36,7 +40,7 @@ cdef struct Node:
     int rank, before, after  # its place in the queue
     int follower, last_follower  # the nodes merged into it
     int skipped  # the cliques that it has joined since its list was last brought up to date
-    int heir  # 0 for a variable; for an element, 1 + the element that has absorbed it, or itself
+    int parent  # 0 for a variable; for an element, 1 + the element that has absorbed it, or itself
     int same_hash
     unsigned int hash
 
@@ -142,7 +146,7 @@ cdef class QuotientGraph:
         self.place(p)
         self.refresh(p, -1)
         self.stamp += 1
-        pivot.heir = p + 1
+        pivot.parent = p + 1
         self.members_at[p], pivot.degree = self.used, 0
         for k in range(pivot.length):
             e = self.lists[pivot.first + k]
@@ -151,7 +155,7 @@ cdef class QuotientGraph:
             elif self.node[e].outside >= 0:
                 for q in range(self.members_at[e], self.members_at[e] + self.node[e].length):
                     self.join_clique(self.members[q], pivot)
-                self.node[e].outside, self.node[e].heir = -1, p + 1
+                self.node[e].outside, self.node[e].parent = -1, p + 1
         return 0
 
     cdef void refresh(self, int i, int p) noexcept nogil:
@@ -164,14 +168,14 @@ cdef class QuotientGraph:
         self.comparison += 1
         for k in range(node.length):
             j = e = items[k]
-            while self.node[e].heir and self.node[e].heir != e + 1:
-                e = self.node[e].heir - 1
-            if self.node[j].heir:
-                self.node[j].heir = e + 1
+            while self.node[e].parent and self.node[e].parent != e + 1:
+                e = self.node[e].parent - 1
+            if self.node[j].parent:
+                self.node[j].parent = e + 1
             if e == p or self.seen[e] == self.comparison:
                 continue
             self.seen[e], items[kept] = self.comparison, e
-            if self.node[e].heir:
+            if self.node[e].parent:
                 items[kept] = items[elements]
                 items[elements] = e
                 elements += 1
@@ -179,7 +183,7 @@ cdef class QuotientGraph:
         node.length, node.elements, node.skipped = kept, elements, 0
 
     cdef void weigh_other_elements(self, int p) noexcept nogil:
-        cdef Py_ssize_t q, hub_length = HUB_RATIO * (self.used - self.members_at[p]) + 8
+        cdef Py_ssize_t q, hub_length = HUB_RATIO * (self.used - self.members_at[p]) + HUB_MARGIN
         cdef int k
         cdef Node* node
         cdef Node* element
@@ -187,10 +191,10 @@ cdef class QuotientGraph:
             node = &self.node[self.members[q]]
             if node.length > hub_length + HUB_SHARE * <Py_ssize_t>node.skipped:
                 node.skipped += 1
-                self.scanned += 10
+                self.scanned += VISIT_ENTRIES
                 continue
             self.refresh(self.members[q], p)
-            self.scanned += node.length + node.elements + 10
+            self.scanned += node.length + node.elements + VISIT_ENTRIES
             for k in range(node.first, node.first + node.elements):
                 element = &self.node[self.lists[k]]
                 if element.outside >= 0:
@@ -212,7 +216,8 @@ cdef class QuotientGraph:
                 kept += 1
             else:
                 self.node[j].outside = -1
-                self.node[j].heir = p + 1 if self.node[j].heir == j + 1 else self.node[j].heir
+                if self.node[j].parent == j + 1:
+                    self.node[j].parent = p + 1
         elements = kept
         for k in range(node.elements, node.length):
             j = items[k]
@@ -231,7 +236,7 @@ cdef class QuotientGraph:
         node.hash = code % <unsigned int>self.size
         node.same_hash, self.bucket[node.hash] = self.bucket[node.hash], i
 
-    cdef void merge_twins(self, int i) noexcept nogil:
+    cdef void merge_indistinguishable(self, int i) noexcept nogil:
         """Merge the nodes in i's hash bucket that have the same list."""
         cdef int j, k, code = self.node[i].hash
         cdef Node* node
@@ -285,7 +290,7 @@ cdef class QuotientGraph:
                 i = self.node[i].after
 
     cdef int eliminate_all(self, double budget, Deadline deadline) except -1 nogil:
-        """Returns 0 as soon as ordering and factoring are seen to cost more than the budget."""
+        """Order every node. Returns 0 once ordering or factoring is seen to exceed the budget."""
         cdef Py_ssize_t q
         cdef int p
         cdef double clique, spent = 0, allowance = ORDERING_SHARE * budget + self.allowance
@@ -301,13 +306,13 @@ cdef class QuotientGraph:
                     self.prune(self.members[q], p)
             for q in range(self.members_at[p], self.used):
                 if self.node[self.members[q]].weight and not self.node[self.members[q]].skipped:
-                    self.merge_twins(self.members[q])
+                    self.merge_indistinguishable(self.members[q])
             self.requeue(p)
-            spent += 2 * self.scanned
-            deadline.spend(2 * self.scanned)
+            spent += SCAN_WORK * self.scanned
+            deadline.spend(SCAN_WORK * self.scanned)
             if spent > allowance or DENSE_FLOP * clique * clique * clique / 3 > budget:
                 return 0
-            if self.node[p].degree > max(NEARLY_FULL * self.remaining, 8):
+            if self.node[p].degree > max(NEARLY_FULL * self.remaining, SMALL_CLIQUE):
                 self.place_rest()
         return 1
 

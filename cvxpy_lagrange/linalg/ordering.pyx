@@ -59,7 +59,7 @@ cdef int defer_dense(Graph graph, int* degree, int* state, int threshold) except
 
 
 def elimination_order(Graph graph, double budget, Deadline deadline):
-    """The nodes in order, or None if ordering or factoring is seen to exceed the budget."""
+    """Return the nodes in order, or None if ordering or factoring is seen to exceed the budget."""
     cdef Arena memory = Arena()
     result = np.empty(graph.size, np.int32)
     cdef int* order = ints(result, graph.size)

@@ -12,8 +12,14 @@ from cvxpy_lagrange.linalg.vectors cimport axpy, dot, mix, peak
 cdef enum:
     MOST_STEPS = 8
 
+# Refinement ends after so many steps in a row that each leave more than this share of the residual.
+cdef int MOST_STALLS = 2
+cdef double STALL_RATIO = 0.8
 
-cdef inline double weighed(int split, int size, double* a, double* b, double ratio) noexcept nogil:
+
+cdef inline double weighted_dot(
+    int split, int size, double* a, double* b, double ratio
+) noexcept nogil:
     return dot(split, a, b) + ratio * ratio * dot(size - split, a + split, b + split)
 
 
@@ -46,28 +52,29 @@ cdef class Refined:
         cdef double* image
         cdef double length[MOST_STEPS]
         cdef double along, norm, gain, ratio = top / bottom
-        cdef int idle = 0
+        cdef int stalls = 0
         self.multiply(z, residual)
         mix(n, 1, rhs, -1, residual, residual)
         self.first_top, self.first_bottom = peak(split, residual), peak(n - split, residual + split)
         for k in range(MOST_STEPS + 1):
             self.miss = max(peak(split, residual) / top, peak(n - split, residual + split) / bottom)
-            if self.miss <= 1 or k == min(steps, MOST_STEPS) or idle == 2:
+            if self.miss <= 1 or k == min(steps, MOST_STEPS) or stalls == MOST_STALLS:
                 break
             step, image = self._basis + (2 * k + 1) * n, self._basis + (2 * k + 2) * n
             self.approximate(residual, step)
             self.multiply(step, image)
             for j in range(k):
-                along = weighed(split, n, image, self._basis + (2 * j + 2) * n, ratio) / length[j]
+                along = weighted_dot(split, n, image, self._basis + (2 * j + 2) * n, ratio)
+                along /= length[j]
                 axpy(n, -along, self._basis + (2 * j + 1) * n, step)
                 axpy(n, -along, self._basis + (2 * j + 2) * n, image)
-            length[k] = weighed(split, n, image, image, ratio)
-            along = weighed(split, n, image, residual, ratio) / length[k]
+            length[k] = weighted_dot(split, n, image, image, ratio)
+            along = weighted_dot(split, n, image, residual, ratio) / length[k]
             if not isfinite(along):
                 break
-            norm = weighed(split, n, residual, residual, ratio)
+            norm = weighted_dot(split, n, residual, residual, ratio)
             gain = along * along * length[k] / norm
-            idle = idle + 1 if sqrt(max(1 - gain, 0)) > 0.8 else 0
+            stalls = stalls + 1 if sqrt(max(1 - gain, 0)) > STALL_RATIO else 0
             axpy(n, along, step, z)
             axpy(n, -along, image, residual)
         return 0

@@ -19,6 +19,7 @@ from cvxpy_lagrange.linalg.sparse import Matrix
 TYPICAL_FACTORISATIONS = 4
 TYPICAL_SOLVES = 200
 TYPICAL_CG_STEPS = 10
+CG_VECTOR_WORK = 5  # for each unknown in a step, as in cg.pyx
 # A factorisation this cheap is always taken: it is exact, and Newton's method can share it.
 ALWAYS_AFFORDABLE = 2e7
 
@@ -35,7 +36,8 @@ def saddle_solver(
     if choice == "cg":
         return ConjugateGradient(P, A, At, deadline)
     size = A.rows + A.cols
-    iterative = TYPICAL_SOLVES * TYPICAL_CG_STEPS * (P.work + A.work + At.work + 5 * size)
+    cg_step = P.work + A.work + At.work + CG_VECTOR_WORK * size
+    iterative = TYPICAL_SOLVES * TYPICAL_CG_STEPS * cg_step
     budget = max(iterative / TYPICAL_FACTORISATIONS, ALWAYS_AFFORDABLE)
     rows, cols, values = off_diagonals(P, A)
     allowed = math.inf if choice == "direct" else budget
@@ -53,7 +55,7 @@ def saddle_solver(
 
 
 def is_semidefinite(P: Matrix, allowance: float, deadline: Deadline) -> bool:
-    """Whether no eigenvalue is under -allowance·‖P‖∞. True if that is too dear to find out."""
+    """Return whether no eigenvalue is under -allowance·‖P‖∞; True if too costly to find out."""
     shifted = P.diagonal() + allowance * P.terms(np.ones(P.cols)).max(initial=0) + 1e-300
     none = Matrix.zeros(0, P.cols)
     solver = saddle_solver(P, none, none.transposed(), "auto", deadline)

@@ -6,7 +6,9 @@ import numpy as np
 
 
 cdef class LinearSolver:
-    """`factor_work` and `solve_work` predict one call each; `spent` adds up the calls made.
+    """Abstract: factors a quasi-definite matrix for a given diagonal, and solves with it.
+
+    `factor_work` and `solve_work` predict one call each; `spent` adds up the calls made.
 
     An iterative solver reduces its residual by the factor `accuracy`.
     """
@@ -17,7 +19,7 @@ cdef class LinearSolver:
             raise NotImplementedError
 
     cdef int solve(self, const double* rhs, double* out) except -1 nogil:
-        """`out` may be `rhs`."""
+        """Write the solution for `rhs` to `out`, which may be `rhs`."""
         with gil:
             raise NotImplementedError
 

@@ -2,7 +2,7 @@ from cvxpy_lagrange.linalg.arrays cimport Arena
 
 
 cdef class Matrix:
-    cdef readonly int rows, cols, nnz
+    cdef readonly int rows, cols, nnz, run_entries
     cdef readonly object indptr, indices, data
     cdef int* start
     cdef int* index

@@ -10,6 +10,7 @@ class Matrix:
     rows: int
     cols: int
     nnz: int
+    run_entries: int
     indptr: Indices
     indices: Indices
     data: Vector

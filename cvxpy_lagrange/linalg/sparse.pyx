@@ -12,12 +12,15 @@ import numpy as np
 
 # A stretch of this many adjacent columns is multiplied as a dense vector.
 cdef int SHORTEST_RUN = 12
+cdef int RUN_DIVISOR = 4  # runs pay for their bookkeeping once they hold one entry in this many
+# The work of a product, in about nanoseconds; tools/fit_work.py fits these.
+cdef double ROW_WORK = 1.5, ENTRY_WORK = 0.8, RUN_SAVING = 0.6
 # The graph of a saddle system lists each entry twice, and must still fit 32-bit indices.
 MAX_ENTRIES = INT_MAX // 2
 
 
 cdef Matrix blank(int rows, int cols, Py_ssize_t nnz):
-    """Room for a matrix. Fill it, then call `_find_runs`."""
+    """Allocate a matrix. Fill it, then call `_find_runs`."""
     require_indexable(nnz)
     cdef Matrix made = Matrix.__new__(Matrix)
     made._adopt(rows, cols, np.zeros(rows + 1, np.int32), np.empty(nnz, np.int32), np.empty(nnz))
@@ -76,7 +79,10 @@ cdef wide magnitudes_with_runs(Matrix A, const double* x, double* out) noexcept 
 
 
 cdef class Matrix:
-    """Immutable once built. Columns ascend within a row."""
+    """An immutable compressed-row matrix, whose columns ascend within a row.
+
+    `work` predicts one product, in which `run_entries` entries are multiplied as dense vectors.
+    """
 
     def __init__(self, rows, cols, indptr, indices, data):
         """Copy compressed rows, dropping zeros. Raises ValueError unless they are canonical."""
@@ -133,12 +139,12 @@ cdef class Matrix:
                     run = self._memory.ints(2 * <Py_ssize_t>self.rows)
                 run[2 * i], run[2 * i + 1] = first, last + 1
                 in_runs += last + 1 - first
-        if in_runs > self.nnz // 4:
+        if in_runs > self.nnz // RUN_DIVISOR:
             for i in range(self.rows):
                 if run[2 * i + 1] == 0:
                     run[2 * i] = run[2 * i + 1] = self.start[i + 1]
-            self._run = run
-        self.work = 1.5 * self.rows + 0.8 * self.nnz - (0.6 * in_runs if self._run else 0)
+            self._run, self.run_entries = run, in_runs
+        self.work = ROW_WORK * self.rows + ENTRY_WORK * self.nnz - RUN_SAVING * self.run_entries
         return 0
 
     cdef void multiply(self, const double* x, double* out) noexcept nogil:
@@ -254,10 +260,11 @@ cdef class Matrix:
         )
 
     def scaled(self, left, right):
-        """diag(left) · self · diag(right), sharing the pattern."""
+        """Return diag(left) · self · diag(right), sharing the pattern."""
         cdef Matrix out = Matrix.__new__(Matrix)
         out._adopt(self.rows, self.cols, self.indptr, self.indices, np.empty(self.nnz))
         out._memory, out._run, out.work = self._memory, self._run, self.work
+        out.run_entries = self.run_entries
         cdef double* by_row = doubles(left, self.rows)
         cdef double* by_column = doubles(right, self.cols)
         cdef Py_ssize_t i, p
@@ -268,7 +275,7 @@ cdef class Matrix:
         return out
 
     def take(self, rows):
-        """The given rows, in the given order."""
+        """Return the given rows, in the given order."""
         rows = np.ascontiguousarray(rows, np.int32)
         cdef Py_ssize_t i, length, count = len(rows), nnz = 0
         cdef int* chosen = ints(rows, count)
@@ -287,7 +294,7 @@ cdef class Matrix:
         return out
 
     def transposed_product(self, Matrix right):
-        """(self · right)ᵀ. An entry that cancels to rounding error is dropped."""
+        """Return (self · right)ᵀ. An entry that cancels to rounding error is dropped."""
         if self.cols != right.rows:
             raise ValueError("the shapes do not match")
         cdef Py_ssize_t i, j, p, q, count, kept = 0, most = 0

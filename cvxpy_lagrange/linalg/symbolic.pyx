@@ -11,14 +11,26 @@ cdef int NARROWEST_PANEL = 4
 cdef int SHORTEST_PANEL = 16
 # Wide enough for BLAS to run near its peak, narrow enough to waste little above the diagonal.
 cdef int WIDEST_PANEL = 128
+# A short panel wastes more there, so its limit is a base and one more column for so many rows.
+cdef int BASE_WIDTH = 32, ROWS_PER_COLUMN = 8
 # The share of a panel that may be explicit zeros.
 cdef double PADDING = 0.15
 # Adjacent rows at the end of a single column are handled as a dense vector from this length.
 cdef int SHORTEST_TAIL = 8
 
+# The work of a factorisation, in about nanoseconds; tools/fit_work.py fits these. A column's or a
+# panel's update costs the less of two prices for each row: an indexed one, and one through BLAS.
+cdef double LOAD_ENTRY = 1.5, COLUMN_FIXED = 6, COLUMN_ROW = 4
+cdef double COLUMN_INDEXED = 0.4, COLUMN_PACK = 6, COLUMN_BLAS = 0.03
+cdef double PANEL_FIXED = 100, PANEL_CELL = 3, PANEL_PRODUCT = 0.028
+cdef double PANEL_INDEXED = 0.5, PANEL_PACK = 10, PANEL_BLAS = 0.3
+# The work of a solve, likewise. A single column is indexed, or else has a dense tail.
+cdef double SOLVE_COLUMN = 5, SOLVE_INDEXED = 1.5, SOLVE_TAIL = 15, SOLVE_TAIL_ROW = 0.45
+cdef double SOLVE_PANEL_COLUMN = 15, SOLVE_PANEL_ROW = 1.5, SOLVE_PANEL_CELL = 0.35
+
 
 cdef int sort_by(int n, int* items, int* key, int* spare) except -1:
-    """Stable counting sort of `items` by key[item]."""
+    """Sort `items` by key[item], with a stable counting sort."""
     cdef Arena scratch = Arena()
     cdef int k, highest = 0
     for k in range(n):
@@ -35,7 +47,10 @@ cdef int sort_by(int n, int* items, int* key, int* spare) except -1:
 
 
 cdef class SymbolicFactor:
-    """Construction only predicts work and memory; `build` allocates the row lists."""
+    """The pattern of an LDLᵀ factor, with its predicted work and memory.
+
+    Construction only predicts; `build` allocates the row lists.
+    """
 
     def __init__(self, EliminationTree tree):
         cdef Arena scratch = Arena()
@@ -56,7 +71,7 @@ cdef class SymbolicFactor:
         cdef bint is_panel
         while begin < self.size:
             end, zeros, height = begin + 1, 0, tree.below[tree.order[begin]] + 1
-            limit = min(WIDEST_PANEL, 32 + height // 8)
+            limit = min(WIDEST_PANEL, BASE_WIDTH + height // ROWS_PER_COLUMN)
             is_panel = above_panel[tree.order[begin]]
             while end < self.size and end - begin < limit:
                 last, following = tree.order[end - 1], tree.order[end]
@@ -106,30 +121,43 @@ cdef class SymbolicFactor:
         return 0
 
     cdef int _measure(self) except -1:
-        """Work is in units of about a nanosecond, fitted to the kernels in ldl.pyx."""
+        """Find each panel's offsets, and predict the memory and the work of ldl.pyx."""
         cdef int j, width
-        cdef double below, cells
+        cdef double below, cells, per_row
         self.rows_at = self._memory.offsets(self.panels + 1)
         self.values_at = self._memory.offsets(self.panels + 1)
-        self.factor_work, self.solve_work = 1.5 * self.entries, 0
+        self.factor_work, self.solve_work = LOAD_ENTRY * self.entries, 0
         for j in range(self.panels):
             width = self.first[j + 1] - self.first[j]
             below = cells = self._tree.below[self.order[self.first[j + 1] - 1]]
             if j < self.scalars:
-                self.factor_work += 6 + 4 * below + below * min(0.4 * below, 6 + 0.03 * below)
-                self.solve_work += 5 + min(1.5 * below, 15 + 0.45 * below)
+                per_row = min(COLUMN_INDEXED * below, COLUMN_PACK + COLUMN_BLAS * below)
+                self.factor_work += COLUMN_FIXED + COLUMN_ROW * below + below * per_row
+                self.solve_work += SOLVE_COLUMN + min(
+                    SOLVE_INDEXED * below, SOLVE_TAIL + SOLVE_TAIL_ROW * below
+                )
             else:
                 cells = width * (width + below)
                 self.tallest = max(self.tallest, width + <int>below)
                 self.widest = max(self.widest, width)
-                self.factor_work += 100 + 3 * cells + below * min(0.5 * below, 10 + 0.3 * below)
-                self.factor_work += 0.028 * cells * (width + below)
-                self.solve_work += 15 * width + 1.5 * below + 0.35 * cells
+                per_row = min(PANEL_INDEXED * below, PANEL_PACK + PANEL_BLAS * below)
+                self.factor_work += PANEL_FIXED + PANEL_CELL * cells + below * per_row
+                self.factor_work += PANEL_PRODUCT * cells * (width + below)
+                self.solve_work += (
+                    SOLVE_PANEL_COLUMN * width + SOLVE_PANEL_ROW * below + SOLVE_PANEL_CELL * cells
+                )
             self.rows_at[j + 1] = self.rows_at[j] + <Py_ssize_t>below
             self.values_at[j + 1] = self.values_at[j] + <Py_ssize_t>cells
         self.stored = self.values_at[self.panels]
         self.bytes = 8.0 * self.stored + 12.0 * self.rows_at[self.panels] + 8.0 * self.entries
         return 0
+
+    def panel_shapes(self):
+        """Return each panel's width and the rows below it, the single columns first."""
+        return [
+            (self.first[j + 1] - self.first[j], self.rows_at[j + 1] - self.rows_at[j])
+            for j in range(self.panels)
+        ]
 
     cdef int build(self) except -1:
         """Find each panel's rows, the panels that update it, and each entry's place.

@@ -11,7 +11,9 @@ cdef inline int root_of(int* ancestor, int i) noexcept nogil:
 
 
 cdef class EliminationTree:
-    """`order` is a postorder with the given order's fill; the other arrays are indexed by node.
+    """The elimination tree of a graph under an order, with the factor's column counts.
+
+    `order` is a postorder with the given order's fill; the other arrays are indexed by node.
 
     `below` counts the entries under the diagonal in a node's column of the factor.
     """
@@ -51,7 +53,7 @@ cdef class EliminationTree:
         cdef int i, k, up, free_end, n = self.graph.size
         cdef Arena scratch = Arena()
         cdef int* size = scratch.ints(n)
-        cdef int* heir = scratch.ints(n)  # node + 1
+        cdef int* last_child = scratch.ints(n)  # node + 1
         cdef int* end = scratch.ints(n)
         cdef int* place = scratch.ints(n)
         for k in range(n):
@@ -60,19 +62,19 @@ cdef class EliminationTree:
             up = self.parent[i]
             if up >= 0:
                 size[up] += size[i]
-                if heir[up] == 0 or key[i] >= key[heir[up] - 1]:
-                    heir[up] = i + 1
+                if last_child[up] == 0 or key[i] >= key[last_child[up] - 1]:
+                    last_child[up] = i + 1
         free_end = n
         for k in range(n - 1, -1, -1):
             i = self.order[k]
             up = self.parent[i]
             if up < 0:
                 place[i], free_end = free_end - 1, free_end - size[i]
-            elif heir[up] == i + 1:
+            elif last_child[up] == i + 1:
                 place[i] = place[up] - 1
             else:
                 place[i], end[up] = end[up] - 1, end[up] - size[i]
-            end[i] = place[i] - (size[heir[i] - 1] if heir[i] else 0)
+            end[i] = place[i] - (size[last_child[i] - 1] if last_child[i] else 0)
         for i in range(n):
             self.order[place[i]] = i
         return 0

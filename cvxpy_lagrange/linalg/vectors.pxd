@@ -64,7 +64,7 @@ cdef inline double norm(Py_ssize_t n, const double* x) noexcept nogil:
 
 
 cdef inline double peak(Py_ssize_t n, const double* x) noexcept nogil:
-    """The largest magnitude. NaN is passed over."""
+    """Return the largest magnitude. NaN is passed over."""
     cdef double even = 0, odd = 0
     cdef Py_ssize_t i
     for i in range(n >> 1):

@@ -37,7 +37,10 @@ ADVICE = "Try newton=False, which needs no such system."
 
 
 class KKTAnalysis:
-    """Refines `step_work`, from a guess to an exact count, only as far as a budget asks."""
+    """Predicts the work of a Newton step, and builds its `KKTSystem` on request.
+
+    `step_work` is refined, from a guess to an exact count, only as far as a budget asks.
+    """
 
     def __init__(
         self,
@@ -69,7 +72,7 @@ class KKTAnalysis:
         self._semidefinite = next((p for p in cone.parts if isinstance(p, Semidefinite)), None)
 
     def within(self, budget: float) -> bool:
-        """Whether one step costs at most the budget, and its system fits in memory."""
+        """Return whether one step costs at most the budget, and its system fits in memory."""
         if self.step_work <= budget and self._semidefinite and not self._schur:
             self._eliminate(self._semidefinite)
         if self.step_work <= budget and not (self.shared or self._symbolic):

@@ -24,6 +24,12 @@ STEPS_PER_LEVEL = 40
 SIGMA = 1e-10
 # LDLᵀ does not pivot, so β/σ must stay well under the reciprocal of rounding.
 WIDEST_RATIO = 1e15
+# After a step that fails to descend, σ grows by this factor, until it is past the limit.
+SIGMA_GROWTH, MOST_SIGMA = 100, 1e-4
+# The last level gives the answer, so its decrement must fall to this share of its gap.
+FINAL_DECREMENT = 1e-3
+# The line search ends once the slope is this share of its first, or the bracket is at rounding.
+SLOPE_REDUCTION, MOST_BISECTIONS = 0.05, 50
 
 
 class ExactBlock(PythonBlock):
@@ -36,7 +42,7 @@ class ExactBlock(PythonBlock):
         return self._plan.A @ point[: self._q.size] + point[self._q.size :]
 
     def minimise(self, tau: float, rho: float, target: Vector) -> Vector:
-        """In terms of the iterate: ½xᵀPx + qᵀx + βᵏ/2·‖Ax + s - centre‖² over s in the cone."""
+        """Return the (x, s) that minimises ½xᵀPx + qᵀx + βᵏ/2·‖Ax + s - centre‖², s in the cone."""
         centre, beta = (1 - tau) * self.forward(self.x) + tau * target, rho / tau
         x, gap, cone = self.x[: self._q.size].copy(), self._gap, self._plan.cone
         while True:
@@ -51,7 +57,7 @@ class ExactBlock(PythonBlock):
     def _centre(
         self, x: Vector, centre: Vector, beta: float, mu: float, gap: float
     ) -> tuple[Vector, bool]:
-        """Newton steps at one smoothing, until the decrement is below the gap that it leaves."""
+        """Take Newton steps at one smoothing, until the decrement is below the gap it leaves."""
         plan, sigma = self._plan, max(SIGMA, beta / WIDEST_RATIO)
         for _ in range(STEPS_PER_LEVEL):
             self._deadline.check()
@@ -63,25 +69,28 @@ class ExactBlock(PythonBlock):
             dx, _, miss = self._system.path_step(s, y, mu, sigma, 1 / beta, gradient, 0 * v)
             decrement = -float(gradient @ dx)
             if not (decrement > 0 and np.isfinite(miss)):
-                if not gradient.any() or sigma > 1e-4:
+                if not gradient.any() or sigma > MOST_SIGMA:
                     break
-                sigma *= 100
+                sigma *= SIGMA_GROWTH
                 continue
-            x = x + self._search(v, dx, float(own @ dx), beta, mu, decrement) * dx
-            if decrement < (1e-3 if gap <= FINAL_GAP else 1) * gap:
+            x = x + self._line_search(v, dx, float(own @ dx), beta, mu, decrement) * dx
+            if decrement < (FINAL_DECREMENT if gap <= FINAL_GAP else 1) * gap:
                 return x, True
         return x, False
 
-    def _search(
+    def _line_search(
         self, v: Vector, dx: Vector, own_slope: float, beta: float, mu: float, decrement: float
     ) -> float:
-        """Bisect on the slope along dx, which unlike the value does not drown in rounding."""
+        """Return a step length along dx, by bisection on the slope.
+
+        Unlike the value, the slope is not lost in rounding.
+        """
         image, curvature = self._plan.A @ dx, float(dx @ (self._plan.P @ dx))
         low, high, length = 0.0, 1.0, 1.0
-        for _ in range(50):
+        for _ in range(MOST_BISECTIONS):
             _, y = self._plan.cone.smoothed(v - length * image, mu / beta)
             slope = own_slope + length * curvature + beta * float(image @ y)
-            if abs(slope) < 0.05 * decrement or (length == 1 and slope < 0):
+            if abs(slope) < SLOPE_REDUCTION * decrement or (length == 1 and slope < 0):
                 break
             low, high = (length, high) if slope < 0 else (low, length)
             length = (low + high) / 2

@@ -17,26 +17,40 @@ from cvxpy_lagrange.cones.cone cimport Cone
 cdef double FIRST_PROXIMAL = 1e-9
 cdef double LEAST_PROXIMAL = 1e-16
 cdef double MOST_PROXIMAL = 1e-6
+# An error within BIAS_MARGIN of the bias that they cause is put down to them, and they fall, by no
+# more than PROXIMAL_FALL. They rise against rounding, and faster when a direction is found again.
+cdef double BIAS_MARGIN = 3, PROXIMAL_FALL = 0.1, PROXIMAL_RISE = 10, RETRY_RISE = 100
 # Refinement keeps this share of them, so that its system has a solution when the problem has none.
-cdef double KEPT = 1e-4
+cdef double KEPT_SHARE = 1e-4
 cdef int REFINEMENTS = 6
 # A step need not be more exact than this share of the residuals that it removes.
-cdef double SLACK = 0.01
+cdef double FORCING = 0.01
 # A direction that misses that bound by this factor would undo earlier steps; it is found again.
-cdef double RUINED = 1e3
+cdef double MOST_MISS = 1e3
 # A corrected step this short is tried again without the second-order term, which may mislead.
-cdef double SHORT = 0.1
+cdef double SHORT_STEP = 0.1
+cdef double RETRY_CENTRING = 0.5  # at least; a short step is a sign of being far from the path
+# The share of the way to the boundary that a short step takes, and a long one. Curved cones need
+# more room.
+POLYHEDRAL_SHARES, CURVED_SHARES = (0.99, 0.9999), (0.9, 0.999)
 
 
-cdef inline double adapted(double weight, double error, double pull, double noise) noexcept nogil:
-    """Lighter if its pull is what spoils the solve; heavier if that would hide under the noise."""
-    if 1 < error <= 3 * pull:
-        return max(weight * max(1 / error, 0.1), LEAST_PROXIMAL)
-    return min(10 * weight, MOST_PROXIMAL) if 10 * pull < noise else weight
+cdef inline double adapted_proximal(
+    double weight, double error, double bias, double noise
+) noexcept nogil:
+    """Return the next σ or δ.
+
+    It falls if its bias is what spoils the solve, and rises if that would stay under the noise.
+    """
+    if 1 < error <= BIAS_MARGIN * bias:
+        return max(weight * max(1 / error, PROXIMAL_FALL), LEAST_PROXIMAL)
+    return min(PROXIMAL_RISE * weight, MOST_PROXIMAL) if PROXIMAL_RISE * bias < noise else weight
 
 
 cdef class PrimalDual:
-    """Moves `point`, whose s and y must be interior and whose residuals are kept current.
+    """A predictor-corrector interior-point method.
+
+    Moves `point`, whose s and y must be interior and whose residuals are kept current.
 
     If `homogeneous`, the point may also be rescaled, as in the self-dual embedding; then a problem
     with no solution sends it to infinity along a certificate.
@@ -46,7 +60,7 @@ cdef class PrimalDual:
     cdef KKTSystem _system
     cdef Cone _cone
     cdef Iterate _point
-    cdef bint _homogeneous, _apart
+    cdef bint _homogeneous, _separate_lengths
     cdef double _least_share, _most_share
     cdef double sigma, delta, mu, centring, miss
     cdef readonly double length, primal_room
@@ -60,9 +74,9 @@ cdef class PrimalDual:
     def __init__(self, KKTSystem system, Iterate point, bint homogeneous, bint polyhedral):
         self._memory, self._system, self._cone, self._point = Arena(), system, system.cone, point
         # With a quadratic, steps of two lengths would spoil the dual residual.
-        self._homogeneous, self._apart = homogeneous, point.P.nnz == 0 and not homogeneous
-        # The share of the way to the boundary that a short step takes, and a long one.
-        self._least_share, self._most_share = (0.99, 0.9999) if polyhedral else (0.9, 0.999)
+        self._homogeneous = homogeneous
+        self._separate_lengths = point.P.nnz == 0 and not homogeneous
+        self._least_share, self._most_share = POLYHEDRAL_SHARES if polyhedral else CURVED_SHARES
         self._d, self._c = system.new_direction(self._memory), self._memory.doubles(point.m)
         self.sigma = self.delta = FIRST_PROXIMAL
         self._zeros = self._memory.doubles(point.m)
@@ -77,7 +91,7 @@ cdef class PrimalDual:
         mix(self._system.end_eliminated - at, -times, y, 0, y, self._c + at)
 
     cdef double _gap_slope(self, Direction d) noexcept nogil:
-        """The duality gap's change along d, less the part that the residuals' fall accounts for.
+        """Return the duality gap's change along d, less the part due to the residuals' fall.
 
         Written with the residuals and not with q and b, it is safe from the solve's own errors.
         """
@@ -86,7 +100,7 @@ cdef class PrimalDual:
         return slope + dot(n, self._point.dual, d.x) - dot(m, self._point.primal, d.y)
 
     cdef int _find_rescaling(self) except -1 nogil:
-        """How the point must move, beyond being scaled, when q and b are scaled."""
+        """Find how the point must move, beyond being scaled, when q and b are scaled."""
         cdef Direction u = self._rescaling
         self._aim_at_zero(2)
         self._system.direction(1, self._point.dual, self._point.primal, self._c, u)
@@ -111,7 +125,7 @@ cdef class PrimalDual:
             limit = 1 / max(self._least_share, -self._d_scale, -self._d_kappa / self._kappa)
         self._primal_length = self._cone.max_step(self._point._s, d.s, False, limit)
         self.primal_room = self._primal_length
-        if self._apart:
+        if self._separate_lengths:
             self._dual_length = self._cone.max_step(self._point._y, d.y, True, limit)
         else:
             self._dual_length = self._cone.max_step(self._point._y, d.y, True, self._primal_length)
@@ -120,7 +134,7 @@ cdef class PrimalDual:
         return 0
 
     cdef double _predicted_share(self) noexcept nogil:
-        """The share of the complementarity that the direction would leave."""
+        """Return the share of the complementarity that the direction would leave."""
         cdef Py_ssize_t m = self._point.m
         cdef double p = min(self._primal_length, 1), d = min(self._dual_length, 1)
         cdef double left = self._point.complementarity + p * d * dot(m, self._d.s, self._d.y)
@@ -128,14 +142,15 @@ cdef class PrimalDual:
         left += (1 + p * self._d_scale) * (self._kappa + p * self._d_kappa)
         return min(max(left / (self._point.complementarity + self._kappa), 0), 1)
 
-    cdef int _correct(self, bint bent) except -1 nogil:
+    cdef int _correct(self, bint second_order) except -1 nogil:
         cdef double target = self.centring * self.mu
         self._system.complement(
-            self._point._s, self._point._y, target, self._d.s if bent else self._zeros,
-            self._d.y if bent else self._zeros, self._c,
+            self._point._s, self._point._y, target, self._d.s if second_order else self._zeros,
+            self._d.y if second_order else self._zeros, self._c,
         )
         return self._find_direction(
-            1 - self.centring * self._homogeneous, target - bent * self._d_scale * self._d_kappa,
+            1 - self.centring * self._homogeneous,
+            target - second_order * self._d_scale * self._d_kappa,
         )
 
     cdef int _move(self) except -1 nogil:
@@ -154,34 +169,39 @@ cdef class PrimalDual:
         return 1
 
     cdef void _adapt_proximal_terms(self) noexcept nogil:
-        """An unrefined solve errs by the proximal term, or else by the factor's rounding."""
+        """Adapt σ and δ to the error of the last solve.
+
+        An unrefined solve errs by the proximal term, or else by the factor's rounding.
+        """
         cdef double top = self._system.first_top / self._system.top
         cdef double bottom = self._system.first_bottom / self._system.bottom
-        cdef double dual_pull = self.sigma * self._system.x_size / self._system.top
-        cdef double primal_pull = self.delta * self._system.y_size / self._system.bottom
-        cdef bint noisy = self.miss > 1 and (top > 3 * dual_pull or bottom > 3 * primal_pull)
-        self.sigma = adapted(self.sigma, top, dual_pull, self.miss if noisy else 0)
-        self.delta = adapted(self.delta, bottom, primal_pull, self.miss if noisy else 0)
+        cdef double dual_bias = self.sigma * self._system.x_size / self._system.top
+        cdef double primal_bias = self.delta * self._system.y_size / self._system.bottom
+        cdef bint noisy = self.miss > 1 and (
+            top > BIAS_MARGIN * dual_bias or bottom > BIAS_MARGIN * primal_bias
+        )
+        self.sigma = adapted_proximal(self.sigma, top, dual_bias, self.miss if noisy else 0)
+        self.delta = adapted_proximal(self.delta, bottom, primal_bias, self.miss if noisy else 0)
 
     cdef int _solve(self) except -1 nogil:
         """Factor, predict, and correct."""
-        cdef bint curved = self._cone.degree + self._homogeneous > 0
+        cdef bint has_barrier = self._cone.degree + self._homogeneous > 0
         cdef double predicted
-        self.repaired = self._system.factor(self.sigma, self.delta, KEPT)
+        self.repaired = self._system.factor(self.sigma, self.delta, KEPT_SHARE)
         self._system.steps = REFINEMENTS
         if self._homogeneous:
             self._find_rescaling()
-        elif curved:  # The prediction only guides the correction, and can be rough.
+        elif has_barrier:  # The prediction only guides the correction, and can be rough.
             self._system.steps = 0
         self._aim_at_zero(1)
         self._find_direction(1, 0)
-        if curved:
+        if has_barrier:
             predicted, self.centring = self.length, self._predicted_share()
             self.centring = self.centring * self.centring * self.centring
             self._system.steps = REFINEMENTS
             self._correct(True)
-            if self.length < min(SHORT, predicted):
-                self.centring = max(self.centring, 0.5)
+            if self.length < min(SHORT_STEP, predicted):
+                self.centring = max(self.centring, RETRY_CENTRING)
                 self._correct(False)
         self.miss = max(self._system.miss, fabs(self._d_scale) * self._rescaling_miss)
         return 0
@@ -191,18 +211,21 @@ cdef class PrimalDual:
         self.mu /= max(self._cone.degree + self._homogeneous, 1)
         if not self._cone.linearise(self._point._s, self._point._y, 0):
             return 0
-        self._system.top = max(SLACK * peak(self._point.n, self._point.dual), dual_need)
-        self._system.bottom = max(SLACK * peak(self._point.m, self._point.primal), primal_need)
+        self._system.top = max(FORCING * peak(self._point.n, self._point.dual), dual_need)
+        self._system.bottom = max(FORCING * peak(self._point.m, self._point.primal), primal_need)
         self._solve()
-        while not self.miss < RUINED and min(self.sigma, self.delta) < MOST_PROXIMAL:
-            self.sigma = min(100 * self.sigma, MOST_PROXIMAL)
-            self.delta = min(100 * self.delta, MOST_PROXIMAL)
+        while not self.miss < MOST_MISS and min(self.sigma, self.delta) < MOST_PROXIMAL:
+            self.sigma = min(RETRY_RISE * self.sigma, MOST_PROXIMAL)
+            self.delta = min(RETRY_RISE * self.delta, MOST_PROXIMAL)
             self._solve()
         self._adapt_proximal_terms()
         return self._move()
 
     def step(self, double primal_need, double dual_need):
-        """Residuals under the needs are as good as zero. Returns whether the point moved."""
+        """Take one step, and return whether the point moved.
+
+        Residuals under the needs are as good as zero.
+        """
         cdef int moved
         with nogil:
             moved = self._step(primal_need, dual_need)

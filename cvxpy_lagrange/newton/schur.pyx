@@ -14,17 +14,30 @@ from cvxpy_lagrange.cones.triangle cimport triangle_size
 
 import numpy as np
 
+# Work in about nanoseconds; tools/fit_work.py fits these. By terms: for each pair of terms. With
+# either formula: for each term of the inner products that follow.
+cdef double TERM_PAIR = 1.5, INNER_TERM = 1.5
+# By products: once, and for each cell, multiplication, entry of a scaled column and gathered term.
+cdef double PRODUCT_FIXED = 200, PRODUCT_CELL = 0.2, PRODUCT_BLAS = 0.04
+cdef double PRODUCT_AXPY = 0.5, PRODUCT_GATHER = 1.5
+# Not fitted: a lower bound on factoring a dense block, for each width³.
+cdef double LEAST_FACTOR_CUBE = 0.01
+
 
 cdef inline double work_by_terms(double own, double others) noexcept nogil:
-    return 1.5 * own * others
+    return TERM_PAIR * own * others
 
 
 cdef inline double work_by_products(double n, double own, double others) noexcept nogil:
-    return 200 + n * n * (0.2 + 0.04 * min(2 * own, n)) + 0.5 * n * own + 1.5 * others
+    cdef double dense = n * n * (PRODUCT_CELL + PRODUCT_BLAS * min(2 * own, n))
+    return PRODUCT_FIXED + dense + PRODUCT_AXPY * n * own + PRODUCT_GATHER * others
 
 
 cdef class Schur:
-    """Construction only sorts the terms and predicts the cost; `prepare` allocates."""
+    """The Schur complement that the PSD rows of A add to Newton's system.
+
+    Construction only sorts the terms and predicts the cost; `prepare` allocates.
+    """
 
     def __init__(self, Semidefinite cone, int first, Matrix A, Deadline deadline):
         self.cone, self.first, self.end, self._deadline = cone, first, first + cone.size, deadline
@@ -58,17 +71,19 @@ cdef class Schur:
         for k in range(self.cone.count):
             width = self._columns_at[k + 1] - self._columns_at[k]
             self.entries += width * (width - 1) / 2
-            self.least_factor_work = max(self.least_factor_work, 0.01 * width * width * width)
+            self.least_factor_work = max(
+                self.least_factor_work, LEAST_FACTOR_CUBE * width * width * width
+            )
             for a in range(self._columns_at[k], self._columns_at[k + 1]):
                 own = self._terms_at[a + 1] - self._terms_at[a]
                 others = self._terms_at[self._columns_at[k + 1]] - self._terms_at[a]
-                self.work += 1.5 * others + min(
+                self.work += INNER_TERM * others + min(
                     work_by_terms(own, others),
                     work_by_products(self.cone.blocks[k].side, own, others),
                 )
 
     def prepare(self):
-        """Returns the rows and columns of the entries that `add` fills."""
+        """Allocate, and return the rows and columns of the entries that `add` fills."""
         cdef Py_ssize_t k, a, b, p, n, j, start, count = 0, side = max(self.cone.sides)
         self._memory = Arena()
         self._i, self._j = self._memory.ints(self.A.nnz), self._memory.ints(self.A.nnz)
@@ -112,7 +127,10 @@ cdef class Schur:
             out[q] *= M_SQRT1_2 if i[q] == j[q] else 1
 
     cdef void _by_products(self, Block* block, int a, int last) noexcept nogil:
-        """Only the columns in which Cₐ has entries take part."""
+        """Form V·Cₐ·V by one dense product, and gather its terms.
+
+        Only the columns in which Cₐ has entries take part.
+        """
         cdef Py_ssize_t p, i, j, n = block.side, used = 0
         cdef double weight
         for i in range(n):
@@ -172,7 +190,7 @@ cdef class Schur:
         return 0
 
     def values(self):
-        """The diagonal and the entries that `add` gives, once the cone is linearised."""
+        """Return the diagonal and the entries that `add` gives, once the cone is linearised."""
         diagonal, entries = np.zeros(self.A.cols), np.empty(int(self.entries))
         self.add(doubles(diagonal, self.A.cols), doubles(entries, len(entries)))
         return diagonal, entries

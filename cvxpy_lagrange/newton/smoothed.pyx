@@ -14,11 +14,12 @@ from cvxpy_lagrange.newton.system cimport Direction, KKTSystem
 
 # A wrong active set can make the system singular, so these are heavier than on the central path.
 cdef double PROXIMAL = 1e-8
-cdef double SLACK = 1e-4
+# A step need not be more exact than this share of the residuals that it removes.
+cdef double FORCING = 1e-4
 
 
 cdef class SmoothedNewton:
-    """`ratio` weighs the two sides: v = ratio·s - y/ratio."""
+    """Newton's method on (x, v), where v = ratio·s - y/ratio, at the fixed smoothing t."""
 
     cdef Arena _memory
     cdef KKTSystem _system
@@ -40,8 +41,8 @@ cdef class SmoothedNewton:
         if not self._system.cone.linearise(self._point._s, self._point._y, self._t):
             return 0
         self._system.factor(PROXIMAL, PROXIMAL, 1)
-        self._system.top = max(SLACK * peak(n, self._point.dual), dual_need)
-        self._system.bottom = max(SLACK * peak(m, self._point.primal), primal_need)
+        self._system.top = max(FORCING * peak(n, self._point.dual), dual_need)
+        self._system.bottom = max(FORCING * peak(m, self._point.primal), primal_need)
         self._system.steps = 1
         self._system.direction(1, self._point.dual, self._point.primal, self._zeros, d)
         if not isfinite(dot(n + 2 * m, d.x, d.x)):
@@ -53,7 +54,10 @@ cdef class SmoothedNewton:
         return 1
 
     def step(self, double primal_need, double dual_need):
-        """Residuals under the needs are as good as zero. Returns whether the point moved."""
+        """Take one step, and return whether the point moved.
+
+        Residuals under the needs are as good as zero.
+        """
         cdef int moved
         with nogil:
             moved = self._step(primal_need, dual_need)

@@ -14,10 +14,15 @@ import numpy as np
 
 # The dense blocks of W lose this much to rounding, and must stay definite.
 cdef double ROUNDING = 4e-16
+# `path_step` serves exact subproblems, so it refines to this relative residual, with every step.
+cdef double PATH_TOLERANCE = 1e-10
+cdef int PATH_REFINEMENTS = 8
 
 
 cdef class KKTSystem(Refined):
-    """`kept` is the cone with zero cones in place of the PSD ones, which `schur` accounts for.
+    """Newton's linear system: factors it, and solves for directions with refinement.
+
+    `kept` is the cone with zero cones in place of the PSD ones, which `schur` accounts for.
 
     The solver's entries end with those of `kept`, then those of `schur`.
     """
@@ -30,7 +35,7 @@ cdef class KKTSystem(Refined):
         self.cone, self._kept, self._schur, self.solver = cone, kept, schur, solver
         self._P_diagonal = P.diagonal()
         self._own = doubles(self._P_diagonal, self.n)
-        self._cone_entries = solver.entries + solver.layout.entries - own_entries
+        self._cone_entries = solver.entries + solver.symbolic.entries - own_entries
         self._diagonal = self._memory.doubles(solver.size)
         self._padded = self._memory.doubles(solver.size)
         self._rhs = self._memory.doubles(solver.size)
@@ -44,7 +49,10 @@ cdef class KKTSystem(Refined):
         return Direction(room, room + self.n, room + self.n + self.m)
 
     cdef int factor(self, double sigma, double delta, double kept) except -1 nogil:
-        """Refinement will aim at the system with only the share `kept` of σ and δ."""
+        """Factor the system, and return how many pivots were repaired.
+
+        Refinement will aim at the system with only the share `kept` of σ and δ.
+        """
         cdef Py_ssize_t i, n = self.n
         cdef double* diagonal = self._diagonal
         self._sigma, self._delta = kept * sigma, kept * delta
@@ -132,14 +140,14 @@ cdef class KKTSystem(Refined):
         return 0
 
     def path_step(self, s, y, double t, double sigma, double delta, dual, primal):
-        """The (dx, dy) along the path at t, and how far refinement fell short of 1e-10."""
+        """Return (dx, dy) along the path at t, and the residual as a multiple of its bound."""
         if not self.cone.linearise(doubles(s, self.m), doubles(y, self.m), t):
             return np.zeros(self.n), np.zeros(self.m), np.inf
         step, zeros = np.zeros(self.n + 2 * self.m), np.zeros(self.m)
         cdef double* room = doubles(step, self.n + 2 * self.m)
         self.factor(sigma, delta, 1)
-        self.top = self.bottom = 1e-10 * np.abs(np.append(dual, primal)).max() + 1e-100
-        self.steps = 8
+        self.top = self.bottom = PATH_TOLERANCE * np.abs(np.append(dual, primal)).max() + 1e-100
+        self.steps = PATH_REFINEMENTS
         self.direction(
             1, doubles(dual, self.n), doubles(primal, self.m), doubles(zeros, self.m),
             Direction(room, room + self.n, room + self.n + self.m),

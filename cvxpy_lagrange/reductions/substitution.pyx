@@ -14,19 +14,22 @@ import numpy as np
 cdef double LEAST_PIVOT = 0.01
 # An empty row that misses by less than this does so by the rounding of its constant.
 cdef double NOISE = 1e-14
+# Hashing rows. A few entries tell long rows apart, since a match is then checked in full; and a
+# limit on probes keeps the search linear, at worst missing a copy.
+cdef int HASHED_ENTRIES = 8, MOST_PROBES = 16
 
 cdef enum:
     FREE = 0
     NEEDED = 1  # another variable is written in terms of it
-    GONE = 2
+    ELIMINATED = 2
 
 
 cdef int pivot_of(Matrix P, Matrix A, Matrix At, int row, int* state) noexcept nogil:
-    """The entry whose variable this equality can define without adding a nonzero, or -1."""
+    """Return the entry whose variable this equality can define without fill, or -1."""
     cdef int p, j, uses, best = -1, fewest = 0, length = A.start[row + 1] - A.start[row]
     cdef double largest = 0
     for p in range(A.start[row], A.start[row + 1]):
-        if state[A.index[p]] == GONE:
+        if state[A.index[p]] == ELIMINATED:
             return -1
         largest = max(largest, fabs(A.value[p]))
     for p in range(A.start[row], A.start[row + 1]):
@@ -42,7 +45,7 @@ cdef int pivot_of(Matrix P, Matrix A, Matrix At, int row, int* state) noexcept n
 
 
 def independent_pivots(Matrix P, Matrix A, Matrix At, int equalities):
-    """Equalities, the variables that they define, and those coefficients; ascending by row."""
+    """Return equalities, the variables that they define, and those coefficients, by row."""
     cdef Arena memory = Arena()
     cdef int* state = memory.ints(A.cols)
     found = np.empty((2, equalities), np.int32)
@@ -52,7 +55,7 @@ def independent_pivots(Matrix P, Matrix A, Matrix At, int equalities):
         pivot = pivot_of(P, A, At, i, state)
         if pivot >= 0:
             for p in range(A.start[i], A.start[i + 1]):
-                state[A.index[p]] = GONE if p == pivot else NEEDED
+                state[A.index[p]] = ELIMINATED if p == pivot else NEEDED
             rows[count], rows[equalities + count] = i, pivot
             count += 1
     pivots = found[1, :count]
@@ -60,7 +63,7 @@ def independent_pivots(Matrix P, Matrix A, Matrix At, int equalities):
 
 
 def expansion(Matrix A, rows, columns):
-    """The T with x = T·kept + constant, and the numbers of the kept variables."""
+    """Return the T with x = T·kept + constant, and the numbers of the kept variables."""
     cdef Py_ssize_t j, k, p, count = len(rows), filled = 0, nnz = A.cols - count
     cdef Arena memory = Arena()
     cdef int* row = ints(rows, count)
@@ -97,8 +100,7 @@ def expansion(Matrix A, rows, columns):
 
 cdef uint64_t fingerprint(Matrix A, int row) noexcept nogil:
     cdef uint64_t bits, code = A.start[row + 1] - A.start[row]
-    cdef Py_ssize_t p = A.start[row], stride = 1 + code // 8
-    # A few entries tell long rows apart well enough, since a match is then checked in full.
+    cdef Py_ssize_t p = A.start[row], stride = 1 + code // <uint64_t>HASHED_ENTRIES
     while p < A.start[row + 1]:
         memcpy(&bits, A.value + p, 8)
         code = (code ^ bits ^ (bits >> 32) ^ <uint64_t>A.index[p]) * <uint64_t>0x9E3779B97F4A7C15
@@ -118,7 +120,7 @@ cdef bint same_row(Matrix A, int one, int other) noexcept nogil:
 
 
 def needless_rows(Matrix A, b, int equalities, int flat_rows, double far, bint repeats):
-    """Rows that are far, empty and met, or (if `repeats`) implied by a copy; ascending.
+    """Return the sorted rows that are far, empty and met, or (if `repeats`) implied by a copy.
 
     Also returns whether the solver would be misled by one of them.
     """
@@ -137,7 +139,7 @@ def needless_rows(Matrix A, b, int equalities, int flat_rows, double far, bint r
             urgent = urgent or miss <= -far or miss > 0
         elif repeats:
             slot = fingerprint(A, i) % <uint64_t>slots
-            for _ in range(16):
+            for _ in range(MOST_PROBES):
                 twin = table[slot] - 1
                 if twin < 0:
                     table[slot] = i + 1

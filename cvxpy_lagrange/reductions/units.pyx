@@ -20,13 +20,16 @@ import numpy as np
 cdef int FIRST_STEPS = 200
 cdef int LATER_STEPS = 12
 cdef int MOST_ROUNDS = 4
-cdef double SETTLED = 0.1  # binary digits
+cdef double STEP_TOLERANCE = 0.1  # binary digits
 cdef double WIDEST_POWER = 300
 # b and q only settle what the matrices leave open.
 cdef double VECTOR_WEIGHT = 0.05
 cdef double CURVATURE_WEIGHT = 0.25
 # An entry that the fit leaves this many binary digits under 1 is likely rounding noise.
 cdef double OUTLYING = 8
+cdef double LEAST_REWEIGHING = 2  # the rounds end once no weight falls by this factor
+# The work of a step, for the deadline: for each entry of A, and for each unknown.
+cdef double ENTRY_WORK = 2, UNKNOWN_WORK = 10
 
 cdef enum Pass:
     PRODUCT  # the normal matrix times u
@@ -34,7 +37,7 @@ cdef enum Pass:
 
 
 cdef inline double rough_log2(double value) noexcept nogil:
-    """Within 0.05, from the bits."""
+    """Return log₂|value| to within 0.05, from its bits."""
     cdef int64_t bits
     value = fabs(value)
     memcpy(&bits, &value, 8)
@@ -42,7 +45,7 @@ cdef inline double rough_log2(double value) noexcept nogil:
 
 
 def magnitudes(values):
-    """The largest, the geometric mean and the mean of the nonzero magnitudes; zeros if none."""
+    """Return the maximum, geometric mean and mean of the nonzero magnitudes; zeros if none."""
     cdef Py_ssize_t i, count = 0, n = len(values)
     cdef double* v = doubles(values, n)
     cdef double largest = 0, logs = 0, total = 0
@@ -54,7 +57,7 @@ def magnitudes(values):
 
 
 cdef double powers_of_two(Py_ssize_t n, const double* u, const int* node, double* out) noexcept:
-    """Returns the ratio of the largest to the smallest."""
+    """Write 2ᵘ, clamped, to `out`; return the ratio of the largest to the smallest."""
     cdef Py_ssize_t i
     cdef double power, low = WIDEST_POWER, high = -WIDEST_POWER
     for i in range(n):
@@ -64,7 +67,10 @@ cdef double powers_of_two(Py_ssize_t n, const double* u, const int* node, double
 
 
 cdef class LogFit:
-    """Each datum is a term: its logarithm, plus the unknowns that scale it."""
+    """A weighted least-squares fit of the scales' logarithms to the data's.
+
+    Each datum is a term: its logarithm, plus the unknowns that scale it.
+    """
 
     cdef Arena _memory
     cdef Deadline _deadline
@@ -78,7 +84,7 @@ cdef class LogFit:
     cdef double* _u
     cdef double* _diagonal
     cdef int _size
-    cdef bint _trusting, _has_curvature
+    cdef bint _first_fit, _has_curvature
     cdef double _change
 
     def __init__(
@@ -94,7 +100,7 @@ cdef class LogFit:
         self._node, self._size = self._memory.ints(A.rows), A.cols + flat_rows + groups + 2
         self._weight = <float*>self._memory.take(A.nnz + 2 * <Py_ssize_t>self._size + A.rows, 4)
         self._u = self._memory.doubles(6 * <Py_ssize_t>self._size)
-        self._diagonal, self._trusting = self._u + self._size, True
+        self._diagonal, self._first_fit = self._u + self._size, True
         for i in range(flat_rows):
             self._node[i] = A.cols + i
         for k in range(groups):
@@ -110,7 +116,7 @@ cdef class LogFit:
         cdef double under
         if kind == WEIGH:
             scale += rough_log2(datum)
-            under = 0 if self._trusting else min(scale / OUTLYING, 0)
+            under = 0 if self._first_fit else min(scale / OUTLYING, 0)
             under = trust / (1 + (under * under) * (under * under) * (under * under))
             self._change = max(self._change, self._weight[number] / under)
             self._weight[number] = under
@@ -156,31 +162,31 @@ cdef class LogFit:
         cdef Py_ssize_t i, size = self._size
         cdef double* residual = self._u + 2 * size
         cdef double* direction = self._u + 3 * size
-        cdef double* curved = self._u + 4 * size
+        cdef double* product = self._u + 4 * size
         cdef double* scaled = self._u + 5 * size
         cdef double energy, length, previous = 1
         self._change = 1
         clear(size, self._diagonal)
         clear(size, direction)
         self._sweep(WEIGH, self._u, residual)
-        self._trusting = False
+        self._first_fit = False
         for _ in range(most_steps):
-            self._deadline.spend(2.0 * self._A.nnz + 10.0 * size)
+            self._deadline.spend(ENTRY_WORK * self._A.nnz + UNKNOWN_WORK * size)
             length = 0
             for i in range(size):
                 scaled[i] = residual[i] / self._diagonal[i] if self._diagonal[i] > 0 else 0
                 length = max(length, fabs(scaled[i]))
-            if not length > SETTLED:
+            if not length > STEP_TOLERANCE:
                 break
             energy = dot(size, scaled, residual)
             mix(size, 1, scaled, energy / previous, direction, direction)
-            self._sweep(PRODUCT, direction, curved)
-            length, previous = energy / dot(size, direction, curved), energy
+            self._sweep(PRODUCT, direction, product)
+            length, previous = energy / dot(size, direction, product), energy
             if not 0 < length < 1e100:
                 break
             axpy(size, -length, direction, self._u)
-            axpy(size, -length, curved, residual)
-            if length * peak(size, direction) < SETTLED:
+            axpy(size, -length, product, residual)
+            if length * peak(size, direction) < STEP_TOLERANCE:
                 break
         return 0
 
@@ -188,11 +194,11 @@ cdef class LogFit:
         with nogil:
             for _ in range(MOST_ROUNDS):
                 self._fit(LATER_STEPS)
-                if self._change < 2:
+                if self._change < LEAST_REWEIGHING:
                     break
 
     def scales(self):
-        """The rows', the columns', P's factor, and how far they are from uniform."""
+        """Return the row and column scales, P's factor, and how far they are from uniform."""
         cdef double* u = self._u
         cdef double factor, power = u[self._size - 2] - u[self._size - 1]
         rows, columns = np.empty(self._A.rows), np.empty(self._A.cols)
