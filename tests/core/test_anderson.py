@@ -71,5 +71,8 @@ def test_each_run_starts_from_the_least_squares_mixture_of_the_last_ones(rng):
         if (np.diag(gram) < 1e-4 * sizes[1:]).any():  # A steady drift has no best mixture.
             break
         gram += np.diag(RIDGE * np.diag(gram) + 1e-10 * (sizes[1:] + sizes[:-1]))
+        scales = np.sqrt(np.diag(gram))
+        if len(gram) > 1 and np.linalg.cond(gram / np.outer(scales, scales)) > 1e5:
+            break  # Single precision cannot settle the weights.
         start, mixed = end - np.linalg.solve(gram, moves @ move) @ ends, len(history) > 1
     assert max(errors[:3], default=0) < 1e-3  # up to the first mixture, which has one weight

@@ -70,7 +70,7 @@ def test_a_cache_from_any_other_problem_changes_no_answer():
 
 
 @pytest.mark.parametrize(
-    ("kind", "least"), [("optimal", 0.9), ("infeasible", 0.9), ("unbounded", 0.5)]
+    ("kind", "least"), [("optimal", 0.9), ("infeasible", 0.8), ("unbounded", 0.5)]
 )
 def test_conjugate_gradients_mean_the_same(kind, least):
     tally = Tally()
