@@ -41,6 +41,7 @@ class ConicProblem:
     cones: Cones
     units: Units
     offset: float = 0.0
+    constant: float = 0.0  # the user's, which only the stopping test sees
 
     @classmethod
     def in_plain_units(

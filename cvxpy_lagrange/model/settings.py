@@ -22,6 +22,8 @@ class Settings(Limits):
     """The options of a conic solve."""
 
     method: Method = field(default_factory=Method)
+    gap_abs: float | None = None  # for the duality gap alone, in place of eps_abs
+    gap_rel: float | None = None  # likewise
     newton: bool | None = None  # None switches by counted work
     linear_solver: str = "auto"
     presolve: bool = True
