@@ -6,6 +6,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import cvxpy.settings as keys
+
 from cvxpy_lagrange.linalg.arrays import extremes
 from cvxpy_lagrange.linalg.operator import compressed
 from cvxpy_lagrange.linalg.sparse import Matrix
@@ -18,6 +20,12 @@ from cvxpy_lagrange.solver.validation import checked
 def cones_of(data: Mapping[str, Any]) -> Cones:
     dims = data["dims"]
     return Cones(dims.zero, dims.nonneg, dims.soc, dims.psd, dims.exp, dims.p3d)
+
+
+def constant_of(data: Mapping[str, Any]) -> float:
+    """Return the objective's constant, or 0 if it is absent or not finite."""
+    constant = float(data.get(keys.OFFSET, 0.0))
+    return constant if math.isfinite(constant) else 0.0
 
 
 def arrays_of(data: Mapping[str, Any]) -> dict[str, Any]:

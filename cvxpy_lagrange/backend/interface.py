@@ -11,7 +11,7 @@ import numpy as np
 from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
 
-from cvxpy_lagrange.backend.data import arrays_of, cones_of
+from cvxpy_lagrange.backend.data import arrays_of, cones_of, constant_of
 from cvxpy_lagrange.backend.versions import MODERN, ConicBase, dual_values
 from cvxpy_lagrange.model.cones import Cones
 from cvxpy_lagrange.report.citation import cite
@@ -71,6 +71,12 @@ class LAGRANGE_NE(ConicBase):
     def cite(self, data: Any = None) -> str:
         return cite()
 
+    def apply(self, problem: Any) -> tuple[Any, Any]:
+        """Return CVXPY's data and inverse data, with the objective's constant in both."""
+        data, inverse_data = super().apply(problem)
+        data[keys.OFFSET] = inverse_data[keys.OFFSET]
+        return data, inverse_data
+
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> dict[str, Any]:
@@ -82,6 +88,7 @@ class LAGRANGE_NE(ConicBase):
             kept.solver.update(**arrays)
         else:
             kept = cache[NAME] = _Kept(Solver(**arrays, cones=cones), (cones, len(arrays["q"])))
+        kept.solver._set_constant(constant_of(data))
         reading = perf_counter() - began
         result = kept.solver.solve(
             **{**options, "verbose": bool(verbose), "warm_start": bool(warm_start)}

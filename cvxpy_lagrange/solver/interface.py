@@ -121,6 +121,10 @@ class Solver:
         self._form, self._options, self._warm = form, options, WarmSolver()
         self._parsed = _parse(options)
 
+    def _set_constant(self, constant: float) -> None:
+        """Give the stopping test the objective's constant, until the next `update`."""
+        self._form.problem.constant = constant
+
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy or a pickle holds the data and the options, and starts cold."""
         make = Solver if isinstance(self._form, ConicForm) else Solver.from_qp

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 import cvxpy_lagrange
 from cvxpy_lagrange import LAGRANGE_NE, cite, plot, prox
+from cvxpy_lagrange.solver.solve import WarmSolver
 
 from sample_models import CVXPY, MODELS, OURS, assert_matches_clarabel, build, entropy, lp, qp
 
@@ -116,6 +117,22 @@ def test_the_low_level_route_leaves_its_data_alone():
         array.flags.writeable = False
     problem.unpack_results(chain.solve_via_data(problem, data), chain, inverse)
     assert problem.value == pytest.approx(build(qp).solve(solver=cp.CLARABEL), abs=1e-5)
+
+
+def test_the_objectives_constant_reaches_the_solver(monkeypatch):
+    seen, solve = [], WarmSolver.solve
+    monkeypatch.setattr(WarmSolver, "solve", lambda *a: seen.append(a[1].constant) or solve(*a))
+    x, shift = cp.Variable(), cp.Parameter()
+    problem = cp.Problem(cp.Maximize(shift - x), [x >= 1])
+    for shift.value in (5.0, -7.0):
+        assert problem.solve(solver=OURS) == pytest.approx(shift.value - 1, abs=1e-4)
+        assert problem.solution.opt_val == pytest.approx(problem.value)
+    data, cache = dict(problem.get_problem_data(OURS)[0]), {}
+    bare = {key: data[key] for key in ("A", "b", "c", "dims")}
+    for given in (data, bare, {**data, "offset": np.inf}):
+        found = LAGRANGE_NE().solve_via_data(given, True, False, {}, cache)
+        assert found["value"] == pytest.approx(1, abs=1e-4)
+    assert seen == [-5, 7, 7, 0, 0]
 
 
 def test_data_in_other_layouts():
