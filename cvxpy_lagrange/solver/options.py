@@ -11,18 +11,19 @@ from cvxpy_lagrange.core import options as shared
 from cvxpy_lagrange.core.method import Method
 from cvxpy_lagrange.model.settings import Settings
 
+# Clarabel's tolerances for the duality gap alone, and their fields in `Settings`.
+GAP = {"tol_gap_abs": "gap_abs", "tol_gap_rel": "gap_rel"}
 CHECKS = {
     **shared.LIMITS,
     **shared.METHOD,
     **shared.WATCHING,
+    **dict.fromkeys(GAP, shared.tolerance),
     "newton": shared.flag,
     "linear_solver": shared.linear_solver,
 }
 ALIASES = {
     "eps": ("eps_abs", "eps_rel"),
     "tol_feas": ("eps_abs", "eps_rel"),
-    "tol_gap_abs": ("eps_abs",),
-    "tol_gap_rel": ("eps_rel",),
     "max_iters": ("max_iter",),
     "time_limit_secs": ("time_limit",),
 }
@@ -46,10 +47,11 @@ _CLARABEL = """
     equilibrate_min_scaling input_sparse_dropzeros iterative_refinement_abstol
     iterative_refinement_enable iterative_refinement_max_iter iterative_refinement_reltol
     iterative_refinement_stop_ratio linesearch_backtrack_step max_step_fraction max_threads
-    min_switch_step_length min_terminate_step_length presolve_enable reduced_tol_feas
-    reduced_tol_gap_abs reduced_tol_gap_rel reduced_tol_infeas_abs reduced_tol_infeas_rel
-    reduced_tol_ktratio static_regularization_constant static_regularization_enable
-    static_regularization_proportional tol_infeas_abs tol_infeas_rel tol_ktratio
+    min_switch_step_length min_terminate_step_length pardiso_iparm pardiso_verbose presolve_enable
+    reduced_tol_feas reduced_tol_gap_abs reduced_tol_gap_rel reduced_tol_infeas_abs
+    reduced_tol_infeas_rel reduced_tol_ktratio static_regularization_constant
+    static_regularization_enable static_regularization_proportional tol_infeas_abs tol_infeas_rel
+    tol_ktratio
 """
 PEER_TUNING = frozenset((_OSQP + _SCS + _CLARABEL).split())
 SCS_LINEAR_SOLVERS = (
@@ -90,6 +92,7 @@ def _parse(own: dict[str, Any]) -> tuple[Settings, dict[str, Any]]:
         raise ValueError('newton=True needs a factorisation, which linear_solver="cg" forbids')
     method = Method(**shared.subset(options, shared.METHOD))
     limits = shared.subset(options, (*shared.LIMITS, "newton", "linear_solver"))
+    limits.update((field, options.get(name)) for name, field in GAP.items())
     # A method that is asked for runs on the model as stated, so its hypothesis is the user's own.
     is_default = options.keys().isdisjoint(shared.METHOD)
     settings = Settings(method=method, presolve=is_default, anderson=is_default, **limits)

@@ -1,9 +1,12 @@
+import clarabel
 import cvxpy as cp
 import numpy as np
+import osqp
 import pytest
 
+from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.solver import loop
-from cvxpy_lagrange.solver.options import parse
+from cvxpy_lagrange.solver.options import ALIASES, CHECKS, PEER_TUNING, merged, parse
 
 from sample_models import OURS, build, entropy, lp, socp
 
@@ -13,14 +16,28 @@ from sample_models import OURS, build, entropy, lp, socp
     [
         ({"eps": 1e-3}, {"eps_abs": 1e-3, "eps_rel": 1e-3}),
         ({"eps": 1e-3, "eps_abs": 1e-2}, {"eps_abs": 1e-2, "eps_rel": 1e-3}),
-        ({"tol_feas": 1e-7, "tol_gap_rel": 1e-9}, {"eps_abs": 1e-7, "eps_rel": 1e-9}),
-        ({"tol_gap_abs": 1e-9}, {"eps_abs": 1e-9}),
+        ({"tol_feas": 1e-7}, {"eps_abs": 1e-7, "eps_rel": 1e-7}),
+        ({"tol_feas": 1e-7, "eps": 1e-9}, {"eps_abs": 1e-9, "eps_rel": 1e-9}),
         ({"max_iters": 1e3, "time_limit_secs": 2}, {"max_iter": np.int64(1000), "time_limit": 2}),
         ({"time_limit_secs": 0, "use_quad_obj": False, "max_iter": None}, {}),
     ],
 )
 def test_the_peers_names_mean_the_same(theirs, ours):
     assert parse(theirs) == parse(ours)
+
+
+def test_the_gaps_tolerances_leave_feasibility_alone():
+    assert parse({"tol_gap_abs": 0.1})[0] == Settings(gap_abs=0.1)
+    assert parse({"tol_gap_rel": 0, "tol_gap_abs": None})[0] == Settings(gap_rel=0)
+    options = merged({"tol_gap_abs": 0.1, "tol_gap_rel": 0.2}, {"tol_gap_rel": 0.3, "eps": 1e-8})
+    assert parse(options)[0] == Settings(eps_abs=1e-8, eps_rel=1e-8, gap_abs=0.1, gap_rel=0.3)
+
+
+def test_every_setting_of_clarabel_and_osqp_is_known():
+    known = {*CHECKS, *ALIASES, *PEER_TUNING, "verbose", "warm_start"}
+    for settings in (clarabel.DefaultSettings(), osqp.OSQP().ext.OSQPSettings()):
+        names = {name for name in dir(settings) if not name.startswith("_")}
+        assert {name for name in names - known if not callable(getattr(settings, name))} == set()
 
 
 def test_tuning_options_get_one_warning():
@@ -36,6 +53,7 @@ def test_tuning_options_get_one_warning():
         ({"eps_abz": 1}, "'eps_abz'. Did you mean 'eps_abs'"),
         ({"eps_abs": -1}, "eps_abs must be"),
         ({"eps": np.nan}, "eps must be"),
+        ({"tol_gap_rel": -1}, "tol_gap_rel must be"),
         ({"max_iter": 2.5}, "max_iter must be"),
         ({"max_iter": True}, "max_iter must be"),
         ({"time_limit": "1"}, "time_limit must be"),
