@@ -59,6 +59,13 @@ class LAGRANGE_NE(ConicBase):
 
     __module__ = "cvxpy_lagrange"  # A pickled Problem then holds only the public name.
 
+    def __eq__(self, other: object) -> bool:
+        """Instances are equal, so a new one keeps CVXPY's caches. A subclass's may hold state."""
+        return self is other or type(self) is type(other) is LAGRANGE_NE
+
+    def __hash__(self) -> int:
+        return hash(NAME)
+
     def name(self) -> str:
         return NAME
 

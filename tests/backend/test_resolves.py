@@ -10,6 +10,8 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from cvxpy_lagrange import LAGRANGE_NE
+
 from sample_models import CVXPY, MODELS, OURS, answers, build, entropy, qp
 
 INFINITE = np.inf if CVXPY >= (1, 9) else 1e300  # Older Parameters refuse inf.
@@ -60,6 +62,16 @@ def test_new_vectors_keep_the_set_up_and_save_iterations(newton, capsys):
     A.value = 1.01 * A.value
     problem.solve(solver=OURS, newton=newton, verbose=True)
     assert "kept from the last solve" not in capsys.readouterr().out
+
+
+def test_a_new_instance_keeps_the_compilation_and_the_warm_start():
+    problem = parametrised()[0]
+    problem.solve(solver=LAGRANGE_NE())
+    compiled = problem._cache.param_prog
+    problem.solve(solver=LAGRANGE_NE())
+    assert problem.solver_stats.num_iters == 0 and problem._cache.param_prog is compiled
+    subclass = type("Subclass", (LAGRANGE_NE,), {})
+    assert len({LAGRANGE_NE(), LAGRANGE_NE(), subclass(), subclass()}) == 3
 
 
 def test_a_huge_last_answer_does_not_hide_a_contradiction():
