@@ -17,8 +17,13 @@ from cvxpy_lagrange.model.cones import Cones
 from cvxpy_lagrange.report.citation import cite
 from cvxpy_lagrange.solver.interface import Solver
 from cvxpy_lagrange.solver.options import sets_a_limit
+from cvxpy_lagrange.solver.validation import BadData
 
 NAME = "LAGRANGE_NE"
+
+
+class RefusedData(BadData, SolverError):
+    """Bad data, as a ValueError that is also the SolverError on which `solver_path` goes on."""
 
 
 @dataclass
@@ -30,6 +35,16 @@ class _Kept:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return tuple, ()
+
+
+def _updated(cache: dict[str, Any], arrays: dict[str, Any], cones: Cones) -> Solver:
+    """Return the cache's solver with this data, or a new one if the shape has changed."""
+    kept, shape = cache.get(NAME), (cones, len(arrays["q"]))
+    if isinstance(kept, _Kept) and kept.shape == shape:
+        kept.solver.update(**arrays)
+    else:
+        kept = cache[NAME] = _Kept(Solver(**arrays, cones=cones), shape)
+    return kept.solver
 
 
 def _refuse_undecided(reason: str, options: Any) -> None:
@@ -90,16 +105,19 @@ class LAGRANGE_NE(ConicBase):
         """Return `status`, `value` (less the objective's constant), `x`, `y`, and statistics."""
         began, options = perf_counter(), solver_opts or {}
         cache = {} if solver_cache is None else solver_cache
-        cones, arrays, kept = cones_of(data), arrays_of(data), cache.get(NAME)
-        if isinstance(kept, _Kept) and kept.shape == (cones, len(arrays["q"])):
-            kept.solver.update(**arrays)
-        else:
-            kept = cache[NAME] = _Kept(Solver(**arrays, cones=cones), (cones, len(arrays["q"])))
-        kept.solver._set_constant(constant_of(data))
+        try:
+            arrays = arrays_of(data)
+            solver = _updated(cache, arrays, cones_of(data))
+        except ValueError as error:
+            raise RefusedData(*error.args) from None
+        solver._set_constant(constant_of(data))
         reading = perf_counter() - began
-        result = kept.solver.solve(
-            **{**options, "verbose": bool(verbose), "warm_start": bool(warm_start)}
-        )
+        try:
+            result = solver.solve(
+                **{**options, "verbose": bool(verbose), "warm_start": bool(warm_start)}
+            )
+        except BadData as error:
+            raise RefusedData(*error.args) from None
         if result.status == keys.USER_LIMIT and not (arrays["P"].nnz or np.any(arrays["q"])):
             _refuse_undecided(result.reason, options)
         primal, dual, gap = result.residuals

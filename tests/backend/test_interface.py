@@ -1,5 +1,6 @@
 import importlib.metadata
 import inspect
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -160,8 +161,32 @@ def test_nan_and_infinite_coefficients_are_named(key, value, cause):
     data = dict(build(qp).get_problem_data(OURS)[0])
     data[key] = data[key].copy()
     (data[key].data if key in "AP" else data[key])[0] = value
-    with pytest.raises(ValueError, match=cause):
+    with pytest.raises(ValueError, match=cause) as caught:
         LAGRANGE_NE().solve_via_data(data, False, False, {})
+    assert isinstance(caught.value, cp.SolverError)
+
+
+def concave():
+    x = cp.Variable(2)
+    cost = cp.quad_form(x, cp.psd_wrap(np.diag([1.0, -1.0])))
+    return cp.Problem(cp.Minimize(cost), [cp.abs(x) <= 1])
+
+
+def test_bad_data_is_a_solver_error_that_pickles_and_a_bad_option_is_not():
+    with pytest.raises(cp.SolverError, match="not convex") as caught:
+        concave().solve(solver=OURS)
+    twin = pickle.loads(pickle.dumps(caught.value))
+    assert isinstance(twin, ValueError) and isinstance(twin, cp.SolverError)
+    assert str(twin) == str(caught.value)
+    with pytest.raises(ValueError, match="eps must be") as caught:
+        build(lp).solve(solver=OURS, eps=-1)
+    assert not isinstance(caught.value, cp.SolverError)
+
+
+@pytest.mark.skipif(CVXPY < (1, 7), reason="solver_path came later")
+def test_solver_path_goes_on_after_bad_data():
+    with pytest.raises(cp.SolverError, match="All solvers failed"):
+        concave().solve(solver_path=[OURS])
 
 
 def test_geometric_programs():
