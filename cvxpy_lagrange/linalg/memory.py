@@ -14,8 +14,28 @@ ALWAYS_FITS = 64 * 2**20
 USABLE_SHARE = 0.8
 
 
+def cgroup_limit(root: Path = Path("/")) -> float:
+    """Return the least memory limit of this process's control group and its ancestors.
+
+    A container may mount its own group as the top one, so folders that are missing are passed over.
+    """
+    groups, limit = {}, math.inf
+    with suppress(OSError, ValueError):
+        for line in os.fsdecode((root / "proc/self/cgroup").read_bytes()).splitlines():
+            _, controllers, path = line.split(":", 2)
+            groups.update(dict.fromkeys(controllers.split(","), path))
+    # Version 2 has one hierarchy, with no name, and version 1 has one for each controller.
+    for controller, file in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        group = Path(groups.get(controller, "").lstrip("/"))
+        for folder in (group, *group.parents):
+            with suppress(OSError, ValueError):
+                text = (root / "sys/fs/cgroup" / controller / folder / file).read_text()
+                limit = min(limit, int(text))
+    return limit
+
+
 def available_bytes() -> float:
-    """Return the least of physical memory, the container's limit and the address-space limit.
+    """Return the least of physical memory, the cgroups' limits and the address-space limit.
 
     Memory that other processes use is left out, so that a choice based on this is repeatable.
     """
@@ -26,8 +46,7 @@ def available_bytes() -> float:
 
     page = os.sysconf("SC_PAGE_SIZE")
     limits.append(page * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    limits.append(cgroup_limit())
     address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
     if address_space != resource.RLIM_INFINITY:
         limits.append(address_space)

@@ -1,3 +1,4 @@
+import math
 import subprocess
 import sys
 import textwrap
@@ -6,6 +7,7 @@ import tracemalloc
 import pytest
 
 from cvxpy_lagrange import LAGRANGE_NE
+from cvxpy_lagrange.linalg import memory
 
 from sample_models import OURS, build, socp
 
@@ -47,6 +49,39 @@ def test_what_cannot_fit_is_refused_with_its_size_and_a_remedy():
     assert lines[1] == "optimal"
     assert "a PSD block of side 4,000 needs" in lines[2] and "low-rank" in lines[2]
     assert "Newton's system for 11,325 variables" in lines[3] and "newton=False" in lines[3]
+
+
+V1, V2 = "memory.limit_in_bytes", "memory.max"
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "expected"),
+    [
+        (None, {}, math.inf),
+        (None, {V2: 5}, 5),
+        ("nonsense", {f"memory/{V1}": 5}, 5),
+        ("0::/", {V2: "max"}, math.inf),
+        ("0::/a/b", {f"a/b/{V2}": 5, f"a/{V2}": 7, f"other/{V2}": 1}, 5),
+        ("0::/a/b:c", {f"a/b:c/{V2}": "max", f"a/{V2}": 7, V2: 9}, 7),
+        ("5:cpu:/c\n4:memory:/a/b\n0::/", {f"memory/a/b/{V1}": 5, f"memory/c/{V1}": 1}, 5),
+        ("4:cpu,memory:/a/b", {f"memory/a/b/{V1}": 2**63 - 4096, f"memory/a/{V1}": 7}, 7),
+        ("4:memory:/docker/unmounted", {f"memory/{V1}": 5}, 5),
+    ],
+)
+def test_the_limit_is_the_least_of_the_cgroup_and_its_ancestors(tmp_path, groups, files, expected):
+    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    if groups:
+        files["proc/self/cgroup"] = groups
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    assert memory.cgroup_limit(tmp_path) == expected
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="has no limits to read")
+def test_the_cgroups_limit_bounds_what_is_available(monkeypatch):
+    monkeypatch.setattr(memory, "cgroup_limit", lambda: 1000)
+    assert memory.available_bytes() == 1000
 
 
 def test_ten_thousand_resolves_do_not_grow_memory():
