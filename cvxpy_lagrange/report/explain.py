@@ -10,9 +10,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from cvxpy_lagrange.linalg.types import Vector
-from cvxpy_lagrange.report.model import magnitudes, relative_violations
+from cvxpy_lagrange.report.model import (
+    convex_parts,
+    magnitudes,
+    preserved,
+    relative_violations,
+    was_bisected,
+    was_geometric,
+)
 
 SOLVER = "LAGRANGE_NE"
+UNSOLVED = f'first solve the problem with solver="{SOLVER}"'
+CHANGED = "the problem has changed since it was solved; solve it again"
 # A list shows this many constraints, and a line this many indices, to fit on a screen.
 MOST_LINES = 8
 MOST_ENTRIES = 5
@@ -35,7 +44,8 @@ def explain(problem: cp.Problem) -> str:
     """Describe why a problem's last solve ended as it did, in terms of the model.
 
     The text names the constraints that conflict, the variables that are unbounded, or, after a
-    limit, the constraints that are most violated.
+    limit, the constraints that are most violated. Bisection under qcp=True keeps no certificate,
+    so the constraints of such a problem are solved once more if it is infeasible.
 
     Parameters
     ----------
@@ -61,17 +71,19 @@ def explain(problem: cp.Problem) -> str:
     """
     if not isinstance(problem, cp.Problem):
         raise TypeError(f"explain takes a cvxpy.Problem, got {type(problem).__name__}")
+    if was_bisected(problem):
+        return Explanation("\n".join(_bisection_lines(problem)))
     stats = problem.solver_stats
     if stats is None or stats.solver_name != SOLVER:
-        raise ValueError(f'first solve the problem with solver="{SOLVER}"')
+        raise ValueError(UNSOLVED)
     extra = stats.extra_stats
     lines = [f"{problem.status}: {extra['reason']}"]
     if problem.status == cp.INFEASIBLE:
-        lines += _infeasibility_lines(problem, extra["certificate"])
+        lines += _infeasibility_lines(problem, problem, [[c] for c in problem.constraints])
     elif problem.status == cp.UNBOUNDED:
         lines += _unboundedness_lines(problem, extra["certificate"])
     elif problem.status != cp.OPTIMAL:
-        lines += _limit_lines(problem, extra)
+        lines += [*_limit_lines(problem, extra), *_range_lines(problem)]
     return Explanation("\n".join(lines))
 
 
@@ -85,11 +97,11 @@ class _Compiled:
         for quadratic in (True, False):
             copy = cp.Problem(problem.objective, problem.constraints)
             self.data, self._chain, self._inverse = copy.get_problem_data(
-                SOLVER, gp=not problem.is_dcp(), solver_opts={"use_quad_obj": quadratic}
+                SOLVER, gp=was_geometric(problem), solver_opts={"use_quad_obj": quadratic}
             )
             if size in (None, self.data[key].size):
                 return
-        raise ValueError("the problem has changed since it was solved; solve it again")
+        raise ValueError(CHANGED)
 
     def read(self, x: Vector | None = None, y: Vector | None = None) -> Any:
         x = np.zeros(self.data["c"].size) if x is None else x
@@ -99,17 +111,43 @@ class _Compiled:
         )
 
 
-def _infeasibility_lines(problem: cp.Problem, y: Vector) -> Iterator[str]:
-    compiled = _Compiled(problem, "b", y.size)
+def _bisection_lines(problem: cp.Problem) -> Iterator[str]:
+    if problem.status != cp.INFEASIBLE:
+        extra = problem.solution.attr.get(cp.settings.EXTRA_STATS)
+        if not isinstance(extra, dict) or "newton_steps" not in extra:
+            raise ValueError(UNSOLVED)
+        yield f"{problem.status}: Bisection ended. Of its last feasible problem: {extra['reason']}"
+        if problem.status != cp.OPTIMAL:
+            yield from _limit_lines(problem, extra)
+        return
+    with preserved(problem):
+        parts = [convex_parts(constraint) for constraint in problem.constraints]
+        convex = cp.Problem(cp.Minimize(0), [part for group in parts for part in group])
+        convex.solve(solver=SOLVER)
+    if convex.status != cp.INFEASIBLE:
+        raise ValueError(CHANGED)
+    yield f"{problem.status}: {convex.solver_stats.extra_stats['reason']}"
+    yield from _infeasibility_lines(problem, convex, parts)
+
+
+def _infeasibility_lines(
+    problem: cp.Problem, solved: cp.Problem, parts: list[list[cp.Constraint]]
+) -> Iterator[str]:
+    """Rank the problem's constraints. `parts` lists those that stand for each one in `solved`."""
+    y = solved.solver_stats.extra_stats["certificate"]
+    compiled = _Compiled(solved, "b", y.size)
     # A multiplier times its row's size does not depend on the row's units.
     sizes = np.ravel(abs(sp.csr_array(compiled.data["A"])).sum(axis=1))
     sizes = np.where(sizes > 0, sizes, 1)
     duals = compiled.read(y=y * sizes).dual_vars
-    weights = [
-        (_label(problem, c), _entries(duals[c.id], c.shape))
-        for c in problem.constraints
-        if duals.get(c.id) is not None
-    ]
+    weights = []
+    for constraint, group in zip(problem.constraints, parts, strict=True):
+        found = [_entries(duals[c.id], c.shape) for c in group if duals.get(c.id) is not None]
+        if found:
+            heaviest = max(found, key=lambda entries: entries.max(initial=0))
+            # A stand-in's entries need not be the constraint's.
+            weight = heaviest if group[0] is constraint else np.asarray(heaviest.max())
+            weights.append((_label(problem, constraint), weight))
     yield "The constraints that weigh most in the contradiction:"
     yield from _ranked(weights, "weight", relative=True)
     if bounded := [v.name() for v in problem.variables() if v.domain]:
@@ -119,6 +157,8 @@ def _infeasibility_lines(problem: cp.Problem, y: Vector) -> Iterator[str]:
 def _unboundedness_lines(problem: cp.Problem, x: Vector) -> Iterator[str]:
     compiled = _Compiled(problem, "c", x.size)
     moved, still = compiled.read(x=x / np.abs(x).max()).primal_vars, compiled.read().primal_vars
+    if was_geometric(problem):  # The ray is straight in the logarithms.
+        moved, still = ({key: np.log(v) for key, v in point.items()} for point in (moved, still))
     steps = [(v.name(), magnitudes(moved[v.id] - still[v.id])) for v in problem.variables()]
     yield "The variables that move along the ray:"
     yield from _ranked(steps, "speed", relative=True)
@@ -135,6 +175,9 @@ def _limit_lines(problem: cp.Problem, extra: dict[str, Any]) -> Iterator[str]:
         yield from lines
     else:
         yield "Every constraint is met."
+
+
+def _range_lines(problem: cp.Problem) -> Iterator[str]:
     data = _Compiled(problem).data
     parts = {"constraint coefficients": data["A"].data, "constants": data["b"], "costs": data["c"]}
     if data.get("P") is not None:

@@ -9,6 +9,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.reductions.dqcp2dcp.dqcp2dcp import Dqcp2Dcp
+from cvxpy.reductions.solvers.bisection import _lower_problem
 
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.prox.sets import ExponentialCone, PowerCone
@@ -16,6 +18,27 @@ from cvxpy_lagrange.prox.sets import ExponentialCone, PowerCone
 
 def magnitudes(value: Any) -> Vector:
     return np.abs(value.toarray() if sp.issparse(value) else np.asarray(value)).astype(float)
+
+
+def was_geometric(problem: cp.Problem) -> bool:
+    """Whether the problem was compiled under gp=True. Some problems can be compiled either way."""
+    return bool(problem._cache.gp()) or not problem.is_dcp()
+
+
+def was_bisected(problem: cp.Problem) -> bool:
+    """Whether the last solve was qcp=True's bisection, which leaves `solver_stats` as it was."""
+    if problem.solution is None or problem.is_dcp() or not problem.is_dqcp():
+        return False
+    stats = problem.solver_stats
+    return stats is None or stats.solve_time != problem.solution.attr.get(cp.settings.SOLVE_TIME)
+
+
+def convex_parts(constraint: cp.Constraint) -> list[cp.Constraint]:
+    """Return the convex constraints that bisection puts in place of this one."""
+    if constraint.is_dcp():
+        return [constraint]
+    family, _ = Dqcp2Dcp().apply(cp.Problem(cp.Minimize(0), [constraint]))
+    return list(_lower_problem(family._bisection_data.feas_problem).constraints)
 
 
 @contextmanager

@@ -44,3 +44,62 @@ def test_it_needs_a_solve_by_this_solver():
         explain(problem)
     problem.solve(solver=OURS)
     assert explain(problem).startswith("optimal: Every row")
+
+
+def named(problem):
+    return sorted(line.split(":")[0].strip() for line in explain(problem).splitlines()[2:])
+
+
+@pytest.mark.parametrize("also_convex", [True, False])
+def test_geometric_programs(also_convex):
+    x, cap = cp.Variable(2, pos=True, name="x"), cp.Parameter(pos=True, value=1.0)
+    cost = cp.sum(x) if also_convex else cp.prod(x)
+    problem = cp.Problem(cp.Minimize(cost), [cp.sum(x) <= cap, x[1] <= 50, x >= 2])
+    assert problem.is_dcp() == also_convex
+    problem.solve(solver=OURS, gp=True)
+    text = explain(problem)
+    assert text.startswith("infeasible") and "constraints[1]" not in text
+    assert "constraints[0]" in text and "constraints[2]" in text
+    cap.value = 100.0
+    problem.solve(solver=OURS, gp=True, max_iter=1, warm_start=False)
+    assert "constants: 6.9e-01 to 4.6e+00" in explain(problem)  # log 2 and log 100
+    problem.solve(solver=OURS, gp=True)
+    assert explain(problem).startswith("optimal")
+
+
+def test_a_geometric_ray_is_measured_in_logarithms():
+    x, y = cp.Variable(pos=True, name="x"), cp.Variable(pos=True, name="y")
+    for constraints, speeds in (([y == 1], ["x"]), ([x * y == 1], ["x", "y"])):
+        problem = cp.Problem(cp.Minimize(x), constraints)
+        problem.solve(solver=OURS, gp=True)
+        assert named(problem) == [f"{name}  (speed 1)" for name in speeds]
+
+
+def test_bisection_that_ends_at_an_optimum():
+    x = cp.Variable()
+    problem = cp.Problem(cp.Minimize(cp.ceil(x)), [x >= 2.5])
+    problem.solve(solver=cp.CLARABEL, qcp=True)
+    with pytest.raises(ValueError, match=OURS):
+        explain(problem)
+    problem.solve(solver=OURS, qcp=True)
+    assert explain(problem).startswith("optimal: Bisection ended")
+
+
+@pytest.mark.parametrize("quasiconvex", [True, False])
+def test_bisection_that_finds_a_contradiction(quasiconvex):
+    x, y = cp.Variable(), cp.Variable()
+    cap = cp.ceil(x) <= 2.5 if quasiconvex else x <= 2
+    problem = cp.Problem(cp.Minimize(cp.ceil(y)), [y >= 0, cap, x >= 2.2])
+    problem.solve(solver=OURS, qcp=True)
+    assert explain(problem).startswith("infeasible")
+    assert named(problem) == ["constraints[1]", "constraints[2]"]
+    assert x.value is None and all(c.dual_value is None for c in problem.constraints)
+
+
+def test_bisection_is_not_mistaken_for_an_earlier_solve():
+    x, y = cp.Variable(pos=True), cp.Variable(pos=True)
+    problem = cp.Problem(cp.Minimize(x / y), [x >= 1, y <= 2, x / y <= 0.25])
+    for first, second in (("gp", "qcp"), ("qcp", "gp")):
+        problem.solve(solver=OURS, **{first: True})
+        problem.solve(solver=OURS, **{second: True})
+        assert named(problem)[1:] == [f"constraints[{k}]" for k in range(3)]
