@@ -233,3 +233,16 @@ def test_a_certificate_reaches_the_constraints():
     np.testing.assert_allclose(
         A.T @ equalities.dual_value + cap.dual_value, signs.dual_value, atol=1e-7
     )
+
+
+def test_a_complex_problems_duals_are_a_certificate_or_none_when_it_is_infeasible():
+    z, target = cp.Variable(complex=True), cp.Parameter(complex=True, value=np.array(1 + 2j))
+    first, second = z == 1 + 2j, z == target
+    problem = cp.Problem(cp.Minimize(cp.abs(z)), [first, second])
+    problem.solve(solver=OURS)
+    target.value = np.array(3 - 1j)
+    problem.solve(solver=OURS)
+    assert problem.status == cp.INFEASIBLE
+    if first.dual_value is not None or second.dual_value is not None:
+        assert first.dual_value == pytest.approx(-second.dual_value)
+        assert (np.conj(first.dual_value) * (1 + 2j - target.value)).real == pytest.approx(-1)
