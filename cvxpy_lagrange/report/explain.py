@@ -122,7 +122,9 @@ def _bisection_lines(problem: cp.Problem) -> Iterator[str]:
         return
     with preserved(problem):
         parts = [convex_parts(constraint) for constraint in problem.constraints]
-        convex = cp.Problem(cp.Minimize(0), [part for group in parts for part in group])
+        # With no variable at all, CVXPY would answer by itself and give no certificate.
+        nothing = cp.Minimize(0 * cp.Variable())
+        convex = cp.Problem(nothing, [part for group in parts for part in group])
         convex.solve(solver=SOLVER)
     if convex.status != cp.INFEASIBLE:
         raise ValueError(CHANGED)

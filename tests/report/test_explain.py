@@ -103,3 +103,10 @@ def test_bisection_is_not_mistaken_for_an_earlier_solve():
         problem.solve(solver=OURS, **{first: True})
         problem.solve(solver=OURS, **{second: True})
         assert named(problem)[1:] == [f"constraints[{k}]" for k in range(3)]
+
+
+def test_bisection_names_a_constraint_that_no_value_meets():
+    x = cp.Variable()
+    problem = cp.Problem(cp.Minimize(cp.ceil(x)), [cp.sign(x) <= -2])
+    problem.solve(solver=OURS, qcp=True)
+    assert named(problem) == ["constraints[0]"]
