@@ -17,7 +17,7 @@ from cvxpy_lagrange.core.method import Method, choose_parameters, make_iteration
 from cvxpy_lagrange.core.penalty import Penalty
 from cvxpy_lagrange.core.steps import Iteration
 from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
-from cvxpy_lagrange.linalg.operator import real_array
+from cvxpy_lagrange.linalg.operator import real_vector
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.outcome import OUT_OF_TIME_IN_SET_UP
 from cvxpy_lagrange.model.settings import Limits
@@ -31,7 +31,7 @@ CHECKS: dict[str, shared.Check] = {
     "linear_solver": shared.linear_solver,
     "verbose": shared.flag,
     "x0": lambda _, value: value,
-    "dual0": lambda name, value: real_array(value, name),
+    "dual0": lambda name, value: real_vector(value, name),
 }
 
 
@@ -87,7 +87,7 @@ class BlockProblem:
     """
 
     def __init__(self, blocks: Iterable[Block], b: Any) -> None:
-        self.blocks, self.b = tuple(blocks), real_array(b, "b")
+        self.blocks, self.b = tuple(blocks), real_vector(b, "b")
         if not self.blocks or not all(isinstance(block, Block) for block in self.blocks):
             raise TypeError("blocks must be a list of at least one Block")
         if self.b.ndim != 1 or not self.b.size:
@@ -169,7 +169,7 @@ class BlockProblem:
     def _start(self, options: dict[str, Any]) -> tuple[list[Vector], Vector]:
         shapes = [(operator.cols,) for operator in self._operators]
         given = options.get("x0", [np.zeros(shape) for shape in shapes])
-        x = [real_array(part, "x0") for part in given] if isinstance(given, Iterable) else []
+        x = [real_vector(part, "x0") for part in given] if isinstance(given, Iterable) else []
         if [part.shape for part in x] != shapes:
             raise ValueError(f"x0 must be a list with one array for each block, of shapes {shapes}")
         dual = options.get("dual0", np.zeros(self.b.size))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -21,15 +22,24 @@ SAFETY = 1.01
 
 
 def real_values(value: Any, name: str) -> Vector:
-    """Return a private float64 copy, or raise a TypeError that names the argument."""
+    """Return a private float64 copy, or raise an error that names the argument."""
     try:
         given = np.asarray(value)
-        if given.dtype.kind not in "biuf":
-            raise TypeError
     except (TypeError, ValueError):
+        given = np.asarray(None)
+    is_real = given.dtype.kind in "biuf"
+    if given.dtype.kind == "O" and given.ndim:  # as from a table whose columns differ in type
+        kinds = set(map(type, given.flat))
+        if any(kind.__name__ in ("NAType", "NoneType") for kind in kinds):
+            raise TypeError(f"{name} must hold real numbers, but has a missing value")
+        is_real = all(issubclass(kind, Real | np.bool_) for kind in kinds)
+    if not is_real:
         raise TypeError(
             f"{name} must hold real numbers in rows of one length, got {type(value).__name__}"
-        ) from None
+        )
+    parts = value if given.ndim > 1 and isinstance(value, list | tuple) else (value,)
+    if any(isinstance(part, np.ma.MaskedArray) and np.ma.is_masked(part) for part in parts):
+        raise ValueError(f"{name} has masked entries: fill them or leave them out")
     return np.array(given, np.float64, order="C")
 
 
@@ -39,6 +49,12 @@ def real_array(value: Any, name: str, allow_infinite: bool = False) -> Vector:
     if np.isnan(array).any() or not (allow_infinite or np.isfinite(array).all()):
         raise ValueError(f"{name} contains NaN{'' if allow_infinite else ' or an infinite entry'}")
     return array
+
+
+def real_vector(value: Any, name: str, allow_infinite: bool = False) -> Vector:
+    """Return `real_array`, with a single column as a vector."""
+    array = real_array(value, name, allow_infinite)
+    return array.ravel() if array.shape[1:] == (1,) else array
 
 
 def compressed(value: Any, name: str, check_values: bool = True) -> Matrix:

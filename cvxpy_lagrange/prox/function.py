@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cvxpy_lagrange.linalg.operator import real_array
+from cvxpy_lagrange.linalg.operator import real_array, real_vector
 from cvxpy_lagrange.linalg.types import Vector
 
 # A relative error this small is put down to rounding in a test of membership of a set.
@@ -75,7 +75,7 @@ def checked_prox(function: Any, v: Vector, step: float) -> Vector:
 
 
 def nonnegative(value: Any, name: str) -> Vector:
-    array = real_array(value, name)
+    array = real_vector(value, name)
     if array.ndim > 1 or (array < 0).any():
         raise ValueError(f"{name} must be a nonnegative number or vector")
     return array

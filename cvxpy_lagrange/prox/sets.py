@@ -10,7 +10,7 @@ from cvxpy_lagrange.cones.exponential import Exponential
 from cvxpy_lagrange.cones.power import Power
 from cvxpy_lagrange.cones.second_order import SecondOrder
 from cvxpy_lagrange.cones.semidefinite import Semidefinite
-from cvxpy_lagrange.linalg.operator import real_array
+from cvxpy_lagrange.linalg.operator import real_vector
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.prox.function import Indicator, common_size, counts, scalar
 
@@ -32,8 +32,8 @@ class Box(Indicator):
 
     def __init__(self, lower: Any = -np.inf, upper: Any = np.inf) -> None:
         self._lower, self._upper = (
-            real_array(lower, "lower", True),
-            real_array(upper, "upper", True),
+            real_vector(lower, "lower", True),
+            real_vector(upper, "upper", True),
         )
         self.size = common_size(lower=self._lower, upper=self._upper)
         if np.any((self._lower > self._upper) | (self._lower == np.inf) | (self._upper == -np.inf)):
@@ -85,7 +85,7 @@ class Ball(Indicator):
     """
 
     def __init__(self, radius: float = 1.0, center: Any = 0.0) -> None:
-        self._radius, self._center = scalar(radius, "radius"), real_array(center, "center")
+        self._radius, self._center = scalar(radius, "radius"), real_vector(center, "center")
         self.size = common_size(center=self._center)
 
     def prox(self, v: Vector, step: float) -> Vector:
@@ -215,7 +215,7 @@ class PowerCone(Indicator):
     """
 
     def __init__(self, alpha: Any) -> None:
-        self._alpha = real_array(alpha, "alpha")
+        self._alpha = real_vector(alpha, "alpha")
         if self._alpha.ndim > 1 or np.any((self._alpha <= 0) | (self._alpha >= 1)):
             raise ValueError(f"alpha must lie in (0, 1), got {alpha!r}")
         self.size = 3 * self._alpha.size if self._alpha.ndim else None

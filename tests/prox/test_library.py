@@ -1,4 +1,5 @@
 import pickle
+import tracemalloc
 
 import cvxpy as cp
 import numpy as np
@@ -122,3 +123,67 @@ def test_pyproximal_operators_give_the_same_solution(theirs, ours):
     assert adapted.status == own.status == "optimal"
     assert adapted.value == pytest.approx(own.value)
     np.testing.assert_allclose(adapted.x, own.x, atol=1e-5)
+
+
+def test_least_squares_keeps_its_value_far_from_the_origin():
+    function = prox.LeastSquares([[1, 1], [0, 1]], [2e7, 1e7], 2)
+    for f in (function, pickle.loads(pickle.dumps(function))):
+        assert f.value(np.array([1e7, 1e7 + 0.1])) == pytest.approx(0.02, rel=1e-6)
+
+
+@pytest.mark.parametrize("density", [1, 0.02])
+def test_wide_least_squares_works_on_its_small_side(density):
+    rng = np.random.default_rng(0)
+    wide = rng.normal(size=(50, 6000)) * (rng.random((50, 6000)) < density)
+    y, v = rng.normal(size=50), rng.normal(size=6000)
+    tracemalloc.start()
+    function = prox.LeastSquares(wide, y, 3)
+    x = function.prox(v, 0.7)
+    result = BlockProblem([Block(function, np.ones((1, 6000)))], [1]).solve()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 6000**2
+    np.testing.assert_allclose(x + 0.7 * 3 * (wide @ x - y) @ wide, v, atol=1e-9)
+    assert function.strong_convexity == 0
+    assert function.lipschitz == pytest.approx(3 * np.linalg.norm(wide, 2) ** 2)
+    assert result.status == "optimal" and result.value == pytest.approx(0, abs=1e-8)
+
+
+def test_a_gram_matrix_in_single_precision():
+    rng = np.random.default_rng(0)
+    F, w = rng.normal(size=(5, 30)).astype(np.float32), rng.random(5).astype(np.float32)
+    function = prox.Quadratic((F.T * w) @ F, -(F.T @ w))  # ½‖Fx - 1‖² in w's norm, less ½Σw
+    result = BlockProblem([Block(function), Block(prox.Box(-1, 1), -1)], np.zeros(30)).solve()
+    assert result.status == "optimal" and result.value == pytest.approx(-w.sum() / 2, abs=1e-4)
+    for P in ([[1e7, 0], [0, -1]], [[1e7, 0, 0], [0, 1, 2], [0, 2, 1]], [[1, 1e-3], [1e-3, 0]]):
+        with pytest.raises(ValueError, match="semidefinite"):
+            prox.Quadratic(P)
+
+
+def test_a_column_is_a_vector():
+    column = np.array([[1.0], [2.0], [3.0]])
+    blocks = [Block(prox.LeastSquares(None, 2 * column)), Block(prox.Box(-column, [9, 3, 3]), -1)]
+    result = BlockProblem(blocks, 0 * column).solve(x0=[column, column], dual0=column)
+    np.testing.assert_allclose(result.x[1], [2, 3, 3], atol=1e-4)
+    assert prox.L1(column).value(np.ones(3)) == prox.Linear(column).value(np.ones(3)) == 6
+
+
+def test_tables_with_mixed_columns():
+    pd = pytest.importorskip("pandas")
+    columns = {"a": [0.5, 1.5], "b": [True, False], "c": pd.array([1, 2], "Int64")}
+    table = pd.DataFrame({**columns, "d": pd.array([False, True], "boolean")})
+    assert prox.LeastSquares(table, table["d"]).value(np.ones(4)) == (2.5**2 + 3.5**2) / 2
+    np.testing.assert_array_equal(Block(prox.L1(), table).A, [[0.5, 1, 1, 0], [1.5, 0, 2, 1]])
+    with pytest.raises(TypeError, match="real numbers"):
+        Block(prox.L1(), table.assign(e=["1", "2"]))
+    table.loc[0, "c"] = pd.NA
+    with pytest.raises(TypeError, match=r"A must .* has a missing value"):
+        Block(prox.L1(), table)
+
+
+def test_masked_entries_are_refused():
+    masked = np.ma.masked_greater([[1.0, 2.0], [3.0, 99.0]], 9)
+    for given in (masked, list(masked)):
+        with pytest.raises(ValueError, match="M has masked"):
+            prox.LeastSquares(given, [1, 1])
+    assert prox.Linear(masked[0]).value(np.ones(2)) == 3
