@@ -17,6 +17,20 @@ from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.outcome import Ending, Finding
 from cvxpy_lagrange.model.settings import Limits
 
+# A variable counts towards its rows' tolerances as at most this, wherever the origin lies.
+LARGEST_VARIABLE = 100.0
+# It counts as at least this, if any is as large, so that a row of zeros can pass with no eps_abs.
+LEAST_VARIABLE = 1.0
+# The same for a multiplier. It needs no cap, since the origin's place does not enter it.
+LEAST_MULTIPLIER = 100.0
+# This share of the true terms is allowed for rounding.
+ROUNDING = 1e-14
+# A prox shows no subgradient too small to move x by a rounding unit. This share of that blind spot
+# counts as a miss.
+BLIND_SHARE = 0.01
+# The error has stalled if it keeps this share over this many checkpoints, and over half the run.
+STALL_SHARE, STALL_CHECKPOINTS = 0.9, 200
+
 
 class Member(NamedTuple):
     """One block of a problem: its step, its matrix and its function."""
@@ -28,7 +42,10 @@ class Member(NamedTuple):
 
 
 class BlockIterate(NamedTuple):
-    """A point and its residuals. `dual_squared` is the square of the scaled dual residual."""
+    """A point and its residuals. `dual_squared` is the square of the scaled dual residual.
+
+    `error` holds each row and column to its own terms, and `coarse_error` to the largest of all.
+    """
 
     x: list[Vector]
     dual: Vector
@@ -36,6 +53,7 @@ class BlockIterate(NamedTuple):
     stationarity: list[Vector]
     dual_squared: float
     error: float
+    coarse_error: float
 
     def merit(self, beta: float) -> float:
         return math.sqrt(beta * (self.residual @ self.residual) + self.dual_squared / beta)
@@ -57,21 +75,44 @@ class BlockReader:
         x = [member.subproblem.x.copy() for member in members]
         images = [member.operator.forward(part) for member, part in zip(members, x, strict=True)]
         residual = np.sum(images, axis=0) - iteration.b
-        primal = self._ratio(_peak(residual), _peak(iteration.b, *images))
+        primal = self._ratios(residual, _peak(iteration.b, *images), self._row_allowances(x))
         subgradients, candidates = [member.subgradient() for member in members], []
         for dual in (iteration.dual, iteration.dual_mean)[: 1 + (long_runs and self._restarts)]:
             pulls = [member.operator.adjoint(dual) for member in members]
             misses = [g - pull for g, pull in zip(subgradients, pulls, strict=True)]
-            error, squared = primal, 0.0
-            for miss, pull, gain in zip(misses, pulls, self._gains, strict=True):
-                error = max(error, self._ratio(_peak(miss), max(_peak(pull), gain * _peak(dual))))
+            ratios, squared, largest = [primal], 0.0, _peak(dual)
+            counted = np.maximum(np.abs(dual), min(largest, LEAST_MULTIPLIER))
+            shares = self._limits.eps_rel * counted + ROUNDING * largest
+            for member, miss, pull, gain in zip(members, misses, pulls, self._gains, strict=True):
+                blind = iteration.penalty.beta * gain**2 * np.spacing(np.abs(member.subproblem.x))
+                own = np.maximum(member.operator.transposed.terms(shares), gain * shares.min())
+                size = max(_peak(pull), gain * largest)
+                ratios.append(self._ratios(miss, size, own, BLIND_SHARE * blind))
                 squared += float(miss @ miss) / gain**2
-            candidates.append(BlockIterate(x, dual.copy(), residual, misses, squared, error))
+            errors = map(max, zip(*ratios, strict=True))
+            candidates.append(BlockIterate(x, dual.copy(), residual, misses, squared, *errors))
         return candidates
 
-    def _ratio(self, miss: float, size: float) -> float:
-        allowed = self._limits.eps_abs + self._limits.eps_rel * size
-        return miss / allowed if allowed > 0 and math.isfinite(miss) else math.inf
+    def _row_allowances(self, x: list[Vector]) -> Vector:
+        """Return what each row may miss by, beyond `eps_abs`."""
+        total, least = np.zeros(self._iteration.b.size), min(_peak(*x), LEAST_VARIABLE)
+        for member, size in zip(self._members, map(np.abs, x), strict=True):
+            counted = np.clip(size, least, LARGEST_VARIABLE)
+            total += member.operator.terms(self._limits.eps_rel * counted + ROUNDING * size)
+        return total
+
+    def _ratios(
+        self, miss: Vector, size: float, own: Vector, least: Vector | float = 0.0
+    ) -> tuple[float, float]:
+        """Return the miss in tolerances: with each entry's `own` allowance, and by `size` alone.
+
+        In the first, an entry misses by at least `least`.
+        """
+        eps_abs, relative, largest = self._limits.eps_abs, self._limits.eps_rel * size, _peak(miss)
+        if not (eps_abs + relative > 0 and math.isfinite(largest)):
+            return math.inf, math.inf
+        allowed = np.maximum(eps_abs + np.fmin(own, relative), np.finfo(float).tiny)
+        return _peak(np.fmax(np.abs(miss), least) / allowed), largest / (eps_abs + relative)
 
     def start_at(self, iterate: BlockIterate) -> Start:
         return iterate.x, iterate.dual
@@ -80,19 +121,32 @@ class BlockReader:
 class BlockCriteria:
     """Passes a point only at a checkpoint, so that watching every step changes no answer.
 
-    `best` is the point to return: the last one if the method runs as published.
+    `best` is the point to return: the last one if the method runs as published. `has_stalled`
+    says that it passes the coarse test, and has stopped nearing the true one.
     """
 
     def __init__(self, members: Sequence[Member], first: BlockIterate, restarts: bool) -> None:
         self._members, self._restarts = members, restarts
-        self.best = first._replace(error=math.inf)
+        self.best, self.has_stalled = first._replace(error=math.inf, coarse_error=math.inf), False
+        self._checkpoints, self._fell_at, self._fell_to = 0, 0, math.inf
 
     def assess(self, stage: Any) -> Finding:
         now = stage.iterate
         if not self._restarts or (stage.is_checkpoint and now.error <= self.best.error):
             self.best = now
-        passes = stage.is_checkpoint and now.error <= 1
-        return Finding(Ending.OPTIMAL if passes else None, now.error, self.best.error)
+        return Finding(
+            self._ending(now) if stage.is_checkpoint else None, now.error, self.best.error
+        )
+
+    def _ending(self, now: BlockIterate) -> Ending | None:
+        if now.error <= 1:
+            return Ending.OPTIMAL
+        self._checkpoints += 1
+        if now.error < STALL_SHARE * self._fell_to:
+            self._fell_at, self._fell_to = self._checkpoints, now.error
+        is_flat = self._checkpoints - self._fell_at > max(STALL_CHECKPOINTS, self._fell_at)
+        self.has_stalled = is_flat and self.best.coarse_error <= 1
+        return Ending.STALLED if self.has_stalled else None
 
     def progress(self, stage: Any) -> Progress:
         now = stage.iterate

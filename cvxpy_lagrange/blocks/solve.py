@@ -21,6 +21,11 @@ REASONS = {
     Ending.OPTIMAL: "The primal and dual residuals are within the tolerance.",
     Ending.STALLED: "The iterates overflowed, so the problem is probably unbounded.",
 }
+ONLY_COARSE = (
+    "The residuals are small beside the largest terms, but stalled at {:.3g} times the tolerance "
+    "of their own rows and columns. The constraints may contradict each other, or the data may "
+    "need an origin nearer to the solution."
+)
 
 
 class BlockOutcome(NamedTuple):
@@ -44,13 +49,17 @@ def solve_blocks(
     `anderson` restarts and checks after every step, which suits steps that are dear.
     """
     reader = BlockReader(iteration, members, limits, method.restart)
-    criteria = BlockCriteria(members, reader.read(long_runs=False)[0], method.restart)
+    with np.errstate(over="ignore"):
+        criteria = BlockCriteria(members, reader.read(long_runs=False)[0], method.restart)
     batch, stepwise = 1 if anderson else BATCH, observer.step is not None
     stage = FirstOrder(iteration, method, reader, criteria, anderson, batch, stepwise)
     monitor = Monitor(limits.max_iter, clock[0], observer, clock[1])
     with np.errstate(over="ignore", invalid="ignore"):
         ending = run(until_ended(stage), monitor)
     best = criteria.best
+    if criteria.has_stalled:
+        reason = ONLY_COARSE.format(best.error)
+        return BlockOutcome("optimal_inaccurate", reason, best, iteration.count)
     if ending is Ending.CALLBACK and stage.iterate.error <= best.error:
         best = stage.iterate
     status = "optimal" if ending is Ending.OPTIMAL else status_at_limit(best.error)

@@ -19,6 +19,8 @@ DENSE_SIZE = 400
 # Lanczos approaches the largest eigenvalue from below, to about LANCZOS_TOLERANCE.
 LANCZOS_TOLERANCE = 1e-4
 SAFETY = 1.01
+# The terms of a matrix known only by its products are estimated from this many of them.
+TERM_PROBES = 4
 
 
 def real_values(value: Any, name: str) -> Vector:
@@ -150,6 +152,25 @@ class Operator:
     def of(cls, matrix: Matrix) -> Operator:
         shape = matrix.rows, matrix.cols
         return cls(shape, matrix.__matmul__, matrix.transposed().__matmul__, matrix)
+
+    @cached_property
+    def transposed(self) -> Operator:
+        matrix = None if self.matrix is None else self.matrix.transposed()
+        return Operator((self.cols, self.rows), self.adjoint, self.forward, matrix)
+
+    @cached_property
+    def _signs(self) -> Vector:
+        signs = np.random.default_rng(0).choice(
+            np.array([-1, 1], np.int8), (TERM_PROBES, self.cols)
+        )
+        signs[0] = 1
+        return signs
+
+    def terms(self, x: Vector) -> Vector:
+        """Return |A||x|, or an estimate from below if the entries are not known."""
+        if self.matrix is not None:
+            return self.matrix.terms(x)
+        return np.max([np.abs(self.forward(signs * x)) for signs in self._signs], axis=0)
 
     def gram(self, x: Vector) -> Vector:
         return self.adjoint(self.forward(x))

@@ -166,3 +166,43 @@ def test_corrupt_sparse_indices_are_refused():
     A.indices[0] = 10**6
     with pytest.raises(ValueError, match="ind"):
         fused_lasso(A)
+
+
+def shifted(kind, s):
+    """A problem whose variables are moved by s, with the same optimal value for every s."""
+    near, ones = prox.LeastSquares(None, s + 3 * Y[:8]), np.ones(8)
+    box = prox.Box(s - 1, s + 1)
+    if kind == "box":
+        return BlockProblem([Block(near), Block(box, -1)], 0 * ones)
+    if kind == "three":
+        return BlockProblem([Block(prox.L1()), Block(box), Block(near)], 2 * s * ones)
+    if kind == "sum":
+        return BlockProblem([Block(near, [ones])], [8 * s + 1])
+    pinned = prox.Box(np.r_[s, -ones / 10], np.r_[s, ones / 10])
+    A = np.vstack([0 * ones, np.eye(8)])
+    fit = Block(prox.LeastSquares(X, Y), aslinearoperator(A) if kind == "operator" else A)
+    return BlockProblem([fit, Block(pinned, -1)], np.r_[-s, 0 * ones])
+
+
+@pytest.mark.parametrize("shift", [1e6, 1e9])
+@pytest.mark.parametrize("kind", ["box", "three", "sum", "one far row", "operator"])
+def test_the_origin_does_not_change_the_answer(kind, shift):
+    near, far = shifted(kind, 0).solve(), shifted(kind, shift).solve()
+    assert near.status == far.status == "optimal"
+    assert far.value == pytest.approx(near.value, rel=1e-4, abs=1e-4)
+
+
+def test_a_contradiction_far_from_the_origin_is_not_optimal():
+    result = BlockProblem([Block(prox.Zero(), [[1], [1]])], [1e9, 1e9 + 1]).solve()
+    assert result.status == "optimal_inaccurate" and "contradict" in result.reason
+    assert result.iterations < 10_000
+
+
+def test_a_step_lost_in_rounding_is_not_taken_for_a_solution():
+    blocks = [Block(prox.Linear(1)), Block(prox.Box(1e9, 1e9 + 9), -1)]
+    result = BlockProblem(blocks, [0]).solve(beta=2.0**30, x0=[[1e9 + 5]] * 2, max_iter=20)
+    assert result.status != "optimal" or result.value == pytest.approx(1e9, abs=1e-3)
+
+
+def test_a_relative_tolerance_alone_passes_rows_of_zeros():
+    assert fused_lasso().solve(eps_abs=0).status == "optimal"
