@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from time import perf_counter
 from typing import Any
 
@@ -21,6 +21,7 @@ from cvxpy_lagrange.core.penalty import Penalty
 from cvxpy_lagrange.core.progress import Observer, Progress
 from cvxpy_lagrange.core.prox_blocks import ProxBlock
 from cvxpy_lagrange.distributed.pool import ShardPool
+from cvxpy_lagrange.distributed.shard import FAR
 from cvxpy_lagrange.distributed.shards_block import LOOSEST_EPS, Decided, ShardsBlock
 from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
 from cvxpy_lagrange.linalg.operator import Operator
@@ -37,8 +38,6 @@ INNER_SHARE, TIGHTEST_EPS = 1e-3, 1e-10
 STALL_INTERVAL, STALL_INTERVAL_DIVISOR = 10, 3
 # The primal residual has stalled if it keeps more than this share from one check to the next.
 STALL_RATIO = 0.7
-# A shard within this many tolerances of the shared vector is no evidence of infeasibility.
-FEASIBILITY_MARGIN = 10
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class ConsensusResult:
     reason : str
         Why the solve ended, in a sentence.
     value : float
-        The sum of the shards' objectives.
+        The sum of the shards' objectives, in the round that `x` and `variables` come from.
     iterations : int
         The number of rounds.
     x : ndarray or None
@@ -95,7 +94,7 @@ def solve_consensus(
         ``shard(piece)`` runs on a worker, and returns a cvxpy.Problem and its shared variable.
         The problems must all minimise, or all maximise.
     pieces : iterable
-        One for each shard: a path, an array or a Dask future, for example.
+        One for each shard: a path, an array, a Dask future or a ``dask.delayed``, for example.
     client : distributed.Client, optional
         By default, a LocalCluster is started on loopback and closed at the end.
     **options
@@ -160,6 +159,10 @@ def _local_client(stack: ExitStack, shards: int) -> Client:
     return stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
 
 
+class _StartAgain(Exception):
+    """Raised with a point near a far solution, since the journey there ruins the penalty."""
+
+
 class _Run:
     def __init__(
         self,
@@ -175,12 +178,13 @@ class _Run:
         self._shape: tuple[int, ...] = ()
         self._count, self._sign, self._rounds = 0, 1.0, 0
         self._next_check, self._last_residual = STALL_INTERVAL, math.inf
+        self._has_approached = False
 
     def solve(self, shard: Any, pieces: list[Any], fetch_now: bool) -> ConsensusResult:
         try:
             self._describe(self._pool.build(shard, pieces))
             try:
-                (status, reason, last, _), block = self._iterate("prox")
+                (status, reason, _, _), block = self._iterate("prox")
             except Decided as decided:
                 # One shard's ray makes the whole unbounded only if the shards can agree.
                 if (
@@ -193,15 +197,18 @@ class _Run:
             return self._without_point("user_limit", OUT_OF_TIME_IN_SET_UP)
         except Decided as decided:
             return self._without_point(*decided.args)
-        if block.unsolved:
-            status, reason = "user_limit", f"Piece {block.unsolved[0]} could not be solved exactly."
-        variables = []
-        if block.last_round and not self._deadline.passed():
-            self._deadline.reset(None)
-            self._pool.finish(groups := self._pool.submit("variables", *block.last_round))
-            values = [group.result() for group in groups] if fetch_now else groups
-            variables = [(values[group], k) for group, k in self._pool.places()]
-        x, value = last.x[1].reshape(self._shape), self._sign * block.value
+        kept = block.kept
+        if not kept.number:
+            return self._without_point(status, reason)
+        if kept.unsolved:
+            status, reason = "user_limit", f"Piece {kept.unsolved[0]} could not be solved exactly."
+        self._pool.interrupt()
+        self._deadline.reset(None)
+        groups = self._pool.submit("variables", kept.centres, kept.rho, kept.eps, kept.number)
+        self._pool.finish(groups)
+        values = [group.result() for group in groups] if fetch_now else groups
+        variables = [(values[group], k) for group, k in self._pool.places()]
+        x, value = block.z.reshape(self._shape), self._sign * kept.value
         history = self._watch.history()
         return ConsensusResult(status, reason, value, self._rounds, x, history, variables)
 
@@ -219,7 +226,10 @@ class _Run:
         if note := self._watch.observer.note:
             note(f"problem: {self._count:,} shards that share {math.prod(self._shape):,} variables")
 
-    def _iterate(self, operation: str) -> tuple[BlockOutcome, ShardsBlock]:
+    def _iterate(
+        self, operation: str, start: Vector | None = None, earlier: ShardsBlock | None = None
+    ) -> tuple[BlockOutcome, ShardsBlock]:
+        """Run the rounds from 0, or from `start` after those of an `earlier` block."""
         count, size, method = self._count, math.prod(self._shape), Method()
         rows = count * size
         penalty, b = Penalty(rows, self._beta), np.zeros(rows)
@@ -232,26 +242,42 @@ class _Run:
         common = ProxBlock(lambda v, _: v, broadcast, penalty)
         identity = Operator((rows, rows), np.positive, np.positive)
         members = [
-            Member(shards, identity, lambda: shards.subgradient, lambda _: shards.value),
+            Member(shards, identity, lambda: shards.subgradient, lambda _: shards.last.value),
             Member(common, broadcast, lambda: common.subgradient, lambda _: 0.0),
         ]
         iteration = make_iteration(method, Parameters(self._beta, 1), [shards, common], b, penalty)
         observer = Observer(lambda progress: self._after_round(shards, progress))
         clock = self._deadline, self._began
-        outcome = solve_blocks(iteration, members, method, self._limits, clock, observer, True)
+        limits = self._limits
+        if start is not None and earlier is not None:
+            iteration.start([np.tile(start, count), start], np.zeros(rows), 1)
+            shards.last, shards.kept, shards.z = earlier.last, earlier.kept, earlier.z
+            limits = replace(limits, max_iter=(limits.max_iter or DEFAULT_ROUNDS) - self._rounds)
+        try:
+            outcome = solve_blocks(iteration, members, method, limits, clock, observer, True)
+        except _StartAgain as again:
+            return self._iterate(operation, again.args[0], shards)
         return outcome, shards
 
     def _after_round(self, shards: ShardsBlock, progress: Progress) -> bool:
         assert progress.x
         self._rounds, z = self._rounds + 1, progress.x[1]
+        shards.keep_if_best(z, progress.error)
         eps = max(self._limits.eps_abs, self._limits.eps_rel, TIGHTEST_EPS)
         wanted = INNER_SHARE * eps * max(progress.error, 1)
         shards.eps = max(min(wanted, LOOSEST_EPS, shards.eps), TIGHTEST_EPS)
         if self._rounds >= self._next_check:
             if progress.primal_residual > STALL_RATIO * self._last_residual:
-                shards.check_feasibility(z, FEASIBILITY_MARGIN * eps * (1 + float(np.abs(z).max())))
+                shards.check_feasibility(z, eps)
             self._last_residual = progress.primal_residual
             self._next_check += max(STALL_INTERVAL, self._rounds // STALL_INTERVAL_DIVISOR)
         step, objective = self._watch.observer.step, self._sign * progress.objective
         shown = progress._replace(iteration=self._rounds, objective=objective, x=[z])
-        return step is not None and step(shown)
+        if step is not None and step(shown):
+            return True
+        goes_on = progress.error > 1 and self._rounds < (self._limits.max_iter or DEFAULT_ROUNDS)
+        if goes_on and not self._has_approached and np.abs(z).max() > FAR:
+            self._has_approached, start = True, shards.approach(self._beta)
+            if np.abs(start).max() > FAR:
+                raise _StartAgain(start)
+        return False

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from cvxpy_lagrange.distributed.shard import Shard
+from cvxpy_lagrange.distributed.shard import Builder, Shard
 from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
 from cvxpy_lagrange.linalg.types import Vector
 
@@ -17,22 +17,27 @@ from cvxpy_lagrange.linalg.types import Vector
 STOP_SECONDS = 2.0
 
 _GROUPS: weakref.WeakSet[Group] = weakref.WeakSet()
+# Groups that Dask has pickled, as it does to spill them, stay alive here until their run ends.
+_HELD: dict[tuple[str, int], Group] = {}
 
 
 class Group:
     """The shards that one worker thread builds and solves.
 
-    A pickle holds only the shard function and the pieces, so a group that Dask moves is rebuilt.
+    A pickle holds only the shard function and the pieces, so a group that Dask moves to another
+    process is rebuilt. In its own process it unpickles as itself.
     """
 
-    def __init__(self, run: str, build: Any, numbers: Sequence[int], *pieces: Any) -> None:
+    def __init__(self, run: str, build: Builder, numbers: Sequence[int], *pieces: Any) -> None:
         self.run, self._build, self._numbers, self._pieces = run, build, numbers, pieces
-        self.deadline, self.is_busy = Deadline(), False
+        self.deadline, self.is_busy, self.is_over = Deadline(), False, False
         self._shards: list[Shard] = []
         _GROUPS.add(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Group, (self.run, self._build, self._numbers, *self._pieces)
+        if not self.is_over:
+            _HELD[self.run, self._numbers[0]] = self
+        return _unpickled, (self.run, self._build, self._numbers, *self._pieces)
 
     @contextmanager
     def _working_on(self, k: int) -> Iterator[Shard]:
@@ -59,13 +64,26 @@ class Group:
                 descriptions.append((shard.shape, shard.maximises))
         return descriptions
 
-    def apply(self, operation: str, centres: Vector, rho: float, eps: float) -> list[Any]:
+    def apply(self, operation: str, centres: Vector, *arguments: Any) -> list[Any]:
         """Call the `Shard` method named `operation` on each shard, and return the results."""
         answers = []
+        if operation == "variables":
+            self._resume(arguments[-1])
         for k, centre in enumerate(centres):
             with self._working_on(k) as shard:
-                answers.append(getattr(shard, operation)(centre, rho, eps))
+                answers.append(getattr(shard, operation)(centre, *arguments))
         return answers
+
+    def _resume(self, number: int) -> None:
+        """Allow work after a stop. Shards that lack round `number` are built anew."""
+        if self.deadline.passed():
+            self.deadline = Deadline()
+            if not all(number in shard.points for shard in self._shards):
+                self._shards = []
+
+
+def _unpickled(run: str, build: Builder, numbers: Sequence[int], *pieces: Any) -> Group:
+    return _HELD.get((run, numbers[0])) or Group(run, build, numbers, *pieces)
 
 
 _BRIEF = reprlib.Repr()
@@ -80,3 +98,13 @@ async def stop(run: str) -> None:
     waited = Deadline(STOP_SECONDS)
     while any(group.is_busy for group in groups) and not waited.passed():
         await asyncio.sleep(0.01)
+
+
+async def release(run: str) -> None:
+    """On a worker: stop this run, and let go of its groups."""
+    for group in _GROUPS.copy():
+        group.is_over |= group.run == run
+    for key in list(_HELD):
+        if key[0] == run:
+            _HELD.pop(key, None)
+    await stop(run)

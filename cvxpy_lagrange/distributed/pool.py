@@ -7,9 +7,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
+from dask.delayed import Delayed
 from distributed import Client, Future, wait
 
-from cvxpy_lagrange.distributed.group import Group, stop
+from cvxpy_lagrange.distributed.group import Group, release, stop
+from cvxpy_lagrange.distributed.shard import Builder
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.types import Vector
 
@@ -26,9 +28,12 @@ class ShardPool:
 
     def build(self, shard: Any, pieces: Sequence[Any]) -> list[tuple[tuple[int, ...], bool]]:
         """Build the shards on the workers; return each one's shared shape and if it maximises."""
-        self._assignments = self._placement(pieces)
+        # Computed together, so that what they have in common is computed once.
+        computed = iter(self._client.compute([p for p in pieces if isinstance(p, Delayed)]))
+        pieces = [next(computed) if isinstance(piece, Delayed) else piece for piece in pieces]
+        self._assignments, build = self._placement(pieces), Builder(shard)
         self._groups = [
-            self._submit(worker, Group, self._run, shard, numbers, *(pieces[n] for n in numbers))
+            self._submit(worker, Group, self._run, build, numbers, *(pieces[n] for n in numbers))
             for worker, numbers in self._assignments
         ]
         self.finish(self._groups)
@@ -64,15 +69,15 @@ class ShardPool:
         """
         return self._client.submit(*call, pure=False, workers=[worker], allow_other_workers=True)
 
-    def submit(self, operation: str, centres: Vector, rho: float, eps: float) -> list[Future]:
+    def submit(self, operation: str, centres: Vector, *arguments: Any) -> list[Future]:
         return [
-            self._submit(worker, Group.apply, group, operation, centres[numbers], rho, eps)
+            self._submit(worker, Group.apply, group, operation, centres[numbers], *arguments)
             for group, (worker, numbers) in zip(self._groups, self._assignments, strict=True)
         ]
 
-    def apply(self, operation: str, centres: Vector, rho: float, eps: float) -> list[Any]:
+    def apply(self, operation: str, centres: Vector, *arguments: Any) -> list[Any]:
         """Run the operation on every shard, and return the results in the pieces' order."""
-        return self._gather(self.submit(operation, centres, rho, eps))
+        return self._gather(self.submit(operation, centres, *arguments))
 
     def finish(self, futures: list[Future]) -> None:
         """Wait for all the futures, or raise the first error."""
@@ -100,8 +105,16 @@ class ShardPool:
         ]
         return [(group, k) for _, group, k in sorted(found)]
 
-    def close(self) -> None:
+    def interrupt(self) -> None:
+        """Stop the operation under way, if there is one, and keep the shards."""
         if self._pending:
+            self._client.cancel(self._pending)
             self._client.run(stop, self._run, on_error="ignore")
+            self._pending = []
+
+    def close(self) -> None:
+        if self._groups:
+            self._client.run(release, self._run, on_error="ignore")
+        if self._pending:
             self._client.cancel([*self._pending, *self._groups])
         self._groups, self._pending = [], []

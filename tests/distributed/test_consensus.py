@@ -3,10 +3,12 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
 import cloudpickle
 import cvxpy as cp
+import dask
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -155,6 +157,125 @@ def test_a_time_limit_and_an_interrupt_leave_nothing_running(client):
     assert not solving(client)
 
 
+def squares(piece):
+    shift, target = piece
+    w = cp.Variable(1, name="w")
+    return cp.Problem(cp.Minimize(cp.sum_squares(w - shift - target)), [w <= shift + 2]), w
+
+
+def distance(piece):
+    w = cp.Variable(1, name="w")
+    return cp.Problem(cp.Minimize(cp.norm1(w - sum(piece)))), w
+
+
+@pytest.mark.parametrize("shift", [1e4, 1e9])
+@pytest.mark.parametrize(("shard", "value"), [(squares, 17), (distance, 5)])
+def test_the_origin_does_not_change_the_answer(client, shard, value, shift):
+    pieces = [(shift, target) for target in (1, 2, 6)]
+    result = solve_consensus(travelling(shard), pieces, client=client, max_iter=200)
+    assert result.status == "optimal" and result.value == pytest.approx(value, abs=2e-3)
+    assert result.x[0] - shift == pytest.approx(2, abs=1e-3)
+
+
+def test_a_contradiction_far_from_the_origin(client):
+    pieces = [(1e9, 1e9 + 1, 1), (1e9 + 1.1, 1e9 + 3, 1)]
+    assert solve_consensus(travelling(interval), pieces, client=client).status == "infeasible"
+
+
+def test_a_shared_variable_made_outside_the_shard_function(client):
+    def set_next_id(count):
+        from cvxpy.lin_ops.lin_utils import ID_COUNTER
+
+        ID_COUNTER.count = count
+
+    def shard(target):
+        own = cp.Variable(1)
+        return cp.Problem(cp.Minimize(cp.sum_squares(w - target) + cp.sum_squares(own - 5))), w
+
+    def from_a_worker(variable):
+        set_next_id(variable.id)
+        return cp.Problem(cp.Minimize(cp.norm(variable - cp.Variable(1)))), variable
+
+    w = cp.Variable(1)
+    client.run(set_next_id, w.id)
+    result = solve_consensus(shard, [1, 2, 6], client=client)
+    assert result.status == "optimal" and result.value == pytest.approx(14, abs=1e-4)
+    piece = client.submit(lambda: cp.Variable(1, var_id=w.id + 10**6))
+    with pytest.raises(RuntimeError, match="another process"):
+        solve_consensus(from_a_worker, [piece], client=client)
+
+
+def test_delayed_pieces_and_spilling_build_each_shard_once(client, tmp_path):
+    build = travelling(lasso)
+
+    def counted(seed):
+        with open(tmp_path / "built", "a") as log:
+            print(seed, file=log)
+        return build(seed)
+
+    def spill(dask_worker):
+        while dask_worker.data.fast:
+            dask_worker.data.evict()
+
+    def held():
+        return len(sys.modules["cvxpy_lagrange.distributed.group"]._HELD)
+
+    def after_round(_):
+        client.run(spill)
+        counts.append(sum(client.run(held).values()))
+
+    pieces, counts = [dask.delayed(abs)(0), 1, dask.delayed(abs)(-2)], []
+    result = solve_consensus(counted, pieces, client=client, callback=after_round)
+    assert_agrees(result, lasso, range(3))
+    assert sorted((tmp_path / "built").read_text().split()) == ["0", "1", "2"]
+    assert min(counts) == 2 and not any(client.run(held).values())
+
+
+@pytest.mark.parametrize("limit", ["time", "worse round"])
+def test_at_a_limit_the_result_describes_one_round(client, limit):
+    seen = []
+
+    def watch(progress):
+        seen.append(progress)
+        if limit == "time" and progress.iteration == 3:
+            time.sleep(max(4 - progress.seconds, 0))
+        return limit != "time" and progress.error > min(p.error for p in seen)
+
+    options = {"time_limit": 4} if limit == "time" else {"beta": 1e3}
+    result = solve_consensus(travelling(lasso), range(3), client=client, callback=watch, **options)
+    best, total = min(seen, key=lambda progress: progress.error), 0
+    for seed in range(3):
+        problem, w = lasso(seed)
+        w.value = result.variables(seed)["w"]
+        total += problem.objective.value
+    assert result.status == "user_limit" and result.value == best.objective
+    assert result.value == pytest.approx(total, rel=1e-5)
+    np.testing.assert_array_equal(result.x, best.x[0])
+
+
+def test_variables_outlive_a_round_that_the_time_limit_interrupts(client):
+    def slow_down():
+        from cvxpy_lagrange.distributed.group import _GROUPS
+
+        def until_stopped(group):
+            while True:
+                time.sleep(0.01)
+                group.deadline.check()
+
+        for group in list(_GROUPS):
+            for shard in group._shards:
+                shard._prox.solve = lambda *_, group=group: until_stopped(group)
+
+    def watch(progress):
+        if progress.iteration == 2:
+            client.run(slow_down)
+
+    result = solve_consensus(travelling(lasso), [0, 1], client=client, callback=watch, time_limit=3)
+    assert (result.status, result.iterations) == ("user_limit", 2)
+    copies = [result.variables(piece)["w"] for piece in (0, 1)]
+    assert np.isfinite(copies).all()
+
+
 def test_a_killed_worker_changes_nothing(client):
     def kill(progress):
         if progress.iteration == 4:
@@ -167,7 +288,7 @@ def test_a_killed_worker_changes_nothing(client):
 
 
 def test_a_scheduler_and_a_worker_as_separate_processes(tmp_path):
-    dask, address = (
+    program, address = (
         Path(sys.executable).with_name("dask"),
         ["--scheduler-file", tmp_path / "at.json"],
     )
@@ -183,7 +304,7 @@ def test_a_scheduler_and_a_worker_as_separate_processes(tmp_path):
         ["scheduler", *quiet, "--port", "0"],
         ["worker", *quiet, "--nthreads", "2", "--no-nanny"],
     )
-    processes = [subprocess.Popen([dask, *command], cwd=tmp_path) for command in commands]
+    processes = [subprocess.Popen([program, *command], cwd=tmp_path) for command in commands]
     try:
         with Client(scheduler_file=str(address[1]), set_as_default=False) as client:
             result = solve_consensus(travelling(logistic), range(3), client=client, time_limit=60)
