@@ -14,12 +14,12 @@ modules = {
   'core': ['anderson', 'penalty', 'quadratic', 'steps', 'subproblem'],
   'linalg': [
     'arrays', 'cg', 'deadline', 'eigen', 'graph', 'ldl', 'minimum_degree', 'ordering',
-    'refinement', 'solver', 'sparse', 'symbolic', 'tree',
+    'precise_ldl', 'refinement', 'solver', 'sparse', 'symbolic', 'tree',
   ],
   'model': ['iterate'],
   'newton': ['primal_dual', 'schur', 'smoothed', 'system'],
   'reductions': ['equilibrate', 'substitution', 'units'],
-  'termination': ['residuals'],
+  'termination': ['cancellation', 'residuals'],
 }
 
 python = import('python').find_installation(pure: false)

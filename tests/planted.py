@@ -112,7 +112,7 @@ def within(cones, v, allowed, dual=False):
 
 @dataclass(frozen=True)
 class Planted:
-    """The solver sees the data times the units: `rows`, `columns` and `cost`."""
+    """The solver sees the data times the units: `rows`, `columns` and `cost`; and x + `shift`."""
 
     kind: str
     cones: list
@@ -124,6 +124,8 @@ class Planted:
     rows: np.ndarray = 1.0
     columns: np.ndarray = 1.0
     cost: float = 1.0
+    shift: np.ndarray = None
+    constant: float = 0.0
 
     def rescaled(self, rng, digits):
         def draw(size=None):
@@ -150,6 +152,27 @@ class Planted:
         P = np.pad(self.P, (0, count))
         return Planted(self.kind, zero + self.cones, P, _exact(q), A, _exact(b), optimum)
 
+    def with_differences(self, rng):
+        """The same problem beside a convex fit to a concave curve, whose answer is a line."""
+        n, zero = int(rng.integers(20, 200)), sum(cone[0] == "zero" for cone in self.cones)
+        curve = 10 ** rng.uniform(-2, 0) * np.linspace(-1, 1, n) ** 2
+        rows = np.pad(-np.diff(np.eye(n), 2, axis=0), ((0, 0), (self.q.size, 0)))
+        A = np.insert(np.pad(self.A, ((0, 0), (0, n))), zero, rows, axis=0)
+        cones = [*self.cones[:zero], *[("nonneg", None, 1)] * (n - 2), *self.cones[zero:]]
+        P, b = (
+            sp.block_diag([self.P, np.eye(n)]).toarray(),
+            np.insert(self.b, zero, np.zeros(n - 2)),
+        )
+        optimum = self.optimum - n * curve.mean() ** 2 / 2
+        return Planted(self.kind, cones, P, np.r_[self.q, curve], A, b, optimum)
+
+    def shifted(self, rng, digits):
+        """The same problem in x + shift, with a constant in its objective."""
+        shift = 10 ** rng.uniform(0, digits) * rng.choice([0, 1, 1, -1], self.q.size)
+        shift *= rng.choice([1, rng.uniform(0.1, 1, self.q.size)][rng.integers(2)], self.q.size)
+        compensation = shift @ (self.P @ shift / 2 - self.q)
+        return replace(self, shift=shift, constant=rng.choice([compensation, 0, 10.0**digits]))
+
     def data(self):
         def of(kind, place):
             return [cone[place] for cone in self.cones if cone[0] == kind]
@@ -158,11 +181,13 @@ class Planted:
             zero=len(of("zero", 2)), nonneg=len(of("nonneg", 2)), soc=of("soc", 2),
             psd=of("psd", 1), exp=len(of("exp", 2)), p3d=of("pow", 1),
         )  # fmt: skip
+        shift = 0 * self.q if self.shift is None else self.shift
         return {
+            "offset": self.cost * self.constant,
             "P": sp.csc_array(self.cost * (self.P * self.columns).T * self.columns),
-            "c": self.cost * self.columns * self.q,
+            "c": self.cost * self.columns * (self.q - self.P @ shift),
             "A": sp.csc_array(((self.A * self.columns).T * self.rows).T),
-            "b": self.rows * self.b,
+            "b": self.rows * (self.b + self.A @ shift),
             "dims": dims,
         }
 
@@ -174,16 +199,21 @@ class Planted:
         """What is wrong with a decided answer, in the planted units; None if nothing."""
         P, q, A, b = self.P, self.q, self.A, self.b
         x, y = answer["x"] * self.columns, answer["y"] * self.rows / self.cost
+        rounding = tilt = 0
+        if self.shift is not None and self.kind == "optimal":
+            # Rounding q and x tilts an optimal set, and a penalty magnifies the first in y.
+            x, q_error = x - self.shift, 2e-16 * abs(P) @ abs(self.shift)
+            rounding, tilt = 5e3 * q_error.max(), (q_error + 2e-16 * abs(q)) @ abs(x)
         if answer["status"] != self.kind:
             return f"{answer['status']}, not {self.kind}"
         if self.kind == "optimal":
             dual_terms = 1 + abs(q) + abs(P) @ abs(x) + abs(A.T) @ abs(y)
             checks = {
                 "objective": abs(x @ (P @ x / 2 + q) - self.optimum)
-                <= eps * (1 + abs(self.optimum)),
+                <= eps * (1 + abs(self.optimum)) + tilt,
                 "primal": within(self.cones, b - A @ x, eps * (1 + abs(b) + abs(A) @ abs(x))),
                 "dual": (abs(P @ x + q + A.T @ y) <= eps * dual_terms).all(),
-                "dual cone": within(self.cones, y, 1e-9 * (1 + abs(y).max()), dual=True),
+                "dual cone": within(self.cones, y, 1e-9 * (1 + abs(y).max()) + rounding, dual=True),
             }
         elif self.kind == "infeasible":
             checks = {

@@ -78,7 +78,7 @@ def _from_canonical(given: Any) -> Matrix | None:
     try:
         if layout == "csr":
             return Matrix(height, width, given.indptr, given.indices, given.data)
-        return Matrix(width, height, given.indptr, given.indices, given.data).transposed()
+        return Matrix(width, height, given.indptr, given.indices, given.data).as_columns()
     except ValueError:
         return None  # Unsorted or repeated entries, which the general path mends or names.
 

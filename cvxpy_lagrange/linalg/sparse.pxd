@@ -8,6 +8,7 @@ cdef class Matrix:
     cdef int* index
     cdef double* value
     cdef Arena _memory
+    cdef Matrix _transpose
     cdef int* _run
     cdef readonly double work
     cdef int _adopt(self, int rows, int cols, indptr, indices, data) except -1

@@ -218,7 +218,15 @@ cdef class Matrix:
                 row[p] = i
         return out
 
+    def as_columns(self):
+        """Return the transpose, which keeps this matrix as its own transpose."""
+        cdef Matrix out = self.transposed()
+        out._transpose = self
+        return out
+
     def transposed(self):
+        if self._transpose is not None:
+            return self._transpose
         cdef Matrix out = blank(self.cols, self.rows, self.nnz)
         cdef Arena memory = Arena()
         cdef int* place = memory.ints(self.cols)
@@ -241,9 +249,13 @@ cdef class Matrix:
         if self.nnz == 0:
             return self
         cdef Matrix mirror = self.transposed()
-        if self._same_pattern(mirror):
-            mix(self.nnz, 0.5, self.value, 0.5, mirror.value, mirror.value)
+        cdef Matrix mean
+        if self.equals(mirror):
             return mirror
+        if self._same_pattern(mirror):
+            mean = self._with_pattern()
+            mix(self.nnz, 0.5, self.value, 0.5, mirror.value, mean.value)
+            return mean
         # [I I]·[self; mirror]/2
         rows = np.arange(self.rows)
         halves = Matrix(
@@ -259,12 +271,17 @@ cdef class Matrix:
             np.append(self.indices, below.indices), np.append(self.data, below.data),
         )
 
-    def scaled(self, left, right):
-        """Return diag(left) · self · diag(right), sharing the pattern."""
+    def _with_pattern(self):
+        """Return a matrix that shares this pattern, with its values still to be written."""
         cdef Matrix out = Matrix.__new__(Matrix)
         out._adopt(self.rows, self.cols, self.indptr, self.indices, np.empty(self.nnz))
         out._memory, out._run, out.work = self._memory, self._run, self.work
         out.run_entries = self.run_entries
+        return out
+
+    def scaled(self, left, right):
+        """Return diag(left) · self · diag(right), sharing the pattern."""
+        cdef Matrix out = self._with_pattern()
         cdef double* by_row = doubles(left, self.rows)
         cdef double* by_column = doubles(right, self.cols)
         cdef Py_ssize_t i, p

@@ -23,6 +23,15 @@ class Ending(Enum):
     TIME = "The time limit was reached."
     CALLBACK = "The callback stopped the run."
     STALLED = "The method stopped making progress."
+    OFF_CENTRE = (
+        "The residuals are within the tolerance of their terms, but those are large, and a "
+        "closer test could not be met. Measure the variables from a nearer origin, or in larger "
+        "units."
+    )
+    ILL_CONDITIONED = (
+        "The residuals are within the tolerance, but the problem is so ill-conditioned that the "
+        "solution may still be far away."
+    )
     DIVERGING = (
         "The constraints are met more closely only as the point moves away without end: the "
         "problem is probably weakly infeasible, and then no certificate exists."
@@ -38,6 +47,7 @@ class Finding(NamedTuple):
     ending: Ending | None = None
     error: float = math.inf
     best_error: float = math.inf
+    unconfirmed: Ending | None = None  # why the best point, which passes the plain test, fails
     provisional: Ending | None = None  # of a pass that is not yet accepted, were the stage to stop
     is_growing: bool = False  # x or y, faster than near a solution
     withdrawn: bool = False  # an earlier pass has just been refuted

@@ -9,16 +9,27 @@ import numpy as np
 
 from cvxpy_lagrange.linalg.arrays import ones
 from cvxpy_lagrange.linalg.sparse import Matrix
-from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.cones import Cones, describe
 
 
 class Units(NamedTuple):
-    """What `eps_abs` is a share of, for each row, each column and the objective."""
+    """What the stopping test must know of the user's units, through the reductions.
+
+    The first three are what `eps_abs` is a share of. `variables` is the user's 1 for each
+    variable, and `origin` what a shift has taken off it.
+    """
 
     rows: Vector
     columns: Vector
     cost: float
+    variables: Vector
+    origin: Vector | None = None
+
+    def of_columns(self, kept: Indices) -> Units:
+        """Return the units of those variables alone."""
+        origin = None if self.origin is None else self.origin[kept]
+        return Units(self.rows, self.columns[kept], self.cost, self.variables[kept], origin)
 
 
 class Point(NamedTuple):
@@ -47,7 +58,8 @@ class ConicProblem:
     def in_plain_units(
         cls, P: Matrix, q: Vector, A: Matrix, At: Matrix, b: Vector, cones: Cones
     ) -> ConicProblem:
-        return cls(P, q, A, At, b, cones, Units(ones(b.size), ones(q.size), 1.0))
+        each = ones(q.size)
+        return cls(P, q, A, At, b, cones, Units(ones(b.size), each, 1.0, each))
 
     @property
     def has_objective(self) -> bool:

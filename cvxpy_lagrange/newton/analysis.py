@@ -15,6 +15,7 @@ from cvxpy_lagrange.linalg.analysis import Analyses
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.graph import off_diagonals
 from cvxpy_lagrange.linalg.ldl import LDL
+from cvxpy_lagrange.linalg.precise_ldl import PreciseLDL, predicted_work
 from cvxpy_lagrange.linalg.solver import LinearSolver
 from cvxpy_lagrange.linalg.sparse import MAX_ENTRIES, Matrix
 from cvxpy_lagrange.linalg.symbolic import SymbolicFactor
@@ -33,6 +34,8 @@ WORK_PER_ENTRY = 8
 DEARER_THAN_CG = 500
 # Indices, values, the graph and the factor, for each entry of a Schur complement.
 BYTES_PER_ENTRY = 64
+# A precise factor may cost this much or so many plain steps. It has that multiple of the bytes.
+PRECISE_WORK, PRECISE_STEPS, PRECISE_BYTES = 2e7, 10, 4
 ADVICE = "Try newton=False, which needs no such system."
 
 
@@ -129,6 +132,19 @@ class KKTAnalysis:
                 self.P, self.A, self.At, self.cone, self._kept, self._schur, solver
             )
         return self._system
+
+    def affords_precision(self) -> bool:
+        """Whether a factor in twice the precision is cheap. It cannot help a Schur complement."""
+        symbolic = self.system().solver.symbolic
+        allowed = max(PRECISE_WORK, PRECISE_STEPS * self.step_work)
+        is_cheap = not self._schur and predicted_work(symbolic) <= allowed
+        return is_cheap and memory.fits(PRECISE_BYTES * symbolic.bytes)
+
+    def precise_system(self) -> KKTSystem:
+        """Return Newton's system with a factor in twice the precision."""
+        plain = self.system().solver
+        solver = PreciseLDL(plain.symbolic, plain.values, self._deadline)
+        return KKTSystem(self.P, self.A, self.At, self.cone, self._kept, self._schur, solver)
 
     def _size(self) -> str:
         dense = f", {self._schur.entries:,.0f} entries from PSD blocks," if self._schur else ""

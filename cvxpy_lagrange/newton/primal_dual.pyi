@@ -2,10 +2,16 @@ from cvxpy_lagrange.model.iterate import Iterate
 from cvxpy_lagrange.newton.system import KKTSystem
 
 class PrimalDual:
+    sigma: float
     length: float
     primal_room: float
     repaired: int
     def __init__(
-        self, system: KKTSystem, point: Iterate, homogeneous: bool, polyhedral: bool
+        self,
+        system: KKTSystem,
+        point: Iterate,
+        homogeneous: bool,
+        polyhedral: bool,
+        precise: bool = False,
     ) -> None: ...
     def step(self, primal_need: float, dual_need: float) -> bool: ...

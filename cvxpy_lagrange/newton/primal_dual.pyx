@@ -16,6 +16,8 @@ from cvxpy_lagrange.cones.cone cimport Cone
 # σ and δ, for data of size 1. LDLᵀ does not pivot, so their product starts near rounding.
 cdef double FIRST_PROXIMAL = 1e-9
 cdef double LEAST_PROXIMAL = 1e-16
+# The first, the least and the fastest fall when the factor has twice the precision.
+PRECISE_PROXIMAL = 1e-13, 1e-28, 0.01
 cdef double MOST_PROXIMAL = 1e-6
 # An error within BIAS_MARGIN of the bias that they cause is put down to them, and they fall, by no
 # more than PROXIMAL_FALL. They rise against rounding, and faster when a direction is found again.
@@ -36,14 +38,14 @@ POLYHEDRAL_SHARES, CURVED_SHARES = (0.99, 0.9999), (0.9, 0.999)
 
 
 cdef inline double adapted_proximal(
-    double weight, double error, double bias, double noise
+    double weight, double error, double bias, double noise, double least, double fall
 ) noexcept nogil:
     """Return the next σ or δ.
 
     It falls if its bias is what spoils the solve, and rises if that would stay under the noise.
     """
     if 1 < error <= BIAS_MARGIN * bias:
-        return max(weight * max(1 / error, PROXIMAL_FALL), LEAST_PROXIMAL)
+        return max(weight * max(1 / error, fall), least)
     return min(PROXIMAL_RISE * weight, MOST_PROXIMAL) if PROXIMAL_RISE * bias < noise else weight
 
 
@@ -61,9 +63,9 @@ cdef class PrimalDual:
     cdef Cone _cone
     cdef Iterate _point
     cdef bint _homogeneous, _separate_lengths
-    cdef double _least_share, _most_share
-    cdef double sigma, delta, mu, centring, miss
-    cdef readonly double length, primal_room
+    cdef double _least_share, _most_share, _least_proximal, _fall
+    cdef double delta, mu, centring, miss
+    cdef readonly double sigma, length, primal_room
     cdef readonly int repaired
     cdef double _kappa, _d_kappa, _d_scale, _scale_slope, _rescaling_miss
     cdef double _primal_length, _dual_length
@@ -71,14 +73,19 @@ cdef class PrimalDual:
     cdef double* _c
     cdef double* _zeros
 
-    def __init__(self, KKTSystem system, Iterate point, bint homogeneous, bint polyhedral):
+    def __init__(
+        self, KKTSystem system, Iterate point, bint homogeneous, bint polyhedral, bint precise=False
+    ):
         self._memory, self._system, self._cone, self._point = Arena(), system, system.cone, point
         # With a quadratic, steps of two lengths would spoil the dual residual.
         self._homogeneous = homogeneous
         self._separate_lengths = point.P.nnz == 0 and not homogeneous
         self._least_share, self._most_share = POLYHEDRAL_SHARES if polyhedral else CURVED_SHARES
         self._d, self._c = system.new_direction(self._memory), self._memory.doubles(point.m)
-        self.sigma = self.delta = FIRST_PROXIMAL
+        self.sigma, self._least_proximal, self._fall = (
+            PRECISE_PROXIMAL if precise else (FIRST_PROXIMAL, LEAST_PROXIMAL, PROXIMAL_FALL)
+        )
+        self.delta = self.sigma
         self._zeros = self._memory.doubles(point.m)
         if homogeneous:
             self._rescaling = system.new_direction(self._memory)
@@ -180,8 +187,9 @@ cdef class PrimalDual:
         cdef bint noisy = self.miss > 1 and (
             top > BIAS_MARGIN * dual_bias or bottom > BIAS_MARGIN * primal_bias
         )
-        self.sigma = adapted_proximal(self.sigma, top, dual_bias, self.miss if noisy else 0)
-        self.delta = adapted_proximal(self.delta, bottom, primal_bias, self.miss if noisy else 0)
+        cdef double noise = self.miss if noisy else 0, least = self._least_proximal
+        self.sigma = adapted_proximal(self.sigma, top, dual_bias, noise, least, self._fall)
+        self.delta = adapted_proximal(self.delta, bottom, primal_bias, noise, least, self._fall)
 
     cdef int _solve(self) except -1 nogil:
         """Factor, predict, and correct."""

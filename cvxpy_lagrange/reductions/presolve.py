@@ -6,7 +6,7 @@ import numpy as np
 
 from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.cones import with_rows
-from cvxpy_lagrange.model.problem import ConicProblem, Point, Units
+from cvxpy_lagrange.model.problem import ConicProblem, Point
 from cvxpy_lagrange.reductions.reduction import Reduction, Stack
 from cvxpy_lagrange.reductions.substitution import expansion, independent_pivots, needless_rows
 from cvxpy_lagrange.termination.certificates import TOLERANCE
@@ -54,7 +54,7 @@ class DropRows(Reduction):
                 return None
         self._given, units = p, p.units._replace(rows=p.units.rows[self._kept])
         return ConicProblem(
-            p.P, p.q, self._A, self._At, p.b[self._kept], self._cones, units, p.offset
+            p.P, p.q, self._A, self._At, p.b[self._kept], self._cones, units, p.offset, p.constant
         )
 
     def apply(self, point: Point) -> Point:
@@ -101,10 +101,10 @@ class Substitute(Reduction):
         b[np.abs(b) < CANCELLED * p.A.terms(x)] = 0
         q = self._Tt @ gradient
         q[np.abs(q) < CANCELLED * self._Tt.terms(gradient)] = 0
-        units = Units(p.units.rows[self._kept], p.units.columns[self._kept_columns], p.units.cost)
+        units = p.units.of_columns(self._kept_columns)._replace(rows=p.units.rows[self._kept])
         offset = p.offset + float(x @ (p.q + gradient)) / 2
         return ConicProblem(
-            self._P, q, self._A, self._At, b[self._kept], self._cones, units, offset
+            self._P, q, self._A, self._At, b[self._kept], self._cones, units, offset, p.constant
         )
 
     def apply(self, point: Point) -> Point:

@@ -69,9 +69,12 @@ class Scaling(Reduction):
             np.minimum(self._slack * problem.units.rows, primal),
             np.minimum(self._gradient * problem.units.columns, dual),
             min(factor * problem.units.cost, primal * dual),
+            self._primal * problem.units.variables,
+            None if problem.units.origin is None else self._primal * problem.units.origin,
         )
         P, A, At = self._matrices
-        return ConicProblem(P, q, A, At, b, problem.cones, units, factor * problem.offset)
+        constants = factor * problem.offset, factor * problem.constant
+        return ConicProblem(P, q, A, At, b, problem.cones, units, *constants)
 
     @property
     def objective_factor(self) -> float:

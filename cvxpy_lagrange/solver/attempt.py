@@ -5,15 +5,19 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 from time import perf_counter
+from typing import Any
+
+import numpy as np
 
 from cvxpy_lagrange.linalg.analysis import Analyses
 from cvxpy_lagrange.linalg.arrays import extremes
 from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.outcome import OUT_OF_TIME_IN_SET_UP, Ending, Outcome, status_at_limit
 from cvxpy_lagrange.model.problem import ConicProblem, Point
 from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.reductions.presolve import FAR
-from cvxpy_lagrange.solver.auxiliary import feasibility_problem, ray_problem
+from cvxpy_lagrange.solver.auxiliary import feasibility_problem, least_slack_problem, ray_problem
 from cvxpy_lagrange.solver.conic_reader import ConicReader
 from cvxpy_lagrange.solver.criteria import ConicCriteria
 from cvxpy_lagrange.solver.first_order import BATCH, FirstOrder
@@ -22,9 +26,15 @@ from cvxpy_lagrange.solver.strategy import Note, Strategy
 from cvxpy_lagrange.solver.validation import require_convex
 from cvxpy_lagrange.solver.workspace import Workspace
 from cvxpy_lagrange.termination.diagnosis import HUGE, diagnosis
+from cvxpy_lagrange.termination.residuals import LARGEST_EXTENT
 
 # A candidate for a ray must pass the certificates' test, which is far tighter than the default.
 RAY_TOLERANCE = 1e-10
+# With no objective the status is the answer, and no multiplier weighs a violation; so the rows are
+# held to this share of the tolerance.
+FEASIBILITY_SHARE = 1e-4
+# In the user's units. A weakly infeasible problem passes only with slacks beyond this.
+LARGE_SLACK = 100.0
 # A ray crosses a dropped bound if it moves towards it by this share of the row's terms.
 CROSSING = 1e-9
 # The work of a check: its Python, and for each product with the data and each row or column.
@@ -42,7 +52,11 @@ class Shared:
 
 
 class Attempt:
-    """`start` is a point of the given problem, and `kept` is what the last solve left."""
+    """A problem with its settings, and once it is set up, its workspace and criteria.
+
+    `start` is a point of the given problem, and `kept` is what the last solve left. Bounds from
+    `far` up are dropped, and the variables are measured from `origin`.
+    """
 
     def __init__(
         self,
@@ -52,7 +66,10 @@ class Attempt:
         start: Point | None = None,
         kept: tuple[Workspace, Strategy] | None = None,
         far: float = FAR,
+        origin: Vector | None = None,
+        is_auxiliary: bool = False,
     ) -> None:
+        self._origin, self._is_auxiliary = origin, is_auxiliary
         self.given, self.settings, self.is_warm = given, settings, start is not None
         self._shared, self._given_start, self._kept, self._far = shared, start, kept, far
 
@@ -68,7 +85,12 @@ class Attempt:
             if not (kept and self._is_reused):
                 kept = None  # Frees the old factors before the new ones are made.
                 made = Workspace(
-                    self.given, self.settings, self._far, shared.deadline, shared.analyses
+                    self.given,
+                    self.settings,
+                    self._far,
+                    shared.deadline,
+                    shared.analyses,
+                    self._origin,
                 )
                 kept = made, Strategy()
         finally:
@@ -77,7 +99,9 @@ class Attempt:
         stack, form = self.workspace.stack, self.workspace.form
         self.reduced, self.kkt = stack.reduced, self.workspace.kkt
         self.start = stack.apply(self._given_start) if self._given_start else stack.reduced.origin()
-        self.criteria = ConicCriteria(self.workspace, self.settings)
+        is_feasibility = not (self.given.has_objective or self._is_auxiliary)
+        row_share = FEASIBILITY_SHARE if is_feasibility else 1
+        self.criteria = ConicCriteria(self.workspace, self.settings, row_share)
         if shared.log:
             self.note(f"problem: {self.given}")
             self.note(f"presolve: {stack}")
@@ -104,10 +128,12 @@ class Attempt:
         work += WORK_PER_ROW * (p.q.size + p.b.size)
         return work + (BATCH * stage.restarts.work if stage.anderson else self.workspace.cone.work)
 
-    def interior_point(self, start: Point | None, homogeneous: bool) -> InteriorPoint:
+    def interior_point(
+        self, start: Point | None, homogeneous: bool, precise: bool = False
+    ) -> InteriorPoint:
         assert self.kkt
         self.workspace.form.forget_factors()
-        return InteriorPoint(self.criteria, self.kkt, start, homogeneous)
+        return InteriorPoint(self.criteria, self.kkt, start, homogeneous, precise)
 
     def polish(self, start: Point) -> Polish:
         assert self.kkt
@@ -119,16 +145,44 @@ class Attempt:
     def from_cold(self, far: float = FAR) -> Attempt:
         return Attempt(self.given, self.settings, self._shared, far=far)
 
-    def for_feasibility(self) -> Attempt:
-        settings = replace(self.settings, method=self.settings.method.without_curvature())
-        return Attempt(feasibility_problem(self.given), settings, self._shared)
+    def centred_at(self, x: Vector) -> Attempt | None:
+        """Return this attempt with the origin moved near x; None if it is there already."""
+        distance = abs(x if self._origin is None else x - self._origin).max(initial=0)
+        if not LARGEST_EXTENT < distance < math.inf:
+            return None
+        origin = LARGEST_EXTENT * np.trunc(x / LARGEST_EXTENT)
+        return Attempt(
+            self.given,
+            self.settings,
+            self._shared,
+            None,
+            None,
+            self._far,
+            origin,
+            self._is_auxiliary,
+        )
 
-    def for_ray(self) -> Attempt:
-        """Return an attempt whose solution is a candidate for `outcome_of_ray`."""
-        tolerances = {"eps_abs": RAY_TOLERANCE, "eps_rel": RAY_TOLERANCE}
+    def for_feasibility(self) -> Attempt:
+        return self._auxiliary(feasibility_problem(self.given), None)
+
+    def for_least_slack(self) -> Attempt:
+        problem = least_slack_problem(self.given, self.workspace.given_cone)
+        return self._auxiliary(problem, self._origin)
+
+    def for_ray(self, last: Outcome | None = None) -> Attempt:
+        """Return an attempt whose solution is a candidate for `outcome_of_ray`.
+
+        It projects the best point's descent direction, which unlike -q no shift makes large; or,
+        for more digits, the `last` candidate.
+        """
+        p, best = self.reduced, self.criteria.best or self.reduced.origin()
+        problem = ray_problem(p, -last.point.x if last else p.q + p.P @ best.x)
+        return self._auxiliary(problem, None, eps_abs=RAY_TOLERANCE, eps_rel=RAY_TOLERANCE)
+
+    def _auxiliary(self, problem: ConicProblem, origin: Vector | None, **changes: Any) -> Attempt:
         method = self.settings.method.without_curvature()
-        settings = replace(self.settings, method=method, **tolerances)  # type: ignore[arg-type]
-        return Attempt(ray_problem(self.reduced), settings, self._shared)
+        settings = replace(self.settings, method=method, gap_abs=None, gap_rel=None, **changes)
+        return Attempt(problem, settings, self._shared, origin=origin, is_auxiliary=True)
 
     # The outcome, and what it shows.
 
@@ -144,8 +198,8 @@ class Attempt:
             assert criteria.certificate
             status = "infeasible" if ending is Ending.INFEASIBLE else "unbounded"
             return Outcome(ending, status, reason, criteria.certificate)
-        if self.is_warm and ending is Ending.OPTIMAL and criteria.passes_by_size(best):
-            ending = Ending.DIVERGING
+        if ending is Ending.STALLED and criteria.unconfirmed:
+            ending, reason = criteria.unconfirmed, criteria.unconfirmed.value
         statuses = {Ending.OPTIMAL: "optimal", Ending.DIVERGING: "user_limit"}
         status = statuses.get(ending) or status_at_limit(criteria.best_error)
         if ending is Ending.STALLED:
@@ -165,6 +219,10 @@ class Attempt:
     def found_feasible_point(self) -> bool:
         best = self.criteria.measure(self.criteria.best or self.reduced.origin())
         return best.primal_error <= 1 and best.sizes()[0] < HUGE
+
+    def has_large_slacks(self, outcome: Outcome) -> bool:
+        """Whether a curved cone's part of s is large, which no shift of the origin changes."""
+        return abs(outcome.point.s[self.given.cones.flat_rows :]).max(initial=0) > LARGE_SLACK
 
     def crosses_far_bound(self, outcome: Outcome) -> bool:
         """Whether an optimum or a ray violates a finite bound that was taken for infinite."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from cvxpy_lagrange.linalg.deadline import OutOfTime
@@ -12,16 +13,26 @@ from cvxpy_lagrange.solver.loop import Course
 if TYPE_CHECKING:
     from cvxpy_lagrange.solver.attempt import Attempt
 
+UNDECIDED = Ending.STALLED, Ending.OFF_CENTRE, Ending.ILL_CONDITIONED
+# Each move of the origin gains about as many digits as the tolerance has.
+MOST_SHIFTS = 2
+# A short candidate for a ray has few right digits, and gains the rest from a second projection.
+RAY_PROJECTIONS = 2
 WORTH_RESUMING = Ending.OPTIMAL, Ending.ITERATIONS, Ending.TIME, Ending.CALLBACK
 
 
 def course(attempt: Attempt) -> Course[tuple[Outcome, Attempt | None]]:
     """Return the outcome, and the attempt that a re-solve should resume, if there is one."""
     outcome = yield from _make(attempt)
-    if attempt.is_warm and outcome.ending in (Ending.STALLED, Ending.DIVERGING):
+    if attempt.is_warm and outcome.ending in (*UNDECIDED, Ending.DIVERGING):
         attempt.note("the warm start led nowhere; starting afresh")
         outcome = yield from _make(attempt := attempt.from_cold())
-    if outcome.ending is Ending.STALLED:
+    outcome, attempt = yield from _recentred(outcome, attempt)
+    if outcome.ending is Ending.DIVERGING and (yield from _is_feasible(attempt)):
+        outcome = outcome._replace(
+            ending=Ending.OPTIMAL, status="optimal", reason=Ending.OPTIMAL.value
+        )
+    if outcome.ending in UNDECIDED:
         outcome = (yield from _certificate_after_stall(attempt)) or outcome
     if attempt.crosses_far_bound(outcome):
         attempt.note("a bound that was taken for infinite matters; solving with it")
@@ -45,6 +56,29 @@ def _make(attempt: Attempt) -> Course[Outcome]:
         return attempt.outcome(Ending.TIME)
 
 
+def _recentred(outcome: Outcome, attempt: Attempt) -> Course[tuple[Outcome, Attempt]]:
+    """Solve an undecided problem again with the origin near its best point, if that is far."""
+    last = outcome
+    for _ in range(MOST_SHIFTS):
+        if not (last.ending in UNDECIDED and (moved := attempt.centred_at(last.point.x))):
+            break
+        attempt.note("moving the origin near the best point")
+        last = yield from _make(attempt := moved)
+        # Seen from a point that weak infeasibility has driven far away, nothing seems to grow.
+        is_suspect = last.status.startswith("optimal") and attempt.has_large_slacks(last)
+        if is_suspect and not (yield from _is_feasible(attempt)):
+            break
+        if last.status != "user_limit" or outcome.status == "user_limit":
+            outcome = last
+    return outcome, attempt
+
+
+def _is_feasible(attempt: Attempt) -> Course[bool]:
+    """Tell an unbounded optimal set from weak infeasibility, which drives any point away."""
+    attempt.note("the point is large; looking for the feasible point of least slack")
+    return (yield from _make(attempt.for_least_slack())).ending is Ending.OPTIMAL
+
+
 def _certificate_after_stall(attempt: Attempt) -> Course[Outcome | None]:
     """Look for a contradiction and then a ray, each as a problem of its own; None if neither.
 
@@ -57,17 +91,20 @@ def _certificate_after_stall(attempt: Attempt) -> Course[Outcome | None]:
     if not attempt.reduced.q.any():
         return None
     attempt.note("stalled; looking for a ray")
-    candidate = yield from _make(attempt.for_ray())
-    try:
-        return attempt.outcome_of_ray(candidate)
-    except OutOfTime:
-        return None
+    candidate = None
+    for _ in range(RAY_PROJECTIONS):
+        candidate = yield from _make(attempt.for_ray(candidate))
+        with suppress(OutOfTime):
+            if ray := attempt.outcome_of_ray(candidate):
+                return ray
+    return None
 
 
 def _with_feasible_point(attempt: Attempt, ray: Outcome) -> Course[Outcome]:
     """Return `unbounded` only if the constraints can be met, since a ray does not show that."""
     attempt.note("found a ray; looking for a feasible point")
-    found = yield from _make(attempt.for_feasibility())
+    found = yield from _make(search := attempt.for_feasibility())
+    found, _ = yield from _recentred(found, search)
     if found.ending is Ending.OPTIMAL:
         return ray
     if found.ending is Ending.INFEASIBLE:

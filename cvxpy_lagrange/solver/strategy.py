@@ -1,8 +1,8 @@
 """Which stage runs next on one problem. Choices follow counted work, and never the clock.
 
-    warm start -> first order -> polish -> interior point -> homogeneous -> from the centre
-                       ^                                                          |
-                       +----------------------------------------------------------+
+    warm start -> first order -> polish -> interior point -> homogeneous -> centre -> precise
+                       ^                                                                 |
+                       +-----------------------------------------------------------------+
 
 Each stage may end the solve. Nothing here touches a matrix.
 """
@@ -38,6 +38,8 @@ LONGEST_TRIAL = 1.5
 
 # First-order iterations without gain that count as a stall: alone, and after Newton has failed.
 PATIENCE, PATIENCE_AFTER_NEWTON = 20_000, 1_000
+# The same, once a point has passed the plain test.
+PATIENCE_UNCONFIRMED = 500
 # After so many, Anderson's restarts give way to long runs, whose averages cope better with
 # degenerate problems, and whose steps settle on a certificate.
 ANDERSON_PATIENCE = 200
@@ -93,7 +95,7 @@ class Strategy:
             stalled = settings.method.restart and rate.has_stalled(patience)
             if kkt and (settings.newton or newton_is_less_work(rate, kkt, stalled)):
                 return stage.iterate.point(), finding
-            if stalled:
+            if stalled or (finding.unconfirmed and rate.has_stalled(PATIENCE_UNCONFIRMED)):
                 return Ending.STALLED
         self._first_order_work = rate.spent
         return finding.ending
@@ -132,22 +134,41 @@ def newton_is_less_work(rate: FirstOrderRate, kkt: KKTAnalysis, stalled: bool) -
 
 
 def _newton(attempt: Attempt, start: Point, finding: Finding) -> Course[Ending | None]:
-    """Try a polish, the plain interior-point method, then the slower but surer homogeneous one."""
+    """Try a polish, the plain interior-point method, and then its slower but surer forms."""
     # A small QP's active set is often a few whole steps away. An LP's vertex seldom is.
     problem, cones = attempt.reduced, attempt.reduced.cones
     is_qp = problem.P.nnz and cones.rows == cones.flat_rows and cones.nonneg <= POLISH_INEQUALITIES
     is_near = finding.best_error * attempt.settings.eps_rel < POLISH_RESIDUAL
     if is_qp and is_near and (ending := (yield from _polish(attempt, start, LONGEST_POLISH))):
         return ending
-    plain = attempt.interior_point(start, homogeneous=False)
-    if ending := (yield from _interior_point(attempt, plain)):
-        return ending
-    attempt.note("continuing in the homogeneous form")
-    homogeneous = attempt.interior_point(plain.iterate.point(), homogeneous=True)
-    if ending := (yield from _interior_point(attempt, homogeneous)):
-        return ending
-    attempt.note("starting again from the centre of the cones")
-    return (yield from _interior_point(attempt, attempt.interior_point(None, homogeneous=True)))
+    stage = attempt.interior_point(start, homogeneous=False)
+    ending = yield from _interior_point(attempt, stage)
+    if ending is Ending.OPTIMAL and stage.lacks_precision:
+        again = yield from _precise(attempt)
+        return again or (ending if attempt.criteria.best_error <= 1 else None)
+    if not (ending or attempt.criteria.unconfirmed is Ending.ILL_CONDITIONED):
+        attempt.note("continuing in the homogeneous form")
+        stage = attempt.interior_point(stage.iterate.point(), homogeneous=True)
+        ending = yield from _interior_point(attempt, stage)
+    if not (ending or attempt.criteria.unconfirmed):
+        attempt.note("starting again from the centre of the cones")
+        ending = yield from _interior_point(attempt, attempt.interior_point(None, homogeneous=True))
+    if not (ending or attempt.criteria.unconfirmed is Ending.OFF_CENTRE):
+        ending = yield from _precise(attempt)
+    # First-order steps cannot confirm what Newton's could not.
+    return ending or (Ending.STALLED if attempt.criteria.unconfirmed else None)
+
+
+def _precise(attempt: Attempt) -> Course[Ending | None]:
+    """Start again with a factor in twice the precision, if that is cheap."""
+    if not (attempt.kkt and attempt.kkt.affords_precision()):
+        return None
+    attempt.note("starting again in higher precision")
+    for homogeneous in (False, True):
+        stage = attempt.interior_point(None, homogeneous, precise=True)
+        if ending := (yield from _interior_point(attempt, stage)):
+            return ending
+    return None
 
 
 def _interior_point(attempt: Attempt, stage: InteriorPoint) -> Course[Ending | None]:

@@ -11,6 +11,7 @@ from functools import cached_property
 from cvxpy_lagrange.cones.product import Product
 from cvxpy_lagrange.linalg.analysis import Analyses
 from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.cones import product_of
 from cvxpy_lagrange.model.problem import ConicProblem
 from cvxpy_lagrange.model.settings import Settings
@@ -18,6 +19,7 @@ from cvxpy_lagrange.newton.analysis import KKTAnalysis
 from cvxpy_lagrange.reductions.presolve import presolve
 from cvxpy_lagrange.reductions.reduction import Stack
 from cvxpy_lagrange.reductions.scaling import Scaling
+from cvxpy_lagrange.reductions.shift import Shift
 from cvxpy_lagrange.translator.form import BlockForm
 
 
@@ -31,9 +33,12 @@ class Workspace:
         far: float,
         deadline: Deadline,
         analyses: Analyses,
+        origin: Vector | None = None,
     ) -> None:
         self.far, self._key, self._deadline = far, _key_of(settings), deadline
         self.stack = stack = Stack(given)
+        if origin is not None:
+            stack.push(Shift(origin))
         presolve(stack, settings.presolve, far)
         stack.push(Scaling(stack.reduced, deadline))
         p, choice = stack.reduced, settings.linear_solver
@@ -45,7 +50,7 @@ class Workspace:
 
     @cached_property
     def given_cone(self) -> Product:
-        """The cone of the user's rows, which only the check of a ray needs."""
+        """The cone of the user's rows, which few solves need."""
         return product_of(self.stack.given.cones, self._deadline)
 
     def update(self, given: ConicProblem, settings: Settings) -> bool:

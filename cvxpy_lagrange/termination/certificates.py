@@ -33,8 +33,8 @@ def _cleanings(candidate: Vector) -> Iterator[Vector]:
             yield unit * kept
 
 
-def _is_negative(u: Vector, v: Vector) -> bool:
-    return -float(u @ v) > LEAST_MARGIN * float(np.abs(u) @ np.abs(v))
+def _is_negative(u: Vector, v: Vector, margin: float = LEAST_MARGIN) -> bool:
+    return -float(u @ v) > margin * float(np.abs(u) @ np.abs(v))
 
 
 def _vanishes(sums: Vector, terms: Vector, scale: float) -> bool:
@@ -59,10 +59,14 @@ def descent_ray(problem: ConicProblem, cone: Cone, candidate: Vector) -> Vector 
     return None
 
 
-def is_contradiction(problem: ConicProblem, y: Vector, scale: float = math.inf) -> bool:
+def is_contradiction(
+    problem: ConicProblem, y: Vector, scale: float = math.inf, margin: float = LEAST_MARGIN
+) -> bool:
     """Whether Aᵀy = 0 and bᵀy < 0. On equilibrated data, `scale` caps the size of the terms."""
     b = np.where(y != 0, problem.b, 0)  # An infinite bound has no multiplier.
-    return _is_negative(b, y) and _vanishes(problem.At @ y, problem.At.terms(y), scale)
+    if (origin := problem.units.origin) is not None:  # The shift has left its rounding in b.
+        b = b + ROUNDING * np.sign(y) * problem.A.terms(origin)
+    return _is_negative(b, y, margin) and _vanishes(problem.At @ y, problem.At.terms(y), scale)
 
 
 def is_ray(

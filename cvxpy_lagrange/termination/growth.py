@@ -35,6 +35,7 @@ class Step(NamedTuple):
     x_size: float
     y_size: float
     primal_residual: float
+    dual_residual: float
 
     @property
     def shows_feasibility(self) -> bool:

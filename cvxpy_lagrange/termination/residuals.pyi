@@ -2,6 +2,9 @@ from cvxpy_lagrange.cones.cone import Cone
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.iterate import Iterate
 from cvxpy_lagrange.model.problem import ConicProblem
+from cvxpy_lagrange.model.settings import Settings
+
+LARGEST_EXTENT: float
 
 class Residuals(Iterate):
     error: float
@@ -10,9 +13,16 @@ class Residuals(Iterate):
     gap_error: float
     gap: float
     gap_limit: float
+    plain_error: float
     def __init__(
-        self, problem: ConicProblem, cone: Cone, eps_abs: float, eps_rel: float
+        self,
+        problem: ConicProblem,
+        cone: Cone,
+        settings: Settings,
+        row_share: float = 1,
     ) -> None: ...
+    def is_ill_conditioned(self) -> bool: ...
     def tolerances(self) -> tuple[float, float]: ...
     def assess(self) -> float: ...
     def certificate_candidates(self) -> tuple[list[Vector], list[Vector]]: ...
+    def passes_relaxed_gap(self) -> bool: ...

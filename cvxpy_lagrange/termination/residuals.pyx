@@ -1,19 +1,31 @@
 # cython: cdivision=True
 """The stopping test, and the first sign of a certificate.
 
-Each row and column is held to its own terms, and the gap's three parts to the objective. Errors
-are in units of the tolerance, so a point passes at 1.
+Each row and column is held to its own terms, and the gap's three parts to the objective. Those
+grow when the origin moves away, so a centred test repeats this plain one with each variable's size
+capped. Errors are in units of the tolerance, so a point passes at 1.
 """
 
-from libc.math cimport INFINITY, fabs, isfinite
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from cvxpy_lagrange.linalg.arrays cimport doubles, ints
 from cvxpy_lagrange.linalg.vectors cimport axpy, copy, dot, mix, norm, peak
+from cvxpy_lagrange.termination.cancellation cimport BUT_AT_ITS_ENDS, cancellation
 from cvxpy_lagrange.model.iterate cimport Iterate
 from cvxpy_lagrange.cones.cone cimport Cone
 
 import numpy as np
 
+# The centred test counts no variable as larger than this, in the user's units,
+LARGEST_EXTENT = 10.0
+# and allows this share of the true terms for rounding.
+cdef double ROUNDING = 4e-15
+# That is a worst case. Summed over the rows, rounding moves the gap by about this share of it.
+cdef double TYPICAL_SHARE = 0.05
+# Large multipliers may raise that to at most this multiple of the objective's own rounding.
+cdef double AMPLIFICATION = 100
+# The centred gap's part for the dual residual takes x to be off by this share of its size.
+cdef double DISTANCE_SHARE = 0.1
 # The terms change slowly, so they are found afresh only now and then,
 cdef int REFRESH_INTERVAL = 16
 # and whenever the error is under this.
@@ -51,84 +63,227 @@ cdef double distance(Py_ssize_t n, const double* a, const double* b) noexcept no
 
 
 cdef class Residuals(Iterate):
-    """An iterate whose residuals are measured against the tolerances."""
+    """An iterate whose residuals are measured against the tolerances.
+
+    `error` is that of both tests, and `plain_error` that of the first. The centred test's
+    tolerance for the rows is multiplied by `row_share`.
+    """
 
     cdef object _problem, _group_sizes
-    cdef readonly double error, primal_error, dual_error, gap_error, gap, gap_limit
-    cdef double _absolute, _relative, _cost_unit, _offset
+    cdef readonly double error, plain_error, primal_error, dual_error, gap_error, gap, gap_limit
+    cdef double _absolute, _relative, _gap_absolute, _gap_relative, _row_share, _extent
+    cdef double _offset, _constant, _gap_noise, _most_gap_noise, _centred_gap
+    cdef double _variation  # of the objective, as each variable moves by its capped size
+    cdef bint _is_far
     cdef int _first_grouped, _groups
     cdef long _assessed
     cdef int* _group_size
     cdef double* _row_unit
     cdef double* _column_unit
-    cdef double* _row_limit
-    cdef double* _column_limit
+    cdef double* _variable_unit
+    cdef double* _origin
+    # Each of these three has the rows' entries, and then the columns'.
+    cdef double* _limit
+    cdef double* _plain_limit
+    cdef double* _noise
+    cdef double* _size
     cdef double* _spare
     cdef double* _before
 
-    def __init__(self, problem, Cone cone, double eps_abs, double eps_rel):
+    def __init__(self, problem, Cone cone, settings, double row_share=1):
         Iterate.__init__(self, problem, cone)
-        self._problem, self._offset = problem, problem.offset
-        self._absolute, self._relative = eps_abs, eps_rel
-        self._row_unit = doubles(problem.units.rows, self.m)
-        self._column_unit = doubles(problem.units.columns, self.n)
-        self._cost_unit = problem.units.cost
+        cdef Py_ssize_t both = <Py_ssize_t>self.m + self.n
+        units, self._problem = problem.units, problem
+        self._offset, self._constant = problem.offset, problem.constant
+        self._absolute, self._relative = settings.eps_abs, settings.eps_rel
+        self._gap_absolute = self._absolute if settings.gap_abs is None else settings.gap_abs
+        self._gap_relative = self._relative if settings.gap_rel is None else settings.gap_rel
+        self._gap_absolute *= <double>units.cost
+        self._row_share, self._extent = row_share, LARGEST_EXTENT
+        self._row_unit = doubles(units.rows, self.m)
+        self._column_unit = doubles(units.columns, self.n)
+        self._variable_unit = doubles(units.variables, self.n)
+        if units.origin is not None:
+            self._origin = doubles(units.origin, self.n)
         self._first_grouped, self._group_sizes = problem.cones.flat_rows, problem.cones.curved_sizes
         self._groups = len(self._group_sizes)
         self._group_size = ints(self._group_sizes, self._groups)
-        self._row_limit = self._memory.doubles(self.m)
-        self._column_limit = self._memory.doubles(self.n)
-        self._spare = self._memory.doubles(max(self.n, self.m))
+        self._limit = self._memory.doubles(3 * both + self.n + max(self.n, self.m))
+        self._plain_limit, self._noise = self._limit + both, self._limit + 2 * both
+        self._size, self._spare = self._limit + 3 * both, self._limit + 3 * both + self.n
 
     def tolerances(self):
         """Return sizes of the primal and dual residuals that would pass, wherever they fell."""
         cdef double allowed = self.gap_limit
         return (
-            min(least(self.m, self._row_limit), allowed / (norm(self.m, self._y) + 1e-300)),
-            min(least(self.n, self._column_limit), allowed / (norm(self.n, self._x) + 1e-300)),
+            min(least(self.m, self._limit), allowed / (norm(self.m, self._y) + 1e-300)),
+            min(least(self.n, self._limit + self.m), allowed / (norm(self.n, self._x) + 1e-300)),
         )
+
+    cdef void _share_in_cones(self, double* values) noexcept nogil:
+        """Give the rows of each curved cone their largest value."""
+        cdef Py_ssize_t i, k
+        cdef double largest
+        values += self._first_grouped
+        for k in range(self._groups):
+            largest = peak(self._group_size[k], values)
+            for i in range(self._group_size[k]):
+                values[i] = largest
+            values += self._group_size[k]
+
+    cdef void _find_terms(self, const double* x, double* terms) noexcept nogil:
+        """Write |b| + |A||x|, and then |q| + |P||x|."""
+        cdef Py_ssize_t i
+        self.A.magnitudes(x, terms)
+        self.P.magnitudes(x, terms + self.m)
+        for i in range(self.m):
+            terms[i] += fabs(self._b[i])
+        for i in range(self.n):
+            terms[self.m + i] += fabs(self._q[i])
 
     cdef void _find_limits(self) noexcept nogil:
         """Find each row's and each column's tolerance from its terms."""
-        cdef Py_ssize_t i, k
-        cdef double* limit = self._row_limit
-        cdef double largest
-        self.A.magnitudes(self._x, limit)
-        for i in range(self.m):
-            limit[i] = self._relative * (limit[i] + fabs(self._b[i]))
-            limit[i] += self._absolute * self._row_unit[i] + 1e-300
-        limit += self._first_grouped
-        for k in range(self._groups):
-            largest = peak(self._group_size[k], limit)
-            for i in range(self._group_size[k]):
-                limit[i] = largest
-            limit += self._group_size[k]
-        limit = self._column_limit
-        self.At.magnitudes(self._y, limit)
-        self.P.magnitudes(self._x, self._spare)
-        for i in range(self.n):
-            limit[i] = self._relative * (limit[i] + self._spare[i] + fabs(self._q[i]))
-            limit[i] += self._absolute * self._column_unit[i] + 1e-300
+        cdef Py_ssize_t i, m = self.m, n = self.n
+        cdef double* limit = self._plain_limit
+        self._find_terms(self._x, limit)
+        self._find_noise()
+        self.At.magnitudes(self._y, self._spare)
+        for i in range(m):
+            limit[i] = self._relative * limit[i] + self._absolute * self._row_unit[i] + 1e-300
+        self._is_far, self._variation = False, 0
+        for i in range(n):
+            limit[m + i] = self._relative * (limit[m + i] + self._spare[i])
+            limit[m + i] += self._absolute * self._column_unit[i] + 1e-300
+            self._size[i] = self._extent * self._variable_unit[i]
+            self._variation += fabs(self.Px[i] + self._q[i]) * self._size[i]
+            self._is_far |= self._size[i] < fabs(self._x[i])
+            self._size[i] = min(fabs(self._x[i]), self._size[i])
+        if self._origin:
+            axpy(m + n, 1, self._noise, limit)
+        self._share_in_cones(limit)
+        copy(m + n, limit, self._limit)
+        if self._is_far or self._row_share < 1:
+            self._find_centred_limits()
 
-    cdef void _compare(self) noexcept nogil:
-        """Divide the residuals and the gap by their tolerances."""
+    cdef void _find_noise(self) noexcept nogil:
+        """Find what rounding x forces on each residual and the gap. Follows `_find_terms`.
+
+        A shifted q and b carry the rounding of the user's terms.
+        """
+        cdef Py_ssize_t i, m = self.m, n = self.n
+        cdef double* noise = self._noise
+        cdef double squares = 0, objective = 0
+        for i in range(n):
+            self._size[i] = fabs(self._x[i]) + (fabs(self._origin[i]) if self._origin else 0)
+            objective += fabs(self.Px[i] + self._q[i]) * self._size[i]
+        if self._origin:
+            self._find_terms(self._size, noise)
+        else:
+            copy(m + n, self._plain_limit, noise)
+        mix(m + n, ROUNDING, noise, 0, noise, noise)
+        for i in range(m):
+            squares += (noise[i] * self._y[i]) * (noise[i] * self._y[i])
+        self._most_gap_noise = AMPLIFICATION * ROUNDING * objective
+        self._gap_noise = min(TYPICAL_SHARE * sqrt(squares), self._most_gap_noise)
+        self._share_in_cones(noise)
+
+    cdef void _find_centred_limits(self) noexcept nogil:
+        """Tighten the limits to terms that no shift changes. `_spare` holds |Aᵀ||y|."""
+        cdef Py_ssize_t i, m = self.m, n = self.n
+        cdef double* limit = self._limit
+        cdef double gradient, squares = 0
+        self.A.magnitudes(self._size, limit)
+        self.P.magnitudes(self._size, limit + m)
+        for i in range(m):
+            limit[i] = self._relative * (limit[i] + fabs(self._s[i]))
+            limit[i] = self._row_share * (limit[i] + self._absolute * self._row_unit[i])
+        self._share_in_cones(limit)
+        for i in range(n):
+            gradient = fabs(self.Px[i] + self._q[i])
+            squares += (gradient * self._size[i]) * (gradient * self._size[i])
+            limit[m + i] = self._relative * (limit[m + i] + gradient + self._spare[i])
+            limit[m + i] += self._absolute * self._column_unit[i]
+        self._variation = sqrt(squares)
+        for i in range(m + n):
+            limit[i] = min(limit[i] + self._noise[i] + 1e-300, self._plain_limit[i])
+
+    cdef void _find_misses(self, double* miss) noexcept nogil:
+        """Write the rows' violations. An inequality's best slack is known, whatever s is."""
         cdef Py_ssize_t i
-        cdef double* miss = self._spare
-        # An inequality's best slack is known, whatever the method's own is.
         copy(self.m, self.primal, miss)
         for i in range(self._zero, self._first_grouped):
             miss[i] = max(self.Ax[i] - self._b[i], 0)
-        cdef double weighed = dot(self.m, self._y, miss)
-        cdef double slack = self.complementarity + weighed - dot(self.m, self._y, self.primal)
-        self.gap = fabs(dot(self.n, self._x, self.dual)) + fabs(weighed) + fabs(slack)
-        self.primal_error = worst_ratio(self.m, miss, self._row_limit)
-        self.dual_error = worst_ratio(self.n, self.dual, self._column_limit)
-        self.gap_limit = self._relative * fabs(self.objective + self._offset) + 1e-300
-        self.gap_limit += self._absolute * self._cost_unit
+
+    cdef double _dual_part(self) noexcept nogil:
+        """Return what stands for |xᵀ·dual| in the centred gap."""
+        cdef Py_ssize_t i
+        cdef double term, squares = 0
+        if not self._is_far:
+            return fabs(dot(self.n, self._x, self.dual))
+        for i in range(self.n):
+            term = max(fabs(self.dual[i]) - self._noise[self.m + i], 0) * self._size[i]
+            squares += term * term
+        return DISTANCE_SHARE * sqrt(squares)
+
+    cdef void _compare(self) noexcept nogil:
+        """Divide the residuals and the gap by their tolerances."""
+        cdef Py_ssize_t m = self.m, n = self.n
+        cdef double* miss = self._spare
+        self._find_misses(miss)
+        cdef double weighed = dot(m, self._y, miss), value = self.objective + self._offset
+        cdef double slack = self.complementarity + weighed - dot(m, self._y, self.primal)
+        cdef double rows_part = fabs(weighed) + fabs(slack)
+        self.gap = fabs(dot(n, self._x, self.dual)) + rows_part
+        self.gap_limit = self._gap_relative * fabs(value) + self._gap_absolute + 1e-300
+        self.gap_limit += self._gap_noise if self._origin else 0
+        self.primal_error = worst_ratio(m, miss, self._plain_limit)
+        self.dual_error = worst_ratio(n, self.dual, self._plain_limit + m)
         self.gap_error = self.gap / self.gap_limit
+        self.plain_error = max(self.primal_error, self.dual_error, self.gap_error)
+        self._centred_gap = self.gap
+        cdef double centred = min(fabs(value + self._constant), self._variation)
+        centred = self._gap_relative * centred + self._gap_absolute + self._gap_noise + 1e-300
+        if centred < self.gap_limit:
+            self.gap_limit, self._centred_gap = centred, rows_part + self._dual_part()
+            self.gap_error = max(self.gap_error, self._centred_gap / centred)
+        if self._is_far or self._row_share < 1:
+            self.primal_error = worst_ratio(m, miss, self._limit)
+            self.dual_error = worst_ratio(n, self.dual, self._limit + m)
         self.error = max(self.primal_error, self.dual_error, self.gap_error)
         if not isfinite(self.gap + self.objective):
-            self.error = INFINITY
+            self.error = self.plain_error = INFINITY
+
+    def passes_relaxed_gap(self):
+        """Whether the point passes if the variables count as large as the curved cones' slacks.
+
+        No shift changes those, and a badly scaled problem can do no better. The gap also gets
+        its greatest allowance for rounding, and stays within `eps_rel` of the objective.
+        """
+        cdef Py_ssize_t flat = self._first_grouped
+        mix(self.n, 1, self.Px, 1, self._q, self._spare)
+        cdef double variation = norm(self.n, self._spare) * peak(self.m - flat, self._s + flat)
+        cdef double limit = self.gap_limit + min(
+            self._gap_relative * variation + self._most_gap_noise,
+            self._gap_relative * fabs(self.objective + self._offset + self._constant),
+        )
+        return max(
+            self.plain_error, self.primal_error, self.dual_error, self._centred_gap / limit
+        ) <= 1
+
+    def is_ill_conditioned(self):
+        """Whether a residual above rounding cancels in the matrices. Follows a passed `assess`."""
+        cdef Py_ssize_t i
+        cdef double* v = self._spare
+        self._find_misses(v)
+        for i in range(self.m):
+            v[i] *= fabs(v[i]) > self._noise[i]
+        # Rows that cancel everywhere only contradict each other by less than the tolerance.
+        if cancellation(self.At, None, v) == BUT_AT_ITS_ENDS:
+            return True
+        self.At.magnitudes(self._y, v)
+        for i in range(self.n):
+            v[i] = self.dual[i] * (fabs(self.dual[i]) > self._noise[self.m + i] + ROUNDING * v[i])
+        return cancellation(self.A, self.P, v) != 0
 
     def assess(self):
         """Compute the errors, and return the largest. One near passing is exact."""
@@ -136,7 +291,7 @@ cdef class Residuals(Iterate):
         with nogil:
             if not afresh:
                 self._compare()
-            if afresh or self.error <= NEARLY or self._assessed % REFRESH_INTERVAL == 0:
+            if afresh or self.plain_error <= NEARLY or self._assessed % REFRESH_INTERVAL == 0:
                 self._find_limits()
                 self._compare()
             self._assessed += 1

@@ -12,6 +12,7 @@ from cvxpy_lagrange.linalg.graph import Graph
 from cvxpy_lagrange.linalg.ldl import LDL
 from cvxpy_lagrange.linalg.operator import compressed, to_scipy
 from cvxpy_lagrange.linalg.ordering import elimination_order
+from cvxpy_lagrange.linalg.precise_ldl import PreciseLDL
 from cvxpy_lagrange.linalg.saddle import saddle_solver
 from cvxpy_lagrange.linalg.symbolic import SymbolicFactor
 from cvxpy_lagrange.linalg.tree import EliminationTree
@@ -78,13 +79,14 @@ def test_fill_is_on_average_near_a_reference_orders():
     assert np.mean(ratios) <= 1.1
 
 
+@pytest.mark.parametrize("kind", [LDL, PreciseLDL])
 @pytest.mark.parametrize("shuffled", [False, True])
 @seeded()
-def test_the_factor_solves_in_any_order_and_again_with_new_values(rng, shuffled):
+def test_the_factor_solves_in_any_order_and_again_with_new_values(rng, shuffled, kind):
     graph = patterns.graph(rng)
     order = rng.permutation(graph[0]).astype(np.int32) if shuffled else ordered(*graph)
     layout = SymbolicFactor(EliminationTree(Graph(*graph), order))
-    solver = LDL(layout, np.zeros(graph[1].size), Deadline())
+    solver = kind(layout, np.zeros(graph[1].size), Deadline())
     assert layout.stored >= fill(*graph, order)
     for _ in range(2):
         solver.values[:], diagonal, whole = dominant(rng, *graph)
@@ -125,3 +127,12 @@ def test_sparse_operations(rng):
     ]
     for found, expected in pairs:
         np.testing.assert_allclose(found, expected, atol=1e-10)
+
+
+def test_the_precise_factor_keeps_what_doubles_round_away():
+    """Eliminating the row first adds 1e20 to every entry of an identity."""
+    graph = Graph(3, np.int32([0, 0]), np.int32([1, 2]))
+    symbolic = SymbolicFactor(EliminationTree(graph, np.int32([0, 1, 2])))
+    solver = PreciseLDL(symbolic, np.array([1.0, 3.0]), Deadline())
+    assert solver.set_diagonal(np.array([-1e-20, 1, 1])) == 0
+    np.testing.assert_allclose(solver.solution([10, 0, 0])[1:], [1, 3], rtol=1e-9)

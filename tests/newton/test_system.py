@@ -9,6 +9,7 @@ from cvxpy_lagrange.cones.semidefinite import Semidefinite
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.operator import compressed
 from cvxpy_lagrange.model.cones import product_of
+from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.newton.analysis import KKTAnalysis
 from cvxpy_lagrange.newton.primal_dual import PrimalDual
 from cvxpy_lagrange.newton.schur import Schur
@@ -64,7 +65,7 @@ def newton(planted, homogeneous, start=None):
     problem = conic_problem(planted.data())
     cone = product_of(problem.cones, Deadline())
     plan = KKTAnalysis(problem.P, problem.A, problem.At, cone, None, Deadline())
-    point = Residuals(problem, cone, 1e-9, 1e-9)
+    point = Residuals(problem, cone, Settings(1e-9, 1e-9))
     point.load(*start) if start else point.load_centre()
     return PrimalDual(plan.system(), point, homogeneous, plan.polyhedral), point
 

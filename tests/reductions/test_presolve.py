@@ -103,16 +103,15 @@ def test_the_reduced_problem_has_the_same_objective():
 
 
 def test_a_pass_after_substitution_is_confirmed_on_the_given_rows():
-    """With z = x + 1e6 put in, the row z ≥ 1 has terms of 1e6, and the user's has terms of 1."""
+    """With z = x + 9 put in, the row z ≥ 0 has terms of 18, and the user's has none."""
     x, z = cp.Variable(1000), cp.Variable(1000)
-    model = cp.Problem(cp.Minimize(0), [x == z - 1e6, z >= 1, x <= 0, 2 * x <= 1])
+    model = cp.Problem(cp.Minimize(0), [x == z - 9, z >= 0, x <= 0, 2 * x <= 1])
     problem = conic_problem(model.get_problem_data(OURS)[0])
     workspace = Workspace(problem, Settings(), FAR, Deadline(), Analyses())
-    for value, ending in ((0.9, None), (1.0, Ending.OPTIMAL)):
-        v = np.repeat([value - 1e6, value], 1000)
-        start = workspace.stack.apply(
-            Point(v, np.maximum(problem.b - problem.A @ v, 0), 0 * problem.b)
-        )
-        (stage := WarmStart(ConicCriteria(workspace, Settings()), start, False)).advance(0)
+    for value, ending in ((-1e-5, None), (0.0, Ending.OPTIMAL)):
+        v = np.repeat([value - 9, value], 1000)
+        point = Point(v, np.maximum(problem.b - problem.A @ v, 0), 0 * problem.b)
+        stage = WarmStart(ConicCriteria(workspace, Settings()), workspace.stack.apply(point), False)
+        stage.advance(0)
         assert stage.criteria.assess(stage).ending is ending
         assert stage.iterate.error <= 1

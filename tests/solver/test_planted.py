@@ -1,6 +1,7 @@
 """Set PLANTED_EXAMPLES for a longer run."""
 
 import os
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -37,6 +38,32 @@ def test_no_answer_is_wrong_in_any_units_and_nearly_all_are_decided():
     for seed, rng in seeds(1):
         planted = plant(rng, KINDS[seed % 3]).rescaled(rng, [0, 2, 5, 9][seed % 4])
         tally.add(seed, planted, planted.solve())
+    assert tally.share() >= 0.995
+
+
+@pytest.mark.parametrize(
+    ("options", "share", "least"), [({}, 1, 0.995), ({"newton": False}, 0.06, 0.8)]
+)
+def test_no_shift_and_no_constant_changes_an_answer(options, share, least):
+    tally = Tally()
+    for seed, rng in seeds(share):
+        planted = plant(rng, KINDS[seed % 3])
+        if seed % 5 == 0:
+            planted = planted.with_differences(rng)
+        planted = planted.shifted(rng, [3, 6, 9, 9][seed % 4])
+        tally.add(seed, planted, planted.solve(**options))
+    assert tally.share() >= least
+
+
+def test_a_warm_start_follows_a_parameter_that_moves_the_solution():
+    """Each move is tiny beside the shift, or else back to the origin."""
+    tally = Tally()
+    for seed, rng in seeds(0.1):
+        planted, cache = plant(rng, "optimal"), {}
+        shift = planted.shifted(rng, [6, 9][seed % 2]).shift
+        for far, size in ((1, 0), (1, 5), (1, 0.01), (0, 1), (1, 1)):
+            moved = replace(planted, shift=far * shift + size * rng.normal(size=shift.size))
+            tally.add(seed, moved, moved.solve(cache))
     assert tally.share() >= 0.995
 
 

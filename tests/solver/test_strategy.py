@@ -16,25 +16,30 @@ PASS, FAIL = Finding(Ending.OPTIMAL, 0.5), Finding(Ending.STALLED)
 FAR, NEAR = Finding(None, 1e9, 1e9), Finding(None, 100, 100)
 
 
-def attempt(cones=None, quadratic=False, step_work=1e3, warm=False, length=1.0, **options):
+def attempt(
+    cones=None, quadratic=False, step_work=1e3, warm=False, length=1.0, unconfirmed=None, **options
+):
     """Its stages are only names, and each first-order batch costs 1,000."""
 
     def stage(name, **fields):
         return Fake(name=name, iterate=Fake(point=lambda: name), **fields)
 
     kkt = Fake(step_work=step_work, within=lambda budget: step_work <= budget)
+    kkt.affords_precision = lambda: unconfirmed is not None
     return Fake(
         settings=Settings(**options), is_warm=warm, start="start", note=lambda line: None,
-        kkt=None if options.get("newton") is False else kkt, criteria=Fake(best="best"),
+        kkt=None if options.get("newton") is False else kkt,
+        criteria=Fake(best="best", unconfirmed=unconfirmed),
         reduced=Fake(cones=cones or Cones(nonneg=5), P=Fake(nnz=quadratic)),
         check_work=lambda stage: 1e3, warm_start=lambda: stage("warm"),
         polish=lambda start: stage("polish", merit=1.0),
         first_order=lambda start, anderson: stage(
             f"first order from {start}", batch=10, anderson=False, spent=lambda: 0
         ),
-        interior_point=lambda start, homogeneous: stage(
+        interior_point=lambda start, homogeneous, precise=False: stage(
+            "precise" if precise else
             "centre" if start is None else "homogeneous" if homogeneous else "interior",
-            homogeneous=homogeneous, step=Fake(length=length),
+            homogeneous=homogeneous, step=Fake(length=length), lacks_precision=False,
         ),
     )  # fmt: skip
 
@@ -80,6 +85,16 @@ CASES = {
     "a pass that was being followed": (
         {"newton": True}, [FAR, FAIL._replace(provisional=OPTIMAL)], [FIRST, "interior", OPTIMAL],
     ),
+    "an ill-conditioned pass": (
+        {"newton": True, "unconfirmed": Ending.ILL_CONDITIONED},
+        [FAR, FAIL, FAIL, FAIL],
+        [FIRST, "interior", "precise", "precise", Ending.STALLED],
+    ),
+    "a pass far from the origin": (
+        {"newton": True, "unconfirmed": Ending.OFF_CENTRE},
+        [FAR, FAIL, FAIL],
+        [FIRST, "interior", "homogeneous", Ending.STALLED],
+    ),
     "a limit": ({"newton": True}, [FAR, Finding(Ending.TIME)], [FIRST, "interior", Ending.TIME]),
     "a warm start that passes": ({"warm": True}, [PASS], ["warm", OPTIMAL]),
     "a warm start that does not": ({"warm": True}, [FAR], ["warm", FIRST]),
@@ -112,28 +127,49 @@ class Attempt:
         return (yield self).ending
 
     def outcome(self, ending):
-        return Outcome(ending, ending.name, "", Fake(x=None), 0.0, gap=0.0)
+        return Outcome(
+            ending, "optimal" if ending is OPTIMAL else ending.name, "", Fake(x=None), 0.0, gap=0.0
+        )
 
     def from_cold(self, far=0):
         return Attempt("far bounds" if far == math.inf else "cold")
 
     def __getattr__(self, name):
-        others = {"for_feasibility": "feasibility", "for_ray": "ray"}
+        others = {"for_feasibility": "feasibility", "for_ray": "ray", "for_least_slack": "slack"}
         return lambda *_: Attempt(others[name]) if name in others else None
 
 
 @pytest.mark.parametrize(
     ("facts", "endings", "attempts", "status"),
     [
-        ({}, "OPTIMAL", "given", "OPTIMAL"),
-        ({"is_warm": True}, "STALLED OPTIMAL", "given,cold", "OPTIMAL"),
+        ({}, "OPTIMAL", "given", "optimal"),
+        ({"is_warm": True}, "STALLED OPTIMAL", "given,cold", "optimal"),
         ({}, "STALLED INFEASIBLE", "given,feasibility", "INFEASIBLE"),
-        ({}, "STALLED OPTIMAL OPTIMAL", "given,feasibility,ray", "STALLED"),
-        ({"found_feasible_point": lambda: True}, "STALLED OPTIMAL", "given,ray", "STALLED"),
+        ({}, "STALLED OPTIMAL OPTIMAL OPTIMAL", "given,feasibility,ray,ray", "STALLED"),
+        (
+            {"found_feasible_point": lambda: True},
+            "STALLED OPTIMAL OPTIMAL",
+            "given,ray,ray",
+            "STALLED",
+        ),
+        (
+            {"centred_at": lambda x: Attempt("moved")},
+            "OFF_CENTRE OPTIMAL",
+            "given,moved",
+            "optimal",
+        ),
+        (
+            {"centred_at": lambda x: Attempt("moved", has_large_slacks=bool)},
+            "STALLED OPTIMAL STALLED INFEASIBLE",
+            "given,moved,slack,feasibility",
+            "INFEASIBLE",
+        ),
+        ({}, "DIVERGING OPTIMAL", "given,slack", "optimal"),
+        ({}, "DIVERGING DIVERGING", "given,slack", "DIVERGING"),
         ({}, "RAY OPTIMAL", "given,feasibility", "RAY"),
         ({}, "RAY INFEASIBLE", "given,feasibility", "INFEASIBLE"),
         ({}, "RAY STALLED", "given,feasibility", "user_limit"),
-        ({"crosses_far_bound": lambda _: True}, "RAY OPTIMAL", "given,far bounds", "OPTIMAL"),
+        ({"crosses_far_bound": lambda _: True}, "RAY OPTIMAL", "given,far bounds", "optimal"),
     ],
 )
 def test_the_attempts_of_one_solve(facts, endings, attempts, status):

@@ -9,6 +9,7 @@ from cvxpy_lagrange.backend.data import conic_problem
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.model.cones import product_of
 from cvxpy_lagrange.model.problem import Units
+from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.termination.certificates import descent_ray, infeasibility_proof
 from cvxpy_lagrange.termination.residuals import Residuals
 
@@ -25,8 +26,10 @@ def compiled(planted):
 def test_the_errors_are_the_manuals(rng):
     planted, absolute, relative = plant(rng, "optimal"), 1e-3, 1e-2
     (problem, cone), (m, n) = compiled(planted), planted.A.shape
-    units = Units(rng.random(m), rng.random(n), rng.random())
-    residuals = Residuals(replace(problem, units=units, offset=5.0), cone, absolute, relative)
+    units = Units(rng.random(m), rng.random(n), rng.random(), np.ones(n))
+    residuals = Residuals(
+        replace(problem, units=units, offset=5.0), cone, Settings(absolute, relative)
+    )
     P, q, A, b = planted.P, planted.q, planted.A, planted.b
     x, s, y = rng.normal(size=n), *(next(complementary(rng, planted.cones)) for _ in range(2))
     y = cone.snapped(y + rng.normal(size=m))
@@ -40,10 +43,11 @@ def test_the_errors_are_the_manuals(rng):
     rows = np.repeat(np.maximum.reduceat(rows, np.cumsum(sizes) - sizes), sizes)
     columns = absolute * units.columns + relative * (abs(q) + abs(P) @ abs(x) + abs(A.T) @ abs(y))
     gap = abs(x @ d) + abs(y @ r) + abs(y @ s)
+    objective = min(abs(x @ (P @ x / 2 + q) + 5), 10 * abs(P @ x + q).sum())
     expected = [
         max(abs(r) / rows),
         max(abs(d) / columns),
-        gap / (absolute * units.cost + relative * abs(x @ (P @ x / 2 + q) + 5)),
+        gap / (absolute * units.cost + relative * objective),
     ]
     found = [residuals.primal_error, residuals.dual_error, residuals.gap_error]
     np.testing.assert_allclose([*found, error], [*expected, max(expected)], rtol=1e-9, atol=1e-9)
@@ -59,7 +63,7 @@ def inequalities(A, b, q, P=None):
 @pytest.mark.parametrize("part", range(3))
 def test_a_point_that_is_not_finite_never_passes(part, bad):
     residuals, point = (
-        Residuals(*inequalities([[-1]], [0], [1]), 1e-6, 1e-6),
+        Residuals(*inequalities([[-1]], [0], [1]), Settings()),
         np.array([[0.0], [0], [1]]),
     )
     residuals.load(*point)
@@ -70,7 +74,7 @@ def test_a_point_that_is_not_finite_never_passes(part, bad):
 
 
 def test_a_pass_never_rests_on_the_terms_of_an_earlier_point():
-    residuals = Residuals(*inequalities([[1, -1]], [0], [0, 0]), 1e-6, 1e-6)
+    residuals = Residuals(*inequalities([[1, -1]], [0], [0, 0]), Settings())
     for _ in range(3):
         residuals.load(np.array([1e9, 1e9]), np.zeros(1), np.zeros(1))
         residuals.assess()
@@ -114,3 +118,44 @@ def test_which_directions_are_rays(A, q, P, x, holds):
     found = descent_ray(*inequalities(A, [1], q, P), np.array(x, float))
     assert (found is not None) == holds
     assert not holds or np.dot(q, found) == pytest.approx(-1)
+
+
+@pytest.mark.parametrize("origin", [0, 1e4, 1e9])
+@pytest.mark.parametrize(("violation", "passes"), [(1e-7, True), (1e-3, False)])
+def test_a_rows_tolerance_does_not_grow_with_the_origin(origin, violation, passes):
+    residuals = Residuals(*inequalities([[1, -1]], [0], [0, 0]), Settings())
+    residuals.load(origin + np.array([violation, 0]), np.zeros(1), np.zeros(1))
+    assert (residuals.assess() <= 1) == passes
+
+
+@pytest.mark.parametrize(
+    ("rows", "curve", "expected"),
+    [
+        (-np.diff(np.eye(50), 2, axis=0), -(np.arange(50.0) ** 2), True),
+        (-np.diff(np.eye(50), 2, axis=0), np.random.default_rng(0).normal(size=50), False),
+        (np.eye(50), np.ones(50), False),
+    ],
+)
+def test_only_a_violation_that_cancels_along_a_chain_is_ill_conditioned(rows, curve, expected):
+    residuals, zeros = (
+        Residuals(*inequalities(rows, 0 * rows[:, 0], 0 * curve), Settings()),
+        0 * rows[:, 0],
+    )
+    residuals.load(1e-9 * curve, zeros, zeros)
+    assert residuals.assess() <= 1 and residuals.is_ill_conditioned() == expected
+
+
+def test_rows_that_contradict_each_other_within_the_tolerance_are_not_ill_conditioned():
+    residuals = Residuals(*inequalities([[1], [-1]], [-1e-9, -1e-9], [0]), Settings())
+    residuals.load(np.zeros(1), np.zeros(2), np.zeros(2))
+    assert residuals.assess() <= 1 and not residuals.is_ill_conditioned()
+
+
+def test_the_gaps_own_tolerances_change_nothing_else():
+    errors = []
+    for settings in (Settings(), Settings(gap_abs=1e-3, gap_rel=1e-3)):
+        residuals = Residuals(*inequalities([[-1]], [-1], [1]), settings)
+        residuals.load(np.array([0.9]), np.zeros(1), np.array([1.1]))
+        residuals.assess()
+        errors.append([residuals.primal_error, residuals.dual_error, residuals.gap_error])
+    np.testing.assert_allclose(np.divide(*errors), [1, 1, 1e3])

@@ -1,0 +1,6 @@
+from cvxpy_lagrange.linalg.ldl import LDL
+from cvxpy_lagrange.linalg.symbolic import SymbolicFactor
+
+def predicted_work(symbolic: SymbolicFactor) -> float: ...
+
+class PreciseLDL(LDL): ...

@@ -1,0 +1,36 @@
+"""Moving the origin near the solution, so that large numbers hide no small differences."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.model.problem import ConicProblem, Point
+from cvxpy_lagrange.reductions.reduction import Reduction
+
+
+class Shift(Reduction):
+    """Substitutes x = origin + z."""
+
+    keeps_residuals = False
+
+    def __init__(self, origin: Vector) -> None:
+        self._origin = origin
+
+    def update(self, p: ConicProblem) -> ConicProblem:
+        origin = self._origin
+        # The objective there joins the constant, which can only tighten the stopping test.
+        return replace(
+            p,
+            q=p.q + p.P @ origin,
+            b=p.b - p.A @ origin,
+            units=p.units._replace(origin=origin),
+            offset=0.0,
+            constant=p.constant + p.objective(origin),
+        )
+
+    def apply(self, point: Point) -> Point:
+        return point._replace(x=point.x - self._origin)
+
+    def undo(self, point: Point, direction: bool) -> Point:
+        return point if direction else point._replace(x=point.x + self._origin)

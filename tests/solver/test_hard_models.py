@@ -1,0 +1,47 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import hard_models
+from sample_models import OURS
+
+
+def cases(listed):
+    return pytest.mark.parametrize("case", listed, ids=lambda c: f"{c[0].__name__}{c[1:]}")
+
+
+def solved(case, **options):
+    problem, value = case[0](*case[1:])
+    problem.solve(solver=OURS, qcp=not problem.is_dcp(), **options)
+    return problem, value
+
+
+@cases(hard_models.DECIDED)
+def test_the_answer_is_right(case):
+    problem, value = solved(case)
+    assert problem.status == (cp.INFEASIBLE if value == np.inf else cp.OPTIMAL)
+    assert problem.value == pytest.approx(value, rel=1e-4)
+
+
+@cases(hard_models.BEYOND_THE_TOLERANCE)
+def test_the_value_is_right_where_the_gap_cannot_close(case):
+    problem, value = solved(case)
+    assert problem.value == pytest.approx(value, rel=1e-4)
+
+
+@cases([(hard_models.shape_fit, *size) for size in ((3000, 2), (1000, 3), (300, 4))])
+def test_without_newtons_method_an_unconfirmed_point_is_called_so(case):
+    problem, _ = solved(case, newton=False)
+    assert problem.status == cp.OPTIMAL_INACCURATE
+    assert "ill-conditioned" in problem.solver_stats.extra_stats["reason"]
+
+
+@pytest.mark.parametrize("newton", [None, False])
+@pytest.mark.parametrize("centre", [4e6, 1e9])
+def test_a_warm_start_notices_a_small_move_of_a_large_parameter(centre, newton):
+    x, floor = cp.Variable(), cp.Parameter()
+    problem = cp.Problem(cp.Minimize(cp.square(x - centre)), [x >= floor])
+    for step in (-5, 5, 5.5, -1):
+        floor.value = centre + step
+        value = problem.solve(solver=OURS, newton=newton)
+        assert (problem.status, value) == (cp.OPTIMAL, pytest.approx(max(step, 0) ** 2, abs=1e-3))
