@@ -204,6 +204,8 @@ class Planted:
             # Rounding q and x tilts an optimal set, and a penalty magnifies the first in y.
             x, q_error = x - self.shift, 2e-16 * abs(P) @ abs(self.shift)
             rounding, tilt = 5e3 * q_error.max(), (q_error + 2e-16 * abs(q)) @ abs(x)
+            # Rounding b moves the optimum by the multipliers. A runaway one excuses nothing.
+            tilt += np.linalg.norm(2e-16 * (abs(A) @ abs(self.shift)) * abs(y).clip(max=1e3))
         if answer["status"] != self.kind:
             return f"{answer['status']}, not {self.kind}"
         if self.kind == "optimal":
