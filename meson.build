@@ -19,7 +19,7 @@ modules = {
   'model': ['iterate'],
   'newton': ['primal_dual', 'schur', 'smoothed', 'system'],
   'reductions': ['equilibrate', 'substitution', 'units'],
-  'termination': ['cancellation', 'residuals'],
+  'termination': ['cancellation', 'candidates', 'residuals'],
 }
 
 python = import('python').find_installation(pure: false)

@@ -14,6 +14,7 @@ from cvxpy_lagrange.model.problem import Point
 from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.solver.workspace import Workspace
 from cvxpy_lagrange.termination import certificates
+from cvxpy_lagrange.termination.candidates import Candidates
 from cvxpy_lagrange.termination.growth import GrowthTest, Step
 from cvxpy_lagrange.termination.residuals import Residuals
 
@@ -37,6 +38,7 @@ class ConicCriteria:
         self._row_share, self._ill_residual = row_share, 0.0
         self._problem, self._cone = workspace.stack.reduced, workspace.cone
         self._growth = GrowthTest()
+        self._candidates: Candidates | None = None
         # Only a curved cone can be weakly infeasible.
         self._may_be_weak = self._problem.cones.curved_sizes.size > 0
         self.best: Point | None = None
@@ -68,7 +70,7 @@ class ConicCriteria:
         return residuals
 
     def assess(self, stage: Any) -> Finding:
-        iterate, step = stage.iterate, getattr(stage, "step", None)
+        iterate, step = stage.iterate, stage.step
         if stage.failed:
             is_followed = step is not None and step.number > 1
             provisional = self._provisional() if is_followed else None
@@ -79,8 +81,7 @@ class ConicCriteria:
         else:
             ending = Ending.OPTIMAL if error <= 1 else None
             finding = Finding(ending, error, self.best_error, self.unconfirmed)
-        trend = getattr(stage, "trend", None)
-        if not finding.ending and trend and (ending := self._find_certificate(trend)):
+        if not finding.ending and stage.trend and (ending := self._find_certificate(stage.trend)):
             return finding._replace(ending=ending)
         return finding
 
@@ -163,7 +164,9 @@ class ConicCriteria:
         return self._growth.ending or (Ending.OPTIMAL if self._best_will_do else None)
 
     def _find_certificate(self, trend: Residuals) -> Ending | None:
-        multipliers, rays = trend.certificate_candidates()
+        if not (self._candidates and self._candidates.iterate is trend):
+            self._candidates = Candidates(trend, self._problem.cones.flat_rows)
+        multipliers, rays = self._candidates.find(trend.assessed)
         if any(map(self._proves_infeasibility, multipliers)):
             return Ending.INFEASIBLE
         return Ending.RAY if any(map(self.proves_ray, rays)) else None

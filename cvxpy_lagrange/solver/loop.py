@@ -13,6 +13,7 @@ from typing import Any, Protocol, TypeVar
 from cvxpy_lagrange.core.progress import Observer, Progress
 from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
 from cvxpy_lagrange.model.outcome import Ending, Finding
+from cvxpy_lagrange.termination.growth import Step
 
 FIRST_ORDER, NEWTON = "first-order", "newton"
 # So that every call ends. A conic solve's test for stalls nearly always ends it first.
@@ -35,6 +36,8 @@ class Stage:
     phase = FIRST_ORDER
     criteria: Criteria
     iterate: Any
+    trend: Any = None  # the iterate in which a certificate would show, if there is one
+    step: Step | None = None  # the last interior-point step, if this stage takes such
     steps = 0  # in the last advance
     restarted = False  # whether a restart follows the last advance
     failed = False  # whether the last advance broke down, and left no new iterate

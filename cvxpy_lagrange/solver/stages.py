@@ -46,6 +46,7 @@ class InteriorPoint(Stage):
 
     phase, steps = NEWTON, 1
     criteria: ConicCriteria
+    step: Step
     lacks_precision = False
 
     def __init__(

@@ -1,5 +1,4 @@
 from cvxpy_lagrange.cones.cone import Cone
-from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.iterate import Iterate
 from cvxpy_lagrange.model.problem import ConicProblem
 from cvxpy_lagrange.model.settings import Settings
@@ -14,6 +13,7 @@ class Residuals(Iterate):
     gap: float
     gap_limit: float
     plain_error: float
+    assessed: int
     def __init__(
         self,
         problem: ConicProblem,
@@ -24,5 +24,4 @@ class Residuals(Iterate):
     def is_ill_conditioned(self) -> bool: ...
     def tolerances(self) -> tuple[float, float]: ...
     def assess(self) -> float: ...
-    def certificate_candidates(self) -> tuple[list[Vector], list[Vector]]: ...
     def passes_relaxed_gap(self) -> bool: ...

@@ -1,5 +1,5 @@
 # cython: cdivision=True
-"""The stopping test, and the first sign of a certificate.
+"""The stopping test.
 
 Each row and column is held to its own terms, and the gap's three parts to the objective. Those
 grow when the origin moves away, so a centred test repeats this plain one with each variable's size
@@ -13,8 +13,6 @@ from cvxpy_lagrange.linalg.vectors cimport axpy, copy, dot, mix, norm, peak
 from cvxpy_lagrange.termination.cancellation cimport BUT_AT_ITS_ENDS, cancellation
 from cvxpy_lagrange.model.iterate cimport Iterate
 from cvxpy_lagrange.cones.cone cimport Cone
-
-import numpy as np
 
 # The centred test counts no variable as larger than this, in the user's units,
 LARGEST_EXTENT = 10.0
@@ -30,11 +28,6 @@ cdef double DISTANCE_SHARE = 0.1
 cdef int REFRESH_INTERVAL = 16
 # and whenever the error is under this.
 cdef double NEARLY = 3
-# A direction is worth the full test of a certificate once it is this close, in norm.
-cdef double SUSPICIOUS = 1e-4
-# Until Ax is this many times b, a ray is looked for only at every so many checks.
-cdef double RAY_GROWTH = 10
-cdef int RAY_INTERVAL = 4
 
 
 cdef double worst_ratio(Py_ssize_t n, const double* miss, const double* allowed) noexcept nogil:
@@ -54,14 +47,6 @@ cdef double least(Py_ssize_t n, const double* values) noexcept nogil:
     return low
 
 
-cdef double distance(Py_ssize_t n, const double* a, const double* b) noexcept nogil:
-    cdef double far = 0
-    cdef Py_ssize_t i
-    for i in range(n):
-        far = max(far, fabs(a[i] - b[i]))
-    return far
-
-
 cdef class Residuals(Iterate):
     """An iterate whose residuals are measured against the tolerances.
 
@@ -76,7 +61,7 @@ cdef class Residuals(Iterate):
     cdef double _variation  # of the objective, as each variable moves by its capped size
     cdef bint _is_far
     cdef int _first_grouped, _groups
-    cdef long _assessed
+    cdef readonly long assessed
     cdef int* _group_size
     cdef double* _row_unit
     cdef double* _column_unit
@@ -88,7 +73,6 @@ cdef class Residuals(Iterate):
     cdef double* _noise
     cdef double* _size
     cdef double* _spare
-    cdef double* _before
 
     def __init__(self, problem, Cone cone, settings, double row_share=1):
         Iterate.__init__(self, problem, cone)
@@ -287,64 +271,12 @@ cdef class Residuals(Iterate):
 
     def assess(self):
         """Compute the errors, and return the largest. One near passing is exact."""
-        cdef bint afresh = self._assessed & (self._assessed - 1) == 0
+        cdef bint afresh = self.assessed & (self.assessed - 1) == 0
         with nogil:
             if not afresh:
                 self._compare()
-            if afresh or self.plain_error <= NEARLY or self._assessed % REFRESH_INTERVAL == 0:
+            if afresh or self.plain_error <= NEARLY or self.assessed % REFRESH_INTERVAL == 0:
                 self._find_limits()
                 self._compare()
-            self._assessed += 1
+            self.assessed += 1
         return self.error
-
-    cdef int _is_ray(self, double descent, double curved, const double* image) except -1:
-        cdef Py_ssize_t i
-        if not (descent > 0 and curved < SUSPICIOUS * descent):
-            return False
-        for i in range(self._first_grouped):
-            if (fabs(image[i]) if i < self._zero else image[i]) > SUSPICIOUS * descent:
-                return False
-        # A projection is dear, and near a solution -Ax is as far from the cone as b is.
-        if self._assessed % RAY_INTERVAL and (
-            peak(self.m, image) < RAY_GROWTH * peak(self.m, self._b)
-        ):
-            return False
-        mix(self.m, -1, image, 0, image, self._spare)
-        self._cone.project(self._spare, self._spare)
-        axpy(self.m, 1, image, self._spare)
-        return peak(self.m, self._spare) < SUSPICIOUS * descent
-
-    def certificate_candidates(self):
-        """Return the multipliers and the rays that are worth testing as certificates.
-
-        They are taken from y, x and their changes since the last call.
-        """
-        cdef Py_ssize_t n = self.n, m = self.m
-        if self._before == NULL:
-            self._before = self._memory.doubles(3 * n + 2 * m)
-        cdef double* x = self._before
-        cdef double* Px = x + n
-        cdef double* Aty = Px + n
-        cdef double* y = Aty + n
-        cdef double* Ax = y + m
-        cdef double gain = -dot(m, self._b, self._y), descent = -dot(n, self._q, self._x)
-        multipliers, rays = [], []
-        if peak(n, self.Aty) < SUSPICIOUS * gain:
-            multipliers.append(self.y.copy())
-        if distance(n, self.Aty, Aty) < SUSPICIOUS * (gain + dot(m, self._b, y)):
-            change = np.empty(m)
-            mix(m, 1, self._y, -1, y, doubles(change, m))
-            multipliers.append(change)
-        if self._is_ray(descent, peak(n, self.Px), self.Ax):
-            rays.append(self.x.copy())
-        mix(m, 1, self.Ax, -1, Ax, Ax)
-        if self._is_ray(descent + dot(n, self._q, x), distance(n, self.Px, Px), Ax):
-            change = np.empty(n)
-            mix(n, 1, self._x, -1, x, doubles(change, n))
-            rays.append(change)
-        copy(n, self._x, x)
-        copy(n, self.Px, Px)
-        copy(n, self.Aty, Aty)
-        copy(m, self._y, y)
-        copy(m, self.Ax, Ax)
-        return multipliers, rays

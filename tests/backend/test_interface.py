@@ -54,6 +54,10 @@ def test_the_public_surface():
         assert module not in (plot, prox) or set(module.__all__) == set(signatures)
         for name, arguments in signatures.items():
             assert " ".join(inspect.signature(getattr(module, name)).parameters) == arguments
+    result = cvxpy_lagrange.Solver.from_qp([[1]], [0]).solve()
+    fields = "status reason value x y s bound_duals certificate residuals iterations newton_steps"
+    assert {*fields.split(), "setup_time", "solve_time", "history"} <= vars(result).keys()
+    assert result.residuals._fields == ("primal", "dual", "gap")
 
 
 def test_every_cython_module_is_built_and_has_a_stub():
