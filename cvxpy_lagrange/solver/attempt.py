@@ -29,7 +29,7 @@ from cvxpy_lagrange.termination.diagnosis import HUGE, diagnosis
 from cvxpy_lagrange.termination.residuals import LARGEST_EXTENT
 
 # A candidate for a ray must pass the certificates' test, which is far tighter than the default.
-RAY_TOLERANCE = 1e-10
+RAY_TOLERANCE = 1e-12
 # With no objective the status is the answer, and no multiplier weighs a violation; so the rows are
 # held to this share of the tolerance.
 FEASIBILITY_SHARE = 1e-4
