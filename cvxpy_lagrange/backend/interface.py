@@ -5,13 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import cvxpy.settings as keys
 import numpy as np
+from cvxpy.constraints import Zero
 from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
 
 from cvxpy_lagrange.backend.data import arrays_of, cones_of, constant_of
+from cvxpy_lagrange.backend.parameter_map import ParameterMap
 from cvxpy_lagrange.backend.versions import MODERN, ConicBase, dual_values
 from cvxpy_lagrange.model.cones import Cones
 from cvxpy_lagrange.report.citation import cite
@@ -20,6 +23,8 @@ from cvxpy_lagrange.solver.options import sets_a_limit
 from cvxpy_lagrange.solver.validation import BadData
 
 NAME = "LAGRANGE_NE"
+# Kept beside CVXPY's compiled programs and not on them, so that no pickle holds one.
+_MAPS: WeakKeyDictionary[Any, ParameterMap] = WeakKeyDictionary()
 
 
 class RefusedData(BadData, SolverError):
@@ -95,9 +100,20 @@ class LAGRANGE_NE(ConicBase):
 
     def apply(self, problem: Any) -> tuple[Any, Any]:
         """Return CVXPY's data and inverse data, with the objective's constant in both."""
-        data, inverse_data = super().apply(problem)
-        data[keys.OFFSET] = inverse_data[keys.OFFSET]
-        return data, inverse_data
+        if (parameter_map := _MAPS.get(problem)) is None:
+            parameter_map = _MAPS[problem] = ParameterMap(problem)
+        data, dims = parameter_map.data(), problem.cone_dims
+        data[keys.PARAM_PROB], data[self.DIMS] = problem, dims
+        data[keys.LOWER_BOUNDS] = problem.lower_bounds
+        data[keys.UPPER_BOUNDS] = problem.upper_bounds
+        equalities = len(problem.constr_map[Zero])
+        return data, {
+            self.VAR_ID: problem.x.id,
+            self.DIMS: dims,
+            self.EQ_CONSTR: problem.constraints[:equalities],
+            self.NEQ_CONSTR: problem.constraints[equalities:],
+            keys.OFFSET: data[keys.OFFSET],
+        }
 
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None

@@ -35,6 +35,10 @@ class ConicBase(ConicSolver):
         psd_format_mat = staticmethod(vars(SCS)["psd_format_mat"].__func__)
 
 
+def objective_tensor(program: Any) -> Any:
+    return program.q if hasattr(program, "q") else program.c
+
+
 def dual_values(y: Any, inverse_data: Any) -> dict[int, Any]:
     extract = utilities.extract_dual_value if MODERN else vars(SCS)["extract_dual_value"].__func__
     constraints = [*inverse_data[ConicSolver.EQ_CONSTR], *inverse_data[ConicSolver.NEQ_CONSTR]]

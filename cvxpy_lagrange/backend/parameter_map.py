@@ -1,0 +1,148 @@
+"""The map from a compiled Problem's Parameter values to P, q, A and b.
+
+CVXPY holds each array as a tensor, with a row for each of the array's cells and a column for each
+Parameter entry, then one for the constant. Here the constant is evaluated once, so a re-solve
+computes only the cells that a Parameter touches.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import cvxpy.settings as keys
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D, Zero
+
+from cvxpy_lagrange.backend.versions import ConicBase, objective_tensor
+from cvxpy_lagrange.linalg.sparse import Matrix, require_indexable
+from cvxpy_lagrange.linalg.types import Vector
+
+
+class Terms(NamedTuple):
+    """A tensor's entries: each adds value·θ[source] to a cell. The last entry of θ is 1."""
+
+    cell: Any
+    source: Any
+    value: Vector
+
+    @classmethod
+    def of(cls, tensor: Any) -> Terms:
+        tensor = tensor.tocsc()
+        source = np.repeat(np.arange(tensor.shape[1], dtype=np.int32), np.diff(tensor.indptr))
+        terms = cls(tensor.indices.astype(np.int64), source, tensor.data.astype(float, copy=False))
+        return terms if terms.value.all() else terms.subset(terms.value != 0)
+
+    def subset(self, chosen: Any) -> Terms:
+        return Terms(self.cell[chosen], self.source[chosen], self.value[chosen])
+
+
+class AffineVector:
+    """A vector of `size` cells, as a function of the `count` Parameter entries."""
+
+    def __init__(self, terms: Terms, size: int, count: int) -> None:
+        self._slopes = None
+        if count and (varies := terms.source < count).any():
+            varying, terms = terms.subset(varies), terms.subset(~varies)
+            self._touched, rows = np.unique(varying.cell, return_inverse=True)
+            shape = self._touched.size, count
+            slopes = sp.csr_array((varying.value, (rows, varying.source)), shape=shape)
+            self._slopes = Matrix(*shape, slopes.indptr, slopes.indices, slopes.data)
+        self._constant = np.bincount(terms.cell, terms.value, size).astype(float, copy=False)
+
+    def at(self, theta: Vector) -> Vector:
+        values = self._constant.copy()
+        if self._slopes:
+            values[self._touched] += self._slopes @ theta
+        return values
+
+
+class AffineMatrix:
+    """A SciPy matrix of the compressed-column `kind`, likewise. Cells count down the columns."""
+
+    def __init__(self, terms: Terms, shape: tuple[int, int], count: int, kind: type) -> None:
+        (height, width), cells = shape, terms.cell
+        if not (cells[1:] > cells[:-1]).all():
+            # A stable sort is quick on the long ascending runs that the cells come in.
+            terms = terms.subset(np.argsort(cells, kind="stable"))
+            is_first = np.append(True, terms.cell[1:] != terms.cell[:-1])
+            cells, places = terms.cell[is_first], np.cumsum(is_first) - 1
+        else:
+            places = np.arange(cells.size)
+        require_indexable(max(height, width, cells.size))
+        self._values = AffineVector(terms._replace(cell=places), cells.size, count)
+        indptr = np.searchsorted(cells, height * np.arange(width + 1)).astype(np.int32)
+        indices = (cells % max(height, 1)).astype(np.int32)
+        self._kind, self._fields = (
+            kind,
+            vars(kind((terms.value[: cells.size], indices, indptr), shape)),
+        )
+        del self._fields["data"]
+
+    def at(self, theta: Vector) -> Any:
+        """Return a matrix that shares no array, without the cost of SciPy's constructor."""
+        matrix: Any = object.__new__(self._kind)
+        vars(matrix).update(self._fields, data=self._values.at(theta))
+        matrix.indices, matrix.indptr = matrix.indices.copy(), matrix.indptr.copy()
+        return matrix
+
+
+class ParameterMap:
+    """The data of one of CVXPY's parametrised cone programs, to which it keeps no reference."""
+
+    def __init__(self, program: Any) -> None:
+        n, count = program.x.size, program.total_param_size
+        self._parameters = [(each, program.param_id_to_col[each.id]) for each in program.parameters]
+        self._count, kind = count, type(objective_tensor(program).tocsc())
+        self._objective = AffineVector(Terms.of(objective_tensor(program)), n + 1, count)
+        self._P = None
+        if program.P is not None:
+            self._P = AffineMatrix(Terms.of(program.P), (n, n), count, kind)
+        terms, m = _constraint_terms(program)
+        in_b = terms.cell >= n * m
+        A, b = terms.subset(~in_b), terms.subset(in_b)
+        self._A = AffineMatrix(A._replace(value=-A.value), (m, n), count, kind)
+        self._b = AffineVector(b._replace(cell=b.cell - n * m), m, count)
+
+    def data(self) -> dict[str, Any]:
+        """Return the arrays at the Parameters' values, under CVXPY's keys."""
+        theta = np.empty(self._count)
+        for parameter, first in self._parameters:
+            values = np.asarray(parameter.value).ravel("F")
+            theta[first : first + values.size] = values
+        objective = self._objective.at(theta)
+        data = {keys.C: objective[:-1], keys.OFFSET: objective[-1]}
+        if self._P:
+            data[keys.P] = self._P.at(theta)
+        data[keys.A], data[keys.B] = self._A.at(theta), self._b.at(theta)
+        return data
+
+
+def _constraint_terms(program: Any) -> tuple[Terms, int]:
+    """Return the terms of [-A, b] with the rows in the cones' layout, and the number of rows."""
+    if not program.constraints:
+        return Terms(np.zeros(0, int), np.zeros(0, int), np.zeros(0)), 0
+    terms, height = Terms.of(program.A), program.A.shape[0] // (program.x.size + 1)
+    if program.formatted or not height:
+        return terms, height
+    target, weight, m, at = np.arange(height), np.ones(height), 0, 0
+    for constraint in program.constraints:
+        own = slice(at, at := at + sum(argument.size for argument in constraint.args))
+        places, weight[own], rows = _layout(constraint, own.stop - own.start)
+        target[own], m = m + places, m + rows
+    column, row = np.divmod(terms.cell, height)
+    return Terms(column * m + target[row], terms.source, terms.value * weight[row]), m
+
+
+def _layout(constraint: Any, size: int) -> tuple[Any, Any, int]:
+    """Return the row and the factor for each entry of the arguments, and the number of rows."""
+    kind, places = type(constraint), np.arange(size)
+    if kind is PSD:
+        packing = sp.csc_array(ConicBase.psd_format_mat(constraint))
+        return packing.indices, packing.data, packing.shape[0]
+    if kind is SOC and size:
+        cones = places.reshape(constraint.args[0].size, -1)
+        places = np.append(cones[:, 0], cones[:, 1:])
+    elif kind in (ExpCone, PowCone3D):
+        places = places.reshape(-1, 3).ravel("F")
+    return places, -1.0 if kind is Zero else 1.0, size
