@@ -11,15 +11,16 @@ modules = {
     'cone', 'exponential', 'nonnegative', 'power', 'product', 'second_order', 'semidefinite',
     'triple', 'zero',
   ],
-  'core': ['anderson', 'penalty', 'quadratic', 'steps', 'subproblem'],
+  'core': ['adaptation', 'anderson', 'penalty', 'quadratic', 'steps', 'subproblem'],
   'linalg': [
     'arrays', 'cg', 'deadline', 'eigen', 'graph', 'ldl', 'minimum_degree', 'ordering',
     'precise_ldl', 'refinement', 'solver', 'sparse', 'symbolic', 'tree',
   ],
   'model': ['iterate'],
   'newton': ['primal_dual', 'schur', 'smoothed', 'system'],
-  'reductions': ['equilibrate', 'substitution', 'units'],
-  'termination': ['cancellation', 'candidates', 'residuals'],
+  'reductions': ['equilibrate', 'scaling', 'substitution', 'units'],
+  'solver': ['criteria', 'intervals', 'loop', 'stages', 'validation'],
+  'termination': ['cancellation', 'candidates', 'growth', 'residuals'],
 }
 
 python = import('python').find_installation(pure: false)
@@ -33,6 +34,15 @@ if get_option('sanitize')
   c_args += link_args + ['-g', '-O1']
 endif
 
+numpy = declare_dependency(
+  compile_args: [
+    '-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION',
+    '-I' + run_command(
+      python, '-c', 'import numpy; print(numpy.get_include())', check: true,
+    ).stdout().strip(),
+  ],
+)
+
 foreach folder, names : modules
   foreach name : names
     python.extension_module(
@@ -40,6 +50,7 @@ foreach folder, names : modules
       'cvxpy_lagrange' / folder / name + '.pyx',
       c_args: c_args,
       link_args: link_args,
+      dependencies: numpy,
       cython_args: ['-I', meson.project_source_root()],
       install: true,
       subdir: 'cvxpy_lagrange' / folder,

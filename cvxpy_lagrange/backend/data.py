@@ -17,9 +17,10 @@ from cvxpy_lagrange.solver.forms import ConicForm
 from cvxpy_lagrange.solver.validation import checked
 
 
-def cones_of(data: Mapping[str, Any]) -> Cones:
+def cone_sizes(data: Mapping[str, Any]) -> tuple[Any, ...]:
+    """Return the arguments of `Cones`, in a form that is cheap to compare."""
     dims = data["dims"]
-    return Cones(dims.zero, dims.nonneg, dims.soc, dims.psd, dims.exp, dims.p3d)
+    return dims.zero, dims.nonneg, [*dims.soc], [*dims.psd], dims.exp, [*dims.p3d]
 
 
 def constant_of(data: Mapping[str, Any]) -> float:
@@ -28,17 +29,36 @@ def constant_of(data: Mapping[str, Any]) -> float:
     return constant if math.isfinite(constant) else 0.0
 
 
-def arrays_of(data: Mapping[str, Any]) -> dict[str, Any]:
-    """Return P, q, A and b. CVXPY has tested P's convexity, so it goes as a trusted `Matrix`."""
-    P, q, b = data.get("P"), data["c"], data["b"]
-    P = Matrix.zeros(len(q), len(q)) if P is None else compressed(P, "P", check_values=False)
+def changed_matrices(data: Mapping[str, Any], known: Mapping[str, Matrix]) -> dict[str, Matrix]:
+    """Return copies of P and A, but for one that is `known` already."""
+    n, changed = len(data["c"]), {}
+    for name, value, rows in ("P", data.get("P"), n), ("A", data["A"], len(data["b"])):
+        old = known.get(name)
+        if value is None or not rows:
+            if old is None or old.nnz or old.rows != rows:
+                changed[name] = Matrix.zeros(rows, n)
+        elif old is None or not _is_copy(old, value):
+            changed[name] = compressed(value, name, check_values=False)
+    return changed
+
+
+def _is_copy(matrix: Matrix, value: Any) -> bool:
+    return getattr(value, "format", None) == "csc" and matrix.transposed().copies(
+        value.shape[0], value.indptr, value.indices, value.data
+    )
+
+
+def arguments(data: Mapping[str, Any], matrices: Mapping[str, Matrix]) -> dict[str, Any]:
+    """Return q, b and these matrices. CVXPY has tested P's convexity, so it stays a `Matrix`."""
+    given = {"q": data["c"], "b": data["b"], **matrices}
+    P = matrices.get("P")
     # Averaging with the transpose would drop a NaN that has no partner.
-    is_square = P.rows == P.cols and all(map(math.isfinite, extremes(P.data)))
-    A = data["A"] if len(b) else Matrix.zeros(0, len(q))
-    return {"P": P.symmetric_part() if is_square else P, "q": q, "A": A, "b": b}
+    if P is not None and P.rows == P.cols and all(map(math.isfinite, extremes(P.data))):
+        given["P"] = P.symmetric_part()
+    return given
 
 
 def conic_problem(data: Mapping[str, Any]) -> ConicProblem:
     """Return a checked copy of the data, for callers that work below `Solver`."""
-    blank = {"cones": cones_of(data), "lower": None, "upper": None}
-    return ConicForm(checked(arrays_of(data), blank)).problem
+    blank = {"cones": Cones(*cone_sizes(data)), "lower": None, "upper": None}
+    return ConicForm(checked(arguments(data, changed_matrices(data, {})), blank)).problem

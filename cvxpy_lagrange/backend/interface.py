@@ -13,9 +13,10 @@ from cvxpy.constraints import Zero
 from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
 
-from cvxpy_lagrange.backend.data import arrays_of, cones_of, constant_of
+from cvxpy_lagrange.backend.data import arguments, changed_matrices, cone_sizes, constant_of
 from cvxpy_lagrange.backend.parameter_map import ParameterMap
 from cvxpy_lagrange.backend.versions import MODERN, ConicBase, dual_values
+from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.model.cones import Cones
 from cvxpy_lagrange.report.citation import cite
 from cvxpy_lagrange.solver.interface import Solver
@@ -36,20 +37,25 @@ class _Kept:
     """The solver in a Problem's cache. A copy or a pickle of this is an empty tuple."""
 
     solver: Solver
-    shape: tuple[Cones, int]
+    shape: tuple[Any, ...]
+    matrices: dict[str, Matrix]  # as CVXPY gave them
 
     def __reduce__(self) -> tuple[Any, ...]:
         return tuple, ()
 
 
-def _updated(cache: dict[str, Any], arrays: dict[str, Any], cones: Cones) -> Solver:
+def _updated(cache: dict[str, Any], data: Any) -> _Kept:
     """Return the cache's solver with this data, or a new one if the shape has changed."""
-    kept, shape = cache.get(NAME), (cones, len(arrays["q"]))
+    kept, shape = cache.get(NAME), (len(data["c"]), *cone_sizes(data))
     if isinstance(kept, _Kept) and kept.shape == shape:
-        kept.solver.update(**arrays)
+        matrices = changed_matrices(data, kept.matrices)
+        kept.solver.update(**arguments(data, matrices))
+        kept.matrices.update(matrices)
     else:
-        kept = cache[NAME] = _Kept(Solver(**arrays, cones=cones), shape)
-    return kept.solver
+        matrices = changed_matrices(data, {})
+        solver = Solver(**arguments(data, matrices), cones=Cones(*cone_sizes(data)))
+        kept = cache[NAME] = _Kept(solver, shape, matrices)
+    return kept
 
 
 def _refuse_undecided(reason: str, options: Any) -> None:
@@ -122,19 +128,18 @@ class LAGRANGE_NE(ConicBase):
         began, options = perf_counter(), solver_opts or {}
         cache = {} if solver_cache is None else solver_cache
         try:
-            arrays = arrays_of(data)
-            solver = _updated(cache, arrays, cones_of(data))
+            kept = _updated(cache, data)
         except ValueError as error:
             raise RefusedData(*error.args) from None
-        solver._set_constant(constant_of(data))
+        kept.solver._set_constant(constant_of(data))
         reading = perf_counter() - began
         try:
-            result = solver.solve(
+            result = kept.solver.solve(
                 **{**options, "verbose": bool(verbose), "warm_start": bool(warm_start)}
             )
         except BadData as error:
             raise RefusedData(*error.args) from None
-        if result.status == keys.USER_LIMIT and not (arrays["P"].nnz or np.any(arrays["q"])):
+        if result.status == keys.USER_LIMIT and not (kept.matrices["P"].nnz or np.any(data["c"])):
             _refuse_undecided(result.reason, options)
         primal, dual, gap = result.residuals
         extra: dict[str, Any] = {

@@ -3,7 +3,6 @@ from cvxpy_lagrange.linalg.types import Indices, Vector
 class Projection:
     size: int
     work: float
-    def group_sizes(self) -> Indices: ...
     def projection(self, v: Vector) -> Vector: ...
 
 class Cone(Projection):

@@ -1,11 +1,9 @@
 # cython: cdivision=True
 """What a cone offers to the first-order steps and to Newton's method."""
 
-from cvxpy_lagrange.linalg.arrays cimport doubles
+from cvxpy_lagrange.linalg.arrays cimport doubles, empty
 
 import numpy as np
-
-from cvxpy_lagrange.linalg.arrays import ones
 
 NO_ENTRIES = np.zeros(0, np.int32)
 
@@ -24,10 +22,6 @@ cdef class Projection:
     cdef int project(self, const double* v, double* out) except -1 nogil:
         """Write the projection of v to `out`, which may be `v`."""
         return missing(self, "project")
-
-    def group_sizes(self):
-        """Return the runs of rows that must share one weight for `project` to stay the prox."""
-        return ones(self.size, np.int32)
 
     def projection(self, v):
         out = np.array(v, np.float64)
@@ -88,7 +82,7 @@ cdef class Cone(Projection):
         return out
 
     def smoothed(self, v, double t):
-        s, y = np.empty(self.size), np.empty(self.size)
+        s, y = empty(self.size), empty(self.size)
         cdef double* given = doubles(v, self.size)
         cdef double* primal = doubles(s, self.size)
         cdef double* dual = doubles(y, self.size)
@@ -98,7 +92,7 @@ cdef class Cone(Projection):
 
     def scaling_times(self, s, y, double t, direction):
         """Return W·direction at (s, y). The smoothed projection's Jacobian is W(I + W)⁻¹."""
-        out = np.empty(self.size)
+        out = empty(self.size)
         self.linearise_at(s, y, t)
         self.times(doubles(direction, self.size), doubles(out, self.size))
         return out
@@ -112,7 +106,7 @@ cdef class Cone(Projection):
 
     def written(self):
         """Return the diagonal, with the extra nodes last, and the entries that `write` gives."""
-        diagonal, entries = np.empty(self.size + self.extra), np.empty(self.entries)
+        diagonal, entries = np.empty(self.size + self.extra), empty(self.entries)
         cdef double* values = doubles(diagonal, self.size + self.extra)
         self.write(values, values + self.size, doubles(entries, self.entries))
         return diagonal, entries
@@ -124,7 +118,7 @@ cdef class Cone(Projection):
     def corrector(self, s, y, double mu, ds, dy):
         """Return the c of `complement` for arrays."""
         cdef Py_ssize_t n = self.size
-        out = np.empty(n)
+        out = empty(n)
         self.complement(
             doubles(s, n), doubles(y, n), mu, doubles(ds, n), doubles(dy, n), doubles(out, n)
         )

@@ -18,9 +18,6 @@ cdef class Product(Cone):
             self.work += part.work
             self.newton_work += part.newton_work
 
-    def group_sizes(self):
-        return np.concatenate([np.zeros(0, np.int32), *[part.group_sizes() for part in self.parts]])
-
     def prepare(self, first_row, first_extra):
         cdef Cone part
         patterns = [Cone.prepare(self, first_row, first_extra)]

@@ -52,9 +52,6 @@ cdef class SecondOrder(Cone):
         self.work = PROJECT_CONE * self.degree + PROJECT_ROW * self.size
         self.newton_work = NEWTON_CONE * self.degree + NEWTON_ROW * self.size
 
-    def group_sizes(self):
-        return self._sizes
-
     def prepare(self, int first_row, int first_extra):
         cdef Py_ssize_t k, i, j, n, count = 0
         self._memory, self.extra = Arena(), 0

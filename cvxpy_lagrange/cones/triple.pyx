@@ -105,9 +105,6 @@ cdef class Triples(Cone):
             raise TypeError("Triples is abstract")
         self.count, self.size, self.degree, self.entries = count, 3 * count, 3 * count, 3 * count
 
-    def group_sizes(self):
-        return np.full(self.count, 3, np.int32)
-
     def prepare(self, first_row, first_extra):
         self._memory = Arena()
         self._scalings = <Scaling*>self._memory.take(self.count, sizeof(Scaling))

@@ -3,12 +3,10 @@
 
 from libc.math cimport sqrt
 
-from cvxpy_lagrange.linalg.arrays cimport doubles, ints
+from cvxpy_lagrange.linalg.arrays cimport doubles, empty, ints
 from cvxpy_lagrange.linalg.vectors cimport copy, dot
 
-import numpy as np
-
-# Rows stay clamp this factor of the overall penalty. Equalities sit at its top.
+# Rows stay within this factor of the overall penalty. Equalities sit at its top.
 cdef double WEIGHT_RANGE = 1e3
 cdef double BETA_RANGE = 1e6
 # One observation is noisy, so it moves β's target, or a weight, by at most these factors.
@@ -24,12 +22,13 @@ cdef inline double clamp(double value, double factor) noexcept nogil:
 cdef class Penalty:
     """The penalty β·diag(weight) on the rows.
 
-    The first `fixed` rows keep a high weight; the others adapt, a group at a time.
+    The first `fixed` rows keep a high weight. Given `sizes`, the others adapt: the last rows in
+    groups of those sizes, and the rest one by one.
 
     `version` changes whenever a weight does.
     """
 
-    def __init__(self, int rows, double beta, group_sizes=None, int fixed=0):
+    def __init__(self, int rows, double beta, sizes=None, int fixed=0):
         cdef Py_ssize_t i
         self._memory, self.rows, self._fixed = Arena(), rows, fixed
         self.beta = self.wanted = beta
@@ -37,9 +36,12 @@ cdef class Penalty:
         for i in range(rows):
             self.weight[i] = self.inverse[i] = 1
         self.set_range(WEIGHT_RANGE)
-        if group_sizes is not None and len(group_sizes) > fixed + 1:
-            self._group_sizes, self._groups = group_sizes[fixed:], len(group_sizes) - fixed
-            self._group_size = ints(self._group_sizes, self._groups)
+        if sizes is not None and rows > fixed:
+            self._sizes, self._listed = sizes, len(sizes)
+            self._size = ints(sizes, self._listed)
+            self._singles = rows - fixed
+            for i in range(self._listed):
+                self._singles -= self._size[i]
 
     def set_range(self, double factor):
         """Set the weights' range, and put the fixed rows at its top. Call before any step."""
@@ -50,10 +52,10 @@ cdef class Penalty:
 
     @property
     def has_groups(self):
-        return self._groups > 0
+        return self._singles + self._listed > 1
 
     def weights(self):
-        out = np.empty(self.rows)
+        out = empty(self.rows)
         copy(self.rows, self.weight, doubles(out, self.rows))
         return out
 
@@ -79,8 +81,8 @@ cdef class Penalty:
         cdef double* dual = doubles(dual_move, self.rows)
         cdef Py_ssize_t k, i, n, at = self._fixed
         cdef double weight, up, down
-        for k in range(self._groups):
-            n, weight = self._group_size[k], self.weight[at]
+        for k in range(-self._singles, self._listed):
+            n, weight = 1 if k < 0 else self._size[k], self.weight[at]
             up = sqrt(dot(n, dual + at, dual + at)) + MOVE_FLOOR
             down = self.beta * weight * sqrt(dot(n, primal + at, primal + at)) + MOVE_FLOOR
             weight = clamp(weight * clamp(sqrt(up / down), WEIGHT_CHANGE), self._range)

@@ -3,13 +3,11 @@
 
 from cvxpy_lagrange.core.penalty cimport Penalty
 from cvxpy_lagrange.core.subproblem cimport Subproblem
-from cvxpy_lagrange.linalg.arrays cimport Arena, doubles
+from cvxpy_lagrange.linalg.arrays cimport Arena, array_of, doubles
 from cvxpy_lagrange.linalg.refinement cimport Refined
 from cvxpy_lagrange.linalg.solver cimport LinearSolver
 from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.linalg.vectors cimport axpy, copy, mix, peak
-
-import numpy as np
 
 # Keeps the system quasi-definite when P is singular. LDLᵀ does not pivot, so it must grow
 # with the penalty.
@@ -75,7 +73,8 @@ cdef class QuadraticBlock(Subproblem):
     ):
         Subproblem.__init__(self, A.cols, penalty)
         self._memory, self.P, self.A, self.At, self.solver = Arena(), P, A, At, solver
-        self.q, self._P_diagonal, self._proximal = np.array(q, np.float64), P.diagonal(), proximal
+        self.q, self._P_diagonal = array_of(A.cols, doubles(q, A.cols)), P.diagonal()
+        self._proximal = proximal
         self._q, self._own = doubles(self.q, self.size), doubles(self._P_diagonal, self.size)
         self._diagonal = self._memory.doubles(solver.size)
         self._rhs = self._solution = self._memory.doubles(solver.size)

@@ -13,7 +13,7 @@ where vⱼ = Aⱼx̄ⱼ. Correcting once, λ = λ̄. Correcting twice, λ = λ̄
 from libc.math cimport sqrt
 
 from cvxpy_lagrange.core.subproblem cimport Subproblem
-from cvxpy_lagrange.linalg.arrays cimport doubles
+from cvxpy_lagrange.linalg.arrays cimport doubles, zeros
 from cvxpy_lagrange.linalg.vectors cimport axpy, copy, mix, wide
 
 import numpy as np
@@ -67,8 +67,8 @@ cdef class Iteration:
                 raise ValueError("the blocks must share the method's penalty")
             self._block[i] = <PyObject*>block
         self.b, self.images = np.array(b, np.float64), np.zeros((self._size - 1, rows))
-        self.lambda_bar, self.residual = np.zeros(rows), np.zeros(rows)
-        self.dual, self.dual_mean = np.zeros(rows), np.zeros(rows)
+        self.lambda_bar, self.residual = zeros(rows), zeros(rows)
+        self.dual, self.dual_mean = zeros(rows), zeros(rows)
         self._b, self._v = doubles(self.b, rows), doubles(self.images, (self._size - 1) * rows)
         self._lambda, self._residual = doubles(self.lambda_bar, rows), doubles(self.residual, rows)
         self._dual, self._dual_mean = doubles(self.dual, rows), doubles(self.dual_mean, rows)

@@ -8,17 +8,15 @@ In the paper's barred variables, with ρ = τβᵏ and the penalty's weights W, 
 It leaves x̃ in `x_bar`, Ax̃ in `image`, and the next iterate (1 - τ)x + τx̃ in `x`.
 """
 
-from cvxpy_lagrange.linalg.arrays cimport doubles
+from cvxpy_lagrange.linalg.arrays cimport doubles, empty, zeros
 from cvxpy_lagrange.linalg.vectors cimport copy, mix
 from cvxpy_lagrange.cones.cone cimport Projection
-
-import numpy as np
 
 
 cdef class Subproblem:
     def __init__(self, int size, Penalty penalty):
         self.size, self.rows, self.penalty = size, penalty.rows, penalty
-        self.x, self.x_bar, self.image = np.zeros(size), np.zeros(size), np.zeros(self.rows)
+        self.x, self.x_bar, self.image = zeros(size), zeros(size), zeros(self.rows)
         self._x, self._x_bar = doubles(self.x, size), doubles(self.x_bar, size)
         self._image = doubles(self.image, self.rows)
 
@@ -95,7 +93,7 @@ cdef class PythonBlock(Subproblem):
 
     cdef int solve(self, double tau, double rho, const double* target) except -1 nogil:
         with gil:
-            given = np.empty(self.rows)
+            given = empty(self.rows)
             copy(self.rows, target, doubles(given, self.rows))
             following = self.minimise(tau, rho, given)
             self.x_bar[:] = self.x + (following - self.x) / tau

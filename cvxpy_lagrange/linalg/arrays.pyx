@@ -1,54 +1,121 @@
-"""Checked pointers into NumPy arrays, and scratch memory that frees itself.
+"""NumPy arrays as the kernels see them, and scratch memory that frees itself.
 
 Every array enters compiled code through `doubles` or `ints`, so its type, layout and length
-are checked in one place. The caller keeps the array alive.
+are checked in one place. The caller keeps the array alive. NumPy's C interface is used because
+its Python one costs more than a tiny problem's arithmetic.
 """
 
-from cpython.buffer cimport (
-    PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer,
-)
-from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree, PyMem_RawRealloc
+cimport numpy as np
+from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Malloc, PyMem_Realloc
+from libc.string cimport memcpy
 
-import numpy as np
+np.import_array()
 
 
-cdef void* start_of(object array, Py_ssize_t size, char code, Py_ssize_t item_size) except NULL:
-    cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
-    cdef void* start = view.buf
-    cdef Py_ssize_t length = view.len // view.itemsize
-    # Windows calls its 32-bit integer a long.
-    cdef char found = b"i" if view.format[0] == b"l" else view.format[0]
-    cdef bint matches = found == code and view.format[1] == 0 and view.itemsize == item_size
-    PyBuffer_Release(&view)
-    if not matches:
-        raise TypeError(f"expected an array of {'float64' if code == b'd' else 'int32'}")
-    if length != size:
-        raise ValueError(f"expected an array of {size} entries, got {length}")
-    return start
+cdef bint is_plain(object array, int kind) noexcept:
+    """Whether this is an array of that type, aligned, contiguous and in the machine's order."""
+    return (
+        np.PyArray_Check(array)
+        and np.PyArray_EquivTypenums(np.PyArray_TYPE(<np.ndarray>array), kind)
+        and np.PyArray_ISCARRAY_RO(<np.ndarray>array)
+    )
+
+
+cdef bint is_vector(object array) noexcept:
+    """Whether this is a one-dimensional ndarray, and no subclass, which might have a mask."""
+    return np.PyArray_CheckExact(array) and np.PyArray_NDIM(<np.ndarray>array) == 1
+
+
+cdef bint holds_doubles(object array) noexcept:
+    return is_vector(array) and is_plain(array, np.NPY_FLOAT64)
+
+
+cdef bint holds_ints(object array) noexcept:
+    return is_vector(array) and is_plain(array, np.NPY_INT32)
+
+
+cdef void* start_of(object array, Py_ssize_t size, int kind) except NULL:
+    if not is_plain(array, kind):
+        name = "float64" if kind == np.NPY_FLOAT64 else "int32"
+        raise TypeError(f"expected a contiguous array of {name}")
+    if np.PyArray_SIZE(<np.ndarray>array) != size:
+        raise ValueError(f"expected an array of {size} entries, got {array.size}")
+    return np.PyArray_DATA(<np.ndarray>array)
 
 
 cdef double* doubles(object array, Py_ssize_t size) except NULL:
-    return <double*>start_of(array, size, b"d", sizeof(double))
+    return <double*>start_of(array, size, np.NPY_FLOAT64)
 
 
 cdef int* ints(object array, Py_ssize_t size) except NULL:
-    return <int*>start_of(array, size, b"i", sizeof(int))
+    return <int*>start_of(array, size, np.NPY_INT32)
+
+
+cdef object empty(Py_ssize_t size):
+    return np.PyArray_EMPTY(1, <np.npy_intp*>&size, np.NPY_FLOAT64, False)
+
+
+cdef object empty_ints(Py_ssize_t size):
+    return np.PyArray_EMPTY(1, <np.npy_intp*>&size, np.NPY_INT32, False)
+
+
+cpdef object zeros(Py_ssize_t size):
+    return np.PyArray_ZEROS(1, <np.npy_intp*>&size, np.NPY_FLOAT64, False)
+
+
+cpdef object full(Py_ssize_t size, double value):
+    out = empty(size)
+    cdef double* values = doubles(out, size)
+    cdef Py_ssize_t i
+    for i in range(size):
+        values[i] = value
+    return out
+
+
+cdef object array_of(Py_ssize_t size, const double* values):
+    """Return a copy of these values."""
+    out = empty(size)
+    memcpy(doubles(out, size), values, size * sizeof(double))
+    return out
+
+
+cdef (double, double) range_of(Py_ssize_t size, const double* values) noexcept nogil:
+    """Return the least and greatest of the values and 0; both NaN if a value is."""
+    cdef Py_ssize_t i
+    cdef double low = 0, high = 0
+    for i in range(size):
+        if not low <= values[i] <= high:
+            if values[i] != values[i]:
+                return values[i], values[i]
+            low, high = min(low, values[i]), max(high, values[i])
+    return low, high
+
+
+def extremes(array):
+    """Return `range_of` an array."""
+    return range_of(len(array), doubles(array, len(array)))
 
 
 cdef class Arena:
     """Hands out zeroed memory, and frees all of it when dropped."""
 
     cdef void* take(self, Py_ssize_t count, size_t item_size) except NULL:
+        return self._keep(PyMem_Calloc(count, item_size), count * <double>item_size)
+
+    cdef double* scratch(self, Py_ssize_t count) except NULL:
+        """Return memory that is not zeroed, and so costs nothing until it is used."""
+        return <double*>self._keep(PyMem_Malloc(count * sizeof(double)), 8.0 * count)
+
+    cdef void* _keep(self, void* block, double size) except NULL:
         cdef void* grown
-        if self._count == self._capacity:
-            grown = PyMem_RawRealloc(self._blocks, (2 * self._count + 16) * sizeof(void*))
+        if block != NULL and self._count == self._capacity:
+            grown = PyMem_Realloc(self._blocks, (2 * self._count + 16) * sizeof(void*))
             if grown == NULL:
+                PyMem_Free(block)
                 raise MemoryError()
             self._blocks, self._capacity = <void**>grown, 2 * self._count + 16
-        cdef void* block = PyMem_RawCalloc(count, item_size)
         if block == NULL:
-            raise MemoryError(f"cannot allocate {count * item_size / 2.0**30:.2f} GiB")
+            raise MemoryError(f"cannot allocate {size / 2.0**30:.2f} GiB")
         self._blocks[self._count] = block
         self._count += 1
         return block
@@ -65,27 +132,5 @@ cdef class Arena:
     def __dealloc__(self):
         cdef Py_ssize_t i
         for i in range(self._count):
-            PyMem_RawFree(self._blocks[i])
-        PyMem_RawFree(self._blocks)
-
-
-def extremes(array):
-    """Return the least and greatest of the entries and 0; both NaN if an entry is.
-
-    NumPy's reductions cost more to call than a tiny problem can afford.
-    """
-    cdef Py_ssize_t i, size = len(array)
-    cdef double* values = doubles(array, size)
-    cdef double low = 0, high = 0
-    for i in range(size):
-        if values[i] != values[i]:
-            return values[i], values[i]
-        low, high = min(low, values[i]), max(high, values[i])
-    return low, high
-
-
-def ones(Py_ssize_t size, dtype=float):
-    """Return an array of ones, with less overhead than `np.ones`."""
-    out = np.empty(size, dtype)
-    out.fill(1)
-    return out
+            PyMem_Free(self._blocks[i])
+        PyMem_Free(self._blocks)

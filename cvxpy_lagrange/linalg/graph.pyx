@@ -1,11 +1,7 @@
 """The pattern of a symmetric matrix, as adjacency lists."""
 
-from cvxpy_lagrange.linalg.arrays cimport doubles, ints
-from cvxpy_lagrange.linalg.sparse cimport Matrix
-
-import numpy as np
-
-from cvxpy_lagrange.linalg.sparse import require_indexable
+from cvxpy_lagrange.linalg.arrays cimport doubles, empty, empty_ints, ints
+from cvxpy_lagrange.linalg.sparse cimport Matrix, require_indexable
 
 
 cdef class Graph:
@@ -50,7 +46,7 @@ def off_diagonals(Matrix P, Matrix A):
         for p in range(P.start[i], P.start[i + 1]):
             count += P.index[p] < i
     require_indexable(max(count, <Py_ssize_t>A.rows + A.cols))
-    rows, cols, values = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count)
+    rows, cols, values = empty_ints(count), empty_ints(count), empty(count)
     cdef int* row = ints(rows, count)
     cdef int* col = ints(cols, count)
     cdef double* value = doubles(values, count)

@@ -2,12 +2,10 @@
 
 from libc.math cimport sqrt
 
-from cvxpy_lagrange.linalg.arrays cimport Arena, ints
+from cvxpy_lagrange.linalg.arrays cimport Arena, empty_ints, ints
 from cvxpy_lagrange.linalg.deadline cimport Deadline
 from cvxpy_lagrange.linalg.graph cimport Graph
 from cvxpy_lagrange.linalg.minimum_degree cimport DEFERRED, OPEN, PLACED, order_open_nodes
-
-import numpy as np
 
 # A node is dense beyond this multiple of √nodes. Few can be, so putting them last costs little
 # fill, and the greedy order would scan their long lists at almost every pivot.
@@ -61,7 +59,7 @@ cdef int defer_dense(Graph graph, int* degree, int* state, int threshold) except
 def elimination_order(Graph graph, double budget, Deadline deadline):
     """Return the nodes in order, or None if ordering or factoring is seen to exceed the budget."""
     cdef Arena memory = Arena()
-    result = np.empty(graph.size, np.int32)
+    result = empty_ints(graph.size)
     cdef int* order = ints(result, graph.size)
     cdef int* degree = memory.ints(graph.size)
     cdef int* state = memory.ints(graph.size)

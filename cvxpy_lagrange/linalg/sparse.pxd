@@ -11,10 +11,16 @@ cdef class Matrix:
     cdef Matrix _transpose
     cdef int* _run
     cdef readonly double work
+    cdef int _allocate(self, Py_ssize_t rows, Py_ssize_t cols, Py_ssize_t nnz) except -1
     cdef int _adopt(self, int rows, int cols, indptr, indices, data) except -1
     cdef int _find_runs(self) except -1
     cdef void multiply(self, const double* x, double* out) noexcept nogil
     cdef void magnitudes(self, const double* x, double* out) noexcept nogil
+    cpdef diagonal(self)
+    cdef bint _has_pattern(self, Py_ssize_t cols, indptr, indices) except -1
+    cdef Matrix _with_pattern(self)
+    cpdef Matrix scaled(self, left, right)
 
 
+cpdef require_indexable(count)
 cdef Matrix blank(int rows, int cols, Py_ssize_t nnz)

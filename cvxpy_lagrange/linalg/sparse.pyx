@@ -3,9 +3,11 @@
 
 from libc.limits cimport INT_MAX
 from libc.math cimport fabs
-from libc.string cimport memcmp, memcpy
+from libc.string cimport memcmp, memcpy, memset
 
-from cvxpy_lagrange.linalg.arrays cimport doubles, ints
+from cvxpy_lagrange.linalg.arrays cimport (
+    doubles, empty, empty_ints, holds_doubles, holds_ints, ints, zeros,
+)
 from cvxpy_lagrange.linalg.vectors cimport dot, mix, wide
 
 import numpy as np
@@ -21,13 +23,14 @@ MAX_ENTRIES = INT_MAX // 2
 
 cdef Matrix blank(int rows, int cols, Py_ssize_t nnz):
     """Allocate a matrix. Fill it, then call `_find_runs`."""
-    require_indexable(nnz)
     cdef Matrix made = Matrix.__new__(Matrix)
-    made._adopt(rows, cols, np.zeros(rows + 1, np.int32), np.empty(nnz, np.int32), np.empty(nnz))
+    made._allocate(rows, cols, nnz)
     return made
 
 
 cdef narrowed(indices):
+    if holds_ints(indices):
+        return indices
     given = np.asarray(indices)
     out = given.astype(np.int32)
     if given.itemsize > 4 and out.astype(given.dtype).tobytes() != given.tobytes():
@@ -35,7 +38,7 @@ cdef narrowed(indices):
     return out
 
 
-def require_indexable(count):
+cpdef require_indexable(count):
     if count > MAX_ENTRIES:
         raise MemoryError(
             f"a matrix with {count:,} rows, columns or entries is beyond the limit of "
@@ -86,24 +89,27 @@ cdef class Matrix:
 
     def __init__(self, rows, cols, indptr, indices, data):
         """Copy compressed rows, dropping zeros. Raises ValueError unless they are canonical."""
-        require_indexable(max(rows, cols, len(data)))
         cdef Py_ssize_t i, p, kept = 0, count = len(data)
-        self._adopt(
-            rows, cols, narrowed(indptr), narrowed(indices), np.array(data, np.float64)
-        )
-        cdef int previous, end, begin = 0
+        self._allocate(rows, cols, count)
+        indptr, indices = narrowed(indptr), narrowed(indices)
+        data = data if holds_doubles(data) else np.array(data, np.float64)
+        cdef int* start = ints(indptr, self.rows + 1)
+        cdef int* index = ints(indices, count)
+        cdef double* value = doubles(data, count)
+        cdef int previous
         for i in range(self.rows):
-            previous, end = -1, self.start[i + 1]
-            if not self.start[0] == 0 <= begin <= end <= count:
+            if not start[0] == 0 <= start[i] <= start[i + 1] <= count:
                 raise ValueError("the sparse matrix has broken row pointers")
-            for p in range(begin, end):
-                if not previous < self.index[p] < self.cols:
+            previous = -1
+            for p in range(start[i], start[i + 1]):
+                if not previous < index[p] < self.cols:
                     raise ValueError("the sparse matrix has unsorted or out-of-range indices")
-                previous = self.index[p]
-                self.index[kept], self.value[kept] = previous, self.value[p]
-                kept += self.value[p] != 0
-            begin, self.start[i + 1] = end, kept
-        self.nnz, self.indices, self.data = kept, self.indices[:kept], self.data[:kept]
+                previous = index[p]
+                self.index[kept], self.value[kept] = previous, value[p]
+                kept += value[p] != 0
+            self.start[i + 1] = kept
+        if kept < count:
+            self.nnz, self.indices, self.data = kept, self.indices[:kept], self.data[:kept]
         self._find_runs()
 
     @staticmethod
@@ -113,6 +119,12 @@ cdef class Matrix:
     @staticmethod
     def identity(size):
         return Matrix(size, size, np.arange(size + 1), np.arange(size), np.ones(size))
+
+    cdef int _allocate(self, Py_ssize_t rows, Py_ssize_t cols, Py_ssize_t nnz) except -1:
+        require_indexable(max(rows, cols, nnz))
+        self._adopt(rows, cols, empty_ints(rows + 1), empty_ints(nnz), empty(nnz))
+        memset(self.start, 0, (rows + 1) * sizeof(int))
+        return 0
 
     cdef int _adopt(self, int rows, int cols, indptr, indices, data) except -1:
         self.rows, self.cols, self.nnz = rows, cols, len(data)
@@ -173,17 +185,17 @@ cdef class Matrix:
             out[i] = total
 
     def __matmul__(self, x):
-        out = np.empty(self.rows)
+        out = empty(self.rows)
         self.multiply(doubles(x, self.cols), doubles(out, self.rows))
         return out
 
     def terms(self, x):
-        out = np.empty(self.rows)
+        out = empty(self.rows)
         self.magnitudes(doubles(x, self.cols), doubles(out, self.rows))
         return out
 
-    def diagonal(self):
-        out = np.zeros(self.rows)
+    cpdef diagonal(self):
+        out = zeros(self.rows)
         cdef double* diagonal = doubles(out, self.rows)
         cdef Py_ssize_t i, low, high, middle
         for i in range(self.rows):
@@ -196,21 +208,31 @@ cdef class Matrix:
         return out
 
     def equals(self, Matrix other):
-        cdef size_t length = self.nnz * sizeof(double)
-        return self._same_pattern(other) and memcmp(self.value, other.value, length) == 0
+        return self is other or self.copies(other.cols, other.indptr, other.indices, other.data)
 
-    def _same_pattern(self, Matrix other):
+    def copies(self, Py_ssize_t cols, indptr, indices, data):
+        """Whether these are this matrix's width and arrays, bit for bit."""
         return (
-            (self.rows, self.cols, self.nnz) == (other.rows, other.cols, other.nnz)
-            and memcmp(self.index, other.index, self.nnz * sizeof(int)) == 0
-            and memcmp(self.start, other.start, (self.rows + 1) * sizeof(int)) == 0
+            self._has_pattern(cols, indptr, indices)
+            and holds_doubles(data)
+            and len(data) == self.nnz
+            and memcmp(self.value, doubles(data, self.nnz), self.nnz * sizeof(double)) == 0
+        )
+
+    cdef bint _has_pattern(self, Py_ssize_t cols, indptr, indices) except -1:
+        return (
+            holds_ints(indptr)
+            and holds_ints(indices)
+            and cols == self.cols and len(indptr) == self.rows + 1 and len(indices) == self.nnz
+            and memcmp(self.start, ints(indptr, self.rows + 1), (self.rows + 1) * sizeof(int)) == 0
+            and memcmp(self.index, ints(indices, self.nnz), self.nnz * sizeof(int)) == 0
         )
 
     def row_lengths(self):
         return self.indptr[1:] - self.indptr[:-1]
 
     def entry_rows(self):
-        out = np.empty(self.nnz, np.int32)
+        out = empty_ints(self.nnz)
         cdef int* row = ints(out, self.nnz)
         cdef Py_ssize_t i, p
         for i in range(self.rows):
@@ -252,7 +274,7 @@ cdef class Matrix:
         cdef Matrix mean
         if self.equals(mirror):
             return mirror
-        if self._same_pattern(mirror):
+        if self._has_pattern(mirror.cols, mirror.indptr, mirror.indices):
             mean = self._with_pattern()
             mix(self.nnz, 0.5, self.value, 0.5, mirror.value, mean.value)
             return mean
@@ -271,15 +293,15 @@ cdef class Matrix:
             np.append(self.indices, below.indices), np.append(self.data, below.data),
         )
 
-    def _with_pattern(self):
+    cdef Matrix _with_pattern(self):
         """Return a matrix that shares this pattern, with its values still to be written."""
         cdef Matrix out = Matrix.__new__(Matrix)
-        out._adopt(self.rows, self.cols, self.indptr, self.indices, np.empty(self.nnz))
+        out._adopt(self.rows, self.cols, self.indptr, self.indices, empty(self.nnz))
         out._memory, out._run, out.work = self._memory, self._run, self.work
         out.run_entries = self.run_entries
         return out
 
-    def scaled(self, left, right):
+    cpdef Matrix scaled(self, left, right):
         """Return diag(left) · self · diag(right), sharing the pattern."""
         cdef Matrix out = self._with_pattern()
         cdef double* by_row = doubles(left, self.rows)
@@ -293,7 +315,7 @@ cdef class Matrix:
 
     def take(self, rows):
         """Return the given rows, in the given order."""
-        rows = np.ascontiguousarray(rows, np.int32)
+        rows = rows if holds_ints(rows) else np.array(rows, np.int32)
         cdef Py_ssize_t i, length, count = len(rows), nnz = 0
         cdef int* chosen = ints(rows, count)
         for i in range(count):

@@ -22,3 +22,10 @@ cdef class Iterate:
     cdef double* dual
     cdef void compute(self) noexcept nogil
     cdef int smooth(self, double ratio, double t) except -1 nogil
+    cdef void take(self, Iterate other) noexcept nogil
+    cdef void compute_at_same_x(self) noexcept nogil
+    cdef object copy_of_point(self)
+    cpdef double merit(self, double beta) noexcept
+    cpdef double balance(self) noexcept
+    cpdef (double, double) sizes(self) noexcept
+    cpdef (double, double) norms(self) noexcept

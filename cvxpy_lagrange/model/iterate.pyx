@@ -3,10 +3,8 @@
 
 from libc.math cimport sqrt
 
-from cvxpy_lagrange.linalg.arrays cimport doubles
+from cvxpy_lagrange.linalg.arrays cimport array_of, doubles, record, zeros
 from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot, mix, norm, peak
-
-import numpy as np
 
 from cvxpy_lagrange.model.problem import Point
 
@@ -27,18 +25,30 @@ cdef class Iterate:
         cdef Py_ssize_t n = self.A.cols, m = self.A.rows
         self._memory, self.n, self.m = Arena(), n, m
         self._cone, self._zero = cone, problem.cones.zero
-        self.x, self.s, self.y = np.zeros(n), np.zeros(m), np.zeros(m)
+        self.x, self.s, self.y = zeros(n), zeros(m), zeros(m)
         self._q, self._b = doubles(self.q, n), doubles(self.b, m)
         self._x, self._s, self._y = doubles(self.x, n), doubles(self.s, m), doubles(self.y, m)
-        self.Px, self.Aty = self._memory.doubles(n), self._memory.doubles(n)
-        self.Ax, self.primal = self._memory.doubles(m), self._memory.doubles(m)
-        self.dual = self._memory.doubles(n)
+        self.Px = self._memory.doubles(3 * n + 2 * m)
+        self.Aty, self.dual = self.Px + n, self.Px + 2 * n
+        self.Ax, self.primal = self.Px + 3 * n, self.Px + 3 * n + m
+
+    cdef void take(self, Iterate other) noexcept nogil:
+        """Become a copy of another iterate of the same problem."""
+        copy(self.n, other._x, self._x)
+        copy(self.m, other._s, self._s)
+        copy(self.m, other._y, self._y)
+        copy(3 * <Py_ssize_t>self.n + 2 * <Py_ssize_t>self.m, other.Px, self.Px)
+        self.curvature, self.objective = other.curvature, other.objective
+        self.complementarity = other.complementarity
 
     cdef void compute(self) noexcept nogil:
         """Bring the residuals up to date with x, s and y."""
         if self.P.nnz:
             self.P.multiply(self._x, self.Px)
         self.A.multiply(self._x, self.Ax)
+        self.compute_at_same_x()
+
+    cdef void compute_at_same_x(self) noexcept nogil:
         self.At.multiply(self._y, self.Aty)
         mix(self.m, 1, self.Ax, -1, self._b, self.primal)
         axpy(self.m, 1, self._s, self.primal)
@@ -49,12 +59,14 @@ cdef class Iterate:
         self.complementarity = dot(self.m, self._s, self._y)
 
     cdef int smooth(self, double ratio, double t) except -1 nogil:
-        """Make s and y the two sides of the smoothed projection of ratio·s - y/ratio."""
+        """Make s and y the two sides of the smoothed projection of ratio·s - y/ratio.
+
+        The residuals are then stale.
+        """
         mix(self.m, ratio, self._s, -1 / ratio, self._y, self.primal)
         self._cone.smooth(self.primal, t, self._s, self._y)
         mix(self.m, 1 / ratio, self._s, 0, self._s, self._s)
         mix(self.m, ratio, self._y, 0, self._y, self._y)
-        self.compute()
         return 0
 
     def load(self, x, s, y, double sign=1, bint project_s=False, bint project_y=False):
@@ -89,6 +101,7 @@ cdef class Iterate:
         cdef double t = residual * sqrt(residual) * s_size * y_size
         with nogil:
             self.smooth(sqrt(y_size / s_size), t)
+            self.compute_at_same_x()
 
     def load_centre(self):
         """Take x = 0, with s and y at the centre of the cones."""
@@ -97,26 +110,31 @@ cdef class Iterate:
         clear(self.m, self._y)
         with nogil:
             self.smooth(1, 1)
+            self.compute()
 
     def point(self):
         """Return a view of the point, which the next `load` or step overwrites."""
-        return Point(self.x, self.s, self.y)
+        return record(Point, (self.x, self.s, self.y))
 
-    def merit(self, double beta):
+    cdef object copy_of_point(self):
+        parts = array_of(self.n, self._x), array_of(self.m, self._s), array_of(self.m, self._y)
+        return record(Point, parts)
+
+    cpdef double merit(self, double beta) noexcept:
         """Return the norm of both residuals, weighed by the penalty."""
         cdef double primal = dot(self.m, self.primal, self.primal)
         return sqrt(beta * primal + dot(self.n, self.dual, self.dual) / beta)
 
-    def balance(self):
+    cpdef double balance(self) noexcept:
         """Return the ratio of y's size to s's, over the rows that have both."""
         cdef double dual = norm(self.m - self._zero, self._y + self._zero)
         cdef double ratio = (dual + NEGLIGIBLE) / (norm(self.m, self._s) + NEGLIGIBLE)
         return min(max(ratio, 1 / WIDEST_BALANCE), WIDEST_BALANCE)
 
-    def sizes(self):
+    cpdef (double, double) sizes(self) noexcept:
         """Return the largest entries of x and y."""
         return peak(self.n, self._x), peak(self.m, self._y)
 
-    def norms(self):
+    cpdef (double, double) norms(self) noexcept:
         """Return the largest primal and dual residuals."""
         return peak(self.m, self.primal), peak(self.n, self.dual)

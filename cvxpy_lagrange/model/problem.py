@@ -5,9 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
-from cvxpy_lagrange.linalg.arrays import ones
+from cvxpy_lagrange.linalg.arrays import extremes, full, zeros
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.cones import Cones, describe
@@ -58,15 +56,15 @@ class ConicProblem:
     def in_plain_units(
         cls, P: Matrix, q: Vector, A: Matrix, At: Matrix, b: Vector, cones: Cones
     ) -> ConicProblem:
-        each = ones(q.size)
-        return cls(P, q, A, At, b, cones, Units(ones(b.size), each, 1.0, each))
+        each = full(q.size, 1)
+        return cls(P, q, A, At, b, cones, Units(full(b.size, 1), each, 1.0, each))
 
     @property
     def has_objective(self) -> bool:
-        return bool(self.P.nnz or self.q.any())
+        return bool(self.P.nnz or any(extremes(self.q)))
 
     def origin(self) -> Point:
-        return Point(np.zeros(self.q.size), np.zeros(self.b.size), np.zeros(self.b.size))
+        return Point(zeros(self.q.size), zeros(self.b.size), zeros(self.b.size))
 
     def objective(self, x: Vector) -> float:
         return float(x @ (self.P @ x / 2 + self.q)) + self.offset

@@ -34,6 +34,7 @@ cdef class SmoothedNewton:
         self._ratio, self._t = ratio, t
         with nogil:
             self._point.smooth(self._ratio, self._t)
+            self._point.compute_at_same_x()
 
     cdef int _step(self, double primal_need, double dual_need) except -1 nogil:
         cdef Py_ssize_t n = self._point.n, m = self._point.m
@@ -51,6 +52,7 @@ cdef class SmoothedNewton:
         axpy(m, 1, d.s, self._point._s)
         axpy(m, 1, d.y, self._point._y)
         self._point.smooth(self._ratio, self._t)
+        self._point.compute()
         return 1
 
     def step(self, double primal_need, double dual_need):

@@ -5,7 +5,7 @@ from libc.math cimport fabs
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from cvxpy_lagrange.linalg.arrays cimport Arena, doubles, ints
+from cvxpy_lagrange.linalg.arrays cimport Arena, doubles, empty_ints, ints
 from cvxpy_lagrange.linalg.sparse cimport Matrix, blank
 
 import numpy as np
@@ -155,6 +155,6 @@ def needless_rows(Matrix A, b, int equalities, int flat_rows, double far, bint r
     for i in range(flat_rows):
         if needless[i]:
             needless[count], count = i, count + 1
-    rows = np.empty(count, np.int32)
+    rows = empty_ints(count)
     memcpy(ints(rows, count), needless, count * sizeof(int))
     return rows, urgent

@@ -2,8 +2,6 @@ from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Indices, Vector
 
-def magnitudes(values: Vector) -> tuple[float, float, float]: ...
-
 class LogFit:
     def __init__(
         self,

@@ -9,12 +9,10 @@ from libc.math cimport exp2, fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from cvxpy_lagrange.linalg.arrays cimport Arena, doubles, ints
+from cvxpy_lagrange.linalg.arrays cimport Arena, doubles, empty, ints
 from cvxpy_lagrange.linalg.deadline cimport Deadline
 from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.linalg.vectors cimport axpy, clear, dot, mix, peak
-
-import numpy as np
 
 # The first fit may have a long chain of rows to cross. The later ones only adjust it.
 cdef int FIRST_STEPS = 200
@@ -44,16 +42,15 @@ cdef inline double rough_log2(double value) noexcept nogil:
     return bits * 2.220446049250313e-16 - 1022.957
 
 
-def magnitudes(values):
+cdef Magnitudes magnitudes(Py_ssize_t n, const double* v) noexcept nogil:
     """Return the maximum, geometric mean and mean of the nonzero magnitudes; zeros if none."""
-    cdef Py_ssize_t i, count = 0, n = len(values)
-    cdef double* v = doubles(values, n)
+    cdef Py_ssize_t i, count = 0
     cdef double largest = 0, logs = 0, total = 0
     for i in range(n):
         if v[i] != 0:
             largest, total, count = max(largest, fabs(v[i])), total + fabs(v[i]), count + 1
             logs += rough_log2(v[i])
-    return (largest, exp2(logs / count), total / count) if count else (0.0, 0.0, 0.0)
+    return Magnitudes(largest, exp2(logs / count) if count else 0, total / max(count, 1))
 
 
 cdef double powers_of_two(Py_ssize_t n, const double* u, const int* node, double* out) noexcept:
@@ -201,7 +198,7 @@ cdef class LogFit:
         """Return the row and column scales, P's factor, and how far they are from uniform."""
         cdef double* u = self._u
         cdef double factor, power = u[self._size - 2] - u[self._size - 1]
-        rows, columns = np.empty(self._A.rows), np.empty(self._A.cols)
+        rows, columns = empty(self._A.rows), empty(self._A.cols)
         powers_of_two(1, &power, NULL, &factor)
         spread = max(
             powers_of_two(len(rows), u, self._node, doubles(rows, len(rows))),
@@ -209,6 +206,7 @@ cdef class LogFit:
         )
         if self._has_curvature and self._A.nnz:
             # P's size beside A's, were the rows scaled by one number and the columns not at all.
-            power += 2 * rough_log2(magnitudes(columns)[1])
+            typical = magnitudes(self._A.cols, doubles(columns, self._A.cols)).typical
+            power += 2 * rough_log2(typical)
             spread = max(spread, exp2(fabs(power) / 2))
         return rows, columns, factor, spread

@@ -26,7 +26,7 @@ from cvxpy_lagrange.solver.strategy import Note, Strategy
 from cvxpy_lagrange.solver.validation import require_convex
 from cvxpy_lagrange.solver.workspace import Workspace
 from cvxpy_lagrange.termination.diagnosis import HUGE, diagnosis
-from cvxpy_lagrange.termination.residuals import LARGEST_EXTENT
+from cvxpy_lagrange.termination.residuals import LARGEST_EXTENT, Residuals
 
 # A candidate for a ray must pass the certificates' test, which is far tighter than the default.
 RAY_TOLERANCE = 1e-12
@@ -135,7 +135,7 @@ class Attempt:
         self.workspace.form.forget_factors()
         return InteriorPoint(self.criteria, self.kkt, start, homogeneous, precise)
 
-    def polish(self, start: Point) -> Polish:
+    def polish(self, start: Residuals) -> Polish:
         assert self.kkt
         self.workspace.form.forget_factors()
         return Polish(self.criteria, self.kkt, start)
@@ -205,8 +205,8 @@ class Attempt:
         if ending is Ending.STALLED:
             measured = criteria.measure(best)
             reason += " " + diagnosis(measured, criteria.last_interior or measured)
-        own = criteria.measure_given(point := self.workspace.stack.undo(best))
-        return Outcome(ending, status, reason, point, own.objective, *own.norms(), own.gap)
+        own = criteria.as_given(best)
+        return Outcome(ending, status, reason, own.point(), *own.figures())
 
     def outcome_without_set_up(self) -> Outcome:
         point = self._given_start or self.given.origin()

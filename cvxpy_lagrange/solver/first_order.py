@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from functools import partial
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from cvxpy_lagrange.core.method import Method
 from cvxpy_lagrange.core.restarts import AdaptiveRestarts, AndersonRestarts, Restarts, Start
 from cvxpy_lagrange.core.steps import Iteration
-from cvxpy_lagrange.solver.loop import Criteria, Stage
+from cvxpy_lagrange.solver.loop import Stage
+
+if TYPE_CHECKING:
+    from cvxpy_lagrange.solver.loop import Criteria
 
 # Steps between checks, unless a step is dear.
 BATCH = 10

@@ -165,7 +165,7 @@ class Solver:
         """
         self._form = self._changed(_present(P=P, q=q, A=A, b=b, lower=lower, upper=upper, l=l, u=u))
 
-    def _changed(self, changes: Mapping[str, Any]) -> Form:
+    def _changed(self, changes: dict[str, Any]) -> Form:
         form: Any = self._form
         if unknown := sorted(changes.keys() - {"P", "A", *form.vectors}):
             known = ", ".join(form.vectors)

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from cvxpy_lagrange.linalg.deadline import OutOfTime
 from cvxpy_lagrange.model.outcome import Ending, Outcome
-from cvxpy_lagrange.solver.loop import Course
 
 if TYPE_CHECKING:
     from cvxpy_lagrange.solver.attempt import Attempt
+    from cvxpy_lagrange.solver.loop import Course
 
 UNDECIDED = Ending.STALLED, Ending.OFF_CENTRE, Ending.ILL_CONDITIONED
 # Each move of the origin gains about as many digits as the tolerance has.

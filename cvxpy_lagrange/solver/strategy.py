@@ -19,13 +19,14 @@ from cvxpy_lagrange.solver.convergence import (
     InteriorPointProgress,
     polish_converges,
 )
-from cvxpy_lagrange.solver.loop import Course
 
 if TYPE_CHECKING:
     from cvxpy_lagrange.model.problem import Point
     from cvxpy_lagrange.newton.analysis import KKTAnalysis
     from cvxpy_lagrange.solver.attempt import Attempt
+    from cvxpy_lagrange.solver.loop import Course
     from cvxpy_lagrange.solver.stages import InteriorPoint
+    from cvxpy_lagrange.termination.residuals import Residuals
 
 Note = Callable[[str], None]
 
@@ -84,8 +85,8 @@ class Strategy:
         anderson: bool,
         kkt: KKTAnalysis | None,
         patience: int = PATIENCE,
-    ) -> Course[Ending | tuple[Point, Finding]]:
-        """Return the ending; or, given `kkt`, the point and finding at which to switch."""
+    ) -> Course[Ending | tuple[Residuals, Finding]]:
+        """Return the ending; or, given `kkt`, the iterate and finding at which to switch."""
         settings, stage = attempt.settings, attempt.first_order(start, anderson)
         rate = FirstOrderRate(stage.batch, attempt.check_work(stage))
         while not (finding := (yield stage)).ending:
@@ -94,7 +95,7 @@ class Strategy:
                 stage.leave_anderson()
             stalled = settings.method.restart and rate.has_stalled(patience)
             if kkt and (settings.newton or newton_is_less_work(rate, kkt, stalled)):
-                return stage.iterate.point(), finding
+                return stage.iterate, finding
             if stalled or (finding.unconfirmed and rate.has_stalled(PATIENCE_UNCONFIRMED)):
                 return Ending.STALLED
         self._first_order_work = rate.spent
@@ -102,7 +103,7 @@ class Strategy:
 
     def _resume(self, attempt: Attempt) -> Course[Ending | None]:
         """Check the last answer, then try what is likely to be quicker than first-order steps."""
-        if ending := (yield attempt.warm_start()).ending:
+        if ending := (yield (warm := attempt.warm_start())).ending:
             return ending
         kkt, may_polish = attempt.kkt, not attempt.reduced.cones.psd
         by_newton, budget = (
@@ -115,7 +116,7 @@ class Strategy:
         if self._polishes_to_skip:
             self._polishes_to_skip -= 1
         elif may_polish:
-            if ending := (yield from _polish(attempt, attempt.start, LONGEST_POLISH)):
+            if ending := (yield from _polish(attempt, warm.iterate, LONGEST_POLISH)):
                 self._polish_backoff = 0
                 return ending
             self._polishes_to_skip = self._polish_backoff = 2 * self._polish_backoff + 1
@@ -133,7 +134,7 @@ def newton_is_less_work(rate: FirstOrderRate, kkt: KKTAnalysis, stalled: bool) -
     return kkt.within(budget / TYPICAL_STEPS)
 
 
-def _newton(attempt: Attempt, start: Point, finding: Finding) -> Course[Ending | None]:
+def _newton(attempt: Attempt, start: Residuals, finding: Finding) -> Course[Ending | None]:
     """Try a polish, the plain interior-point method, and then its slower but surer forms."""
     # A small QP's active set is often a few whole steps away. An LP's vertex seldom is.
     problem, cones = attempt.reduced, attempt.reduced.cones
@@ -141,7 +142,7 @@ def _newton(attempt: Attempt, start: Point, finding: Finding) -> Course[Ending |
     is_near = finding.best_error * attempt.settings.eps_rel < POLISH_RESIDUAL
     if is_qp and is_near and (ending := (yield from _polish(attempt, start, LONGEST_POLISH))):
         return ending
-    stage = attempt.interior_point(start, homogeneous=False)
+    stage = attempt.interior_point(start.point(), homogeneous=False)
     ending = yield from _interior_point(attempt, stage)
     if ending is Ending.OPTIMAL and stage.lacks_precision:
         again = yield from _precise(attempt)
@@ -180,14 +181,14 @@ def _interior_point(attempt: Attempt, stage: InteriorPoint) -> Course[Ending | N
         is_near = finding.error < FINAL_ERROR and stage.step.length > FINAL_LENGTH
         if may_polish and is_near and not finding.is_growing:
             may_polish = False
-            if ending := (yield from _polish(attempt, stage.iterate.point(), FINAL_POLISH)):
+            if ending := (yield from _polish(attempt, stage.iterate, FINAL_POLISH)):
                 return ending
         if not progress.goes_on(finding, stage.step.length):
             return finding.provisional
     return finding.provisional if finding.ending is Ending.STALLED else finding.ending
 
 
-def _polish(attempt: Attempt, start: Point, most_steps: int) -> Course[Ending | None]:
+def _polish(attempt: Attempt, start: Residuals, most_steps: int) -> Course[Ending | None]:
     """Take whole Newton steps. Return None as soon as they fail to gain quickly."""
     stage = attempt.polish(start)
     merits = [stage.merit]

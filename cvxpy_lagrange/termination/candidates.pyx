@@ -3,11 +3,9 @@
 
 from libc.math cimport fabs
 
-from cvxpy_lagrange.linalg.arrays cimport Arena, doubles
+from cvxpy_lagrange.linalg.arrays cimport Arena, doubles, empty
 from cvxpy_lagrange.linalg.vectors cimport axpy, copy, dot, mix, peak
 from cvxpy_lagrange.model.iterate cimport Iterate
-
-import numpy as np
 
 # A direction is worth the full test of a certificate once it is this close.
 cdef double SUSPICIOUS = 1e-4
@@ -25,7 +23,7 @@ cdef double distance(Py_ssize_t n, const double* a, const double* b) noexcept no
 
 
 cdef difference(Py_ssize_t n, const double* a, const double* b):
-    out = np.empty(n)
+    out = empty(n)
     mix(n, 1, a, -1, b, doubles(out, n))
     return out
 

@@ -11,7 +11,6 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from cvxpy_lagrange.linalg.arrays cimport doubles, ints
 from cvxpy_lagrange.linalg.vectors cimport axpy, copy, dot, mix, norm, peak
 from cvxpy_lagrange.termination.cancellation cimport BUT_AT_ITS_ENDS, cancellation
-from cvxpy_lagrange.model.iterate cimport Iterate
 from cvxpy_lagrange.cones.cone cimport Cone
 
 # The centred test counts no variable as larger than this, in the user's units,
@@ -54,26 +53,6 @@ cdef class Residuals(Iterate):
     tolerance for the rows is multiplied by `row_share`.
     """
 
-    cdef object _problem, _group_sizes
-    cdef readonly double error, plain_error, primal_error, dual_error, gap_error, gap, gap_limit
-    cdef double _absolute, _relative, _gap_absolute, _gap_relative, _row_share, _extent
-    cdef double _offset, _constant, _gap_noise, _most_gap_noise, _centred_gap
-    cdef double _variation  # of the objective, as each variable moves by its capped size
-    cdef bint _is_far
-    cdef int _first_grouped, _groups
-    cdef readonly long assessed
-    cdef int* _group_size
-    cdef double* _row_unit
-    cdef double* _column_unit
-    cdef double* _variable_unit
-    cdef double* _origin
-    # Each of these three has the rows' entries, and then the columns'.
-    cdef double* _limit
-    cdef double* _plain_limit
-    cdef double* _noise
-    cdef double* _size
-    cdef double* _spare
-
     def __init__(self, problem, Cone cone, settings, double row_share=1):
         Iterate.__init__(self, problem, cone)
         cdef Py_ssize_t both = <Py_ssize_t>self.m + self.n
@@ -96,7 +75,12 @@ cdef class Residuals(Iterate):
         self._plain_limit, self._noise = self._limit + both, self._limit + 2 * both
         self._size, self._spare = self._limit + 3 * both, self._limit + 3 * both + self.n
 
-    def tolerances(self):
+    cdef void take_limits(self, Residuals other) noexcept nogil:
+        """Take the tolerances that `assess` last found for another iterate of the same problem."""
+        copy(<Py_ssize_t>self.m + self.n, other._limit, self._limit)
+        self.gap_limit = other.gap_limit
+
+    cdef (double, double) tolerances(self) noexcept nogil:
         """Return sizes of the primal and dual residuals that would pass, wherever they fell."""
         cdef double allowed = self.gap_limit
         return (
@@ -254,6 +238,12 @@ cdef class Residuals(Iterate):
             self.plain_error, self.primal_error, self.dual_error, self._centred_gap / limit
         ) <= 1
 
+    def figures(self):
+        """Return the objective, the largest primal and dual residuals, and the gap."""
+        self._compare()
+        primal, dual = self.norms()
+        return self.objective, primal, dual, self.gap
+
     def is_ill_conditioned(self):
         """Whether a residual above rounding cancels in the matrices. Follows a passed `assess`."""
         cdef Py_ssize_t i
@@ -269,7 +259,7 @@ cdef class Residuals(Iterate):
             v[i] = self.dual[i] * (fabs(self.dual[i]) > self._noise[self.m + i] + ROUNDING * v[i])
         return cancellation(self.A, self.P, v) != 0
 
-    def assess(self):
+    cpdef double assess(self) noexcept:
         """Compute the errors, and return the largest. One near passing is exact."""
         cdef bint afresh = self.assessed & (self.assessed - 1) == 0
         with nogil:

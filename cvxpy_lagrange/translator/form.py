@@ -63,7 +63,7 @@ class BlockForm:
         rows, beta = problem.b.size, parameters.beta
         # Uneven weights would tie P3's groups of variables stiffly to each other.
         if self.cone_is_last and method.restart and method.form == "P2":
-            self._penalty = Penalty(rows, beta, cone.group_sizes(), problem.cones.zero)
+            self._penalty = Penalty(rows, beta, problem.cones.curved_sizes, problem.cones.zero)
         else:
             self._penalty = Penalty(rows, beta)
         if method.form == "P1":

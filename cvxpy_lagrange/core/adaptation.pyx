@@ -1,28 +1,31 @@
 """Changing the penalty at a restart, when that is worth a new factorisation."""
 
-from __future__ import annotations
+from libc.math cimport sqrt
 
-import math
+from cvxpy_lagrange.core.penalty cimport Penalty
+from cvxpy_lagrange.core.steps cimport Iteration
 
 import numpy as np
 
-from cvxpy_lagrange.core.steps import Iteration
-from cvxpy_lagrange.linalg.types import Vector
-
 # Movement over fewer iterations says too little about single rows.
-REWEIGH_INTERVAL = 10
+cdef int REWEIGH_INTERVAL = 10
 # A β within this factor of the wanted one converges about as fast.
-CLOSE_ENOUGH = 3.0
+cdef double CLOSE_ENOUGH = 3
 
 
-class Adaptation:
-    def __init__(self, iteration: Iteration) -> None:
+cdef class Adaptation:
+    cdef Iteration _iteration
+    cdef tuple _anchor
+    cdef long _reweighed
+    cdef double _spent_at_change, _refactor_work
+
+    def __init__(self, Iteration iteration):
         self._iteration, self._reweighed = iteration, iteration.count
-        self._spent_at_change = iteration.spent()
-        self._refactor_work = sum(block.refactor_work() for block in iteration.blocks)
-        self._anchor = self._state()
+        self._spent_at_change, self._anchor = iteration.spent(), self._state()
+        for block in iteration.blocks:
+            self._refactor_work += block.refactor_work()
 
-    def _state(self) -> tuple[Vector, Vector]:
+    cdef tuple _state(self):
         """Return copies of the blocks' position and of the multiplier.
 
         The first of several blocks follows from the rest, and does not count.
@@ -32,21 +35,18 @@ class Adaptation:
         position = positions[0].copy() if len(blocks) == 1 else np.concatenate(positions)
         return position, self._iteration.dual.copy()
 
-    def update(self) -> None:
+    def update(self):
         """Adapt the penalty to how far each side has moved since the last call, if that pays."""
-        iteration, penalty, (position, dual) = (
-            self._iteration,
-            self._iteration.penalty,
-            self._anchor,
-        )
-        self._anchor = self._state()
+        cdef Iteration iteration = self._iteration
+        cdef Penalty penalty = iteration.penalty
+        (position, dual), self._anchor = self._anchor, self._state()
         primal_move, dual_move = self._anchor[0] - position, self._anchor[1] - dual
         penalty.observe(primal_move, dual_move)
-        off_by = max(penalty.wanted / penalty.beta, penalty.beta / penalty.wanted)
+        cdef double off_by = max(penalty.wanted / penalty.beta, penalty.beta / penalty.wanted)
         # The iterations to come are guessed to be as many as those since the last change, and a
         # wrong β to slow them by the root of its error.
-        spent = iteration.spent()
-        if (spent - self._spent_at_change) * math.sqrt(off_by) < self._refactor_work:
+        cdef double spent = iteration.spent()
+        if (spent - self._spent_at_change) * sqrt(off_by) < self._refactor_work:
             return
         if penalty.has_groups and iteration.count - self._reweighed >= REWEIGH_INTERVAL:
             penalty.reweigh(primal_move, dual_move)

@@ -1,0 +1,140 @@
+# cython: cdivision=True
+"""Equilibration, and the normalisation of b and the objective.
+
+Â = EAD,  b̂ = rEb,  q̂ = cDq,  P̂ = (c/r)DPD,  and so  x̂ = rD⁻¹x,  ŝ = rEs,  ŷ = cE⁻¹y.
+"""
+
+from libc.math cimport INFINITY
+
+from cvxpy_lagrange.linalg.arrays cimport doubles, empty, full, range_of, record
+from cvxpy_lagrange.linalg.deadline cimport Deadline
+from cvxpy_lagrange.linalg.sparse cimport Matrix
+from cvxpy_lagrange.reductions.units cimport Magnitudes, magnitudes
+
+from cvxpy_lagrange.model.problem import ConicProblem, Point, Units
+from cvxpy_lagrange.reductions.equilibrate import ruiz
+from cvxpy_lagrange.reductions.reduction import Reduction
+from cvxpy_lagrange.reductions.units import LogFit
+
+# Units that differ by less than this are taken to be the user's choice, and are kept.
+cdef double ORDINARY_SPREAD = 100
+# New vectors within this factor of the old ones' size keep the scaling, and so the factors.
+cdef double REUSABLE_DRIFT = 100
+# The least share of the largest entry of b or q that the tolerance treats as their typical size.
+cdef double LEAST_TYPICAL = 1e-3
+
+
+cdef product(u, v, double factor=1, double cap=INFINITY):
+    """Return min(factor·u·v, cap), entry by entry."""
+    cdef Py_ssize_t i, n = len(u)
+    out = empty(n)
+    cdef double* left = doubles(u, n)
+    cdef double* right = doubles(v, n)
+    cdef double* values = doubles(out, n)
+    for i in range(n):
+        values[i] = min(factor * left[i] * right[i], cap)
+    return out
+
+
+cdef quotient(u, v):
+    cdef Py_ssize_t i, n = len(u)
+    out = empty(n)
+    cdef double* left = doubles(u, n)
+    cdef double* right = doubles(v, n)
+    cdef double* values = doubles(out, n)
+    for i in range(n):
+        values[i] = left[i] / right[i]
+    return out
+
+
+cdef Magnitudes sizes_in(values) except *:
+    return magnitudes(len(values), doubles(values, len(values)))
+
+
+cdef tuple equilibrating_scales(problem, Deadline deadline):
+    """Return the rows' scales and the columns'."""
+    cdef Matrix P = problem.P, A = problem.A
+    flat, sizes = problem.cones.flat_rows, problem.cones.curved_sizes
+    units = LogFit(P, problem.q, A, problem.b, flat, sizes, deadline)
+    rows, columns, cost, spread = units.scales()
+    if spread > ORDINARY_SPREAD:
+        units.discount_noise()
+        rows, columns, cost, spread = units.scales()
+    if spread <= ORDINARY_SPREAD:
+        rows, columns, cost = full(A.rows, 1), full(A.cols, 1), 1.0
+    ruiz(P, A, flat, sizes, rows, columns, cost)
+    deadline.check()
+    return rows, columns
+
+
+cdef double solution_size(cones, scaled_b, double slope, double curvature) except? -1:
+    """Estimate the size of x.
+
+    Rows that the origin violates force x out; the others are only bounds, and may be huge.
+    """
+    cdef Py_ssize_t zero = cones.zero, flat = cones.flat_rows, m = cones.rows
+    cdef double* b = doubles(scaled_b, m)
+    cdef double forcing = max(magnitudes(zero, b).largest, magnitudes(m - flat, b + flat).largest)
+    cdef double bound = magnitudes(m, b).typical
+    forcing = max(forcing, -range_of(flat - zero, b + zero)[0])
+    if curvature and slope:
+        return max(forcing, min(bound or INFINITY, slope / curvature)) or 1
+    return forcing or bound or 1
+
+
+class Scaling(Reduction):
+    """Scales the rows, the columns, the solution and the objective to a size near 1."""
+
+    def __init__(self, problem, Deadline deadline):
+        cdef Matrix P = problem.P, A = problem.A, At = problem.At
+        rows, columns = equilibrating_scales(problem, deadline)
+        cdef double curvature = sizes_in(product(product(P.diagonal(), columns), columns)).mean
+        cdef double slope = sizes_in(product(columns, problem.q)).largest
+        cdef double size = solution_size(problem.cones, product(rows, problem.b), slope, curvature)
+        cdef double cost = 1 / (max(slope, curvature * size) or 1)
+        row_ones, column_ones = full(A.rows, 1), full(A.cols, 1)
+        self._primal = quotient(full(A.cols, 1 / size), columns)
+        self._slack = product(rows, row_ones, 1 / size)
+        self._dual = quotient(full(A.rows, cost), rows)
+        self._gradient = product(columns, column_ones, cost)
+        self._matrices = (
+            P.scaled(product(self._gradient, column_ones, size), columns),
+            A.scaled(rows, columns),
+            At.scaled(columns, rows),
+        )
+        self.objective_factor = cost * (1 / size)
+        self._curvature, self._first_sizes = curvature * size * cost, None
+
+    def update(self, problem):
+        """Return the scaled problem; None if q or b is far in size from those first given."""
+        q, b = product(self._gradient, problem.q), product(self._slack, problem.b)
+        cdef Magnitudes in_q = sizes_in(q), in_b = sizes_in(b)
+        cdef double q_size = max(in_q.largest, <double>self._curvature, 1e-100)
+        cdef double b_size = max(in_b.largest, 1e-100), factor = self.objective_factor
+        self._first_sizes = self._first_sizes or (q_size, b_size)
+        cdef double q_drift = q_size / self._first_sizes[0], b_drift = b_size / self._first_sizes[1]
+        if not 1 / REUSABLE_DRIFT < min(q_drift, b_drift) <= max(q_drift, b_drift) < REUSABLE_DRIFT:
+            return None
+        cdef double primal = min(max(in_b.typical or 1, LEAST_TYPICAL), 1)
+        cdef double dual = min(max(in_q.typical or 1, LEAST_TYPICAL), 1)
+        rows, columns, cost, variables, origin = problem.units
+        units = (
+            product(self._slack, rows, 1, primal),
+            product(self._gradient, columns, 1, dual),
+            min(factor * <double>cost, primal * dual),
+            product(self._primal, variables),
+            None if origin is None else product(self._primal, origin),
+        )
+        P, A, At = self._matrices
+        offset, constant = factor * problem.offset, factor * problem.constant
+        return ConicProblem(P, q, A, At, b, problem.cones, record(Units, units), offset, constant)
+
+    def apply(self, point):
+        x, s, y = point
+        parts = product(self._primal, x), product(self._slack, s), product(self._dual, y)
+        return record(Point, parts)
+
+    def undo(self, point, direction=False):
+        x, s, y = point
+        parts = quotient(x, self._primal), quotient(s, self._slack), quotient(y, self._dual)
+        return record(Point, parts)

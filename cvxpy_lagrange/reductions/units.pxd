@@ -1,0 +1,5 @@
+cdef struct Magnitudes:
+    double largest, typical, mean
+
+
+cdef Magnitudes magnitudes(Py_ssize_t n, const double* v) noexcept nogil

@@ -1,0 +1,112 @@
+# cython: cdivision=True
+"""The stages that only a conic solve has: the check of a warm start, and Newton's two."""
+
+from libc.math cimport sqrt
+
+from cvxpy_lagrange.solver.loop cimport Stage
+from cvxpy_lagrange.termination.growth cimport Step
+from cvxpy_lagrange.termination.residuals cimport Residuals
+
+from cvxpy_lagrange.newton.primal_dual import PrimalDual
+from cvxpy_lagrange.newton.smoothed import SmoothedNewton
+
+# A linear solve may leave this share of the residual that would pass,
+cdef double SOLVE_SHARE = 0.1
+# or more by this share of the gap's error, up to a cap, while that is still large.
+cdef double ROUGH_SHARE = 0.01, ROUGHEST = 1e3
+# An ill-conditioned problem's solves are this much more exact still.
+cdef double EXACT_SHARE = 1e-7
+# If the dual residual keeps this share of its size although σ has fallen this far, rounding may
+# hide from the factor a direction in which the objective still falls.
+cdef double STUCK_SHARE = 0.5, SMALL_PROXIMAL = 1e-12
+cdef double ABOVE_ROUNDING = 1e-13  # as a share of y
+# A polish's smoothing leaves this share of the allowed gap, within these bounds on t.
+cdef double GAP_SHARE = 0.03
+cdef double LEAST_SMOOTHING = 1e-16, MOST_SMOOTHING = 1e-6
+
+
+cdef bint takes_step(method, Residuals iterate, double share) except -1:
+    """Ask for a step whose solve leaves that share of the residuals that would pass."""
+    cdef double primal, dual
+    primal, dual = iterate.tolerances()
+    return method.step(share * primal + 1e-300, share * dual + 1e-300)
+
+
+cdef class WarmStart(Stage):
+    """Takes no step, and offers the last answer. `project` moves it into rescaled cones."""
+
+    cdef object _start, _project
+
+    def __init__(self, criteria, start, project):
+        self.criteria, self.iterate = criteria, criteria.new_iterate()
+        self._start, self._project = start, project
+
+    cpdef advance(self, most_steps):
+        x, s, y = self._start
+        self.iterate.load(x, s, y, 1, self._project, self._project)
+
+
+cdef class InteriorPoint(Stage):
+    """Predictor-corrector steps from a smoothed `start`, or else from the cones' centre.
+
+    `precise` factors in twice the precision, which `lacks_precision` says may be needed.
+    """
+
+    cdef readonly bint homogeneous, lacks_precision
+    cdef bint _precise
+    cdef object _method
+
+    def __init__(self, criteria, kkt, start, bint homogeneous, bint precise):
+        system = kkt.precise_system() if precise else kkt.system()
+        self.criteria, self.homogeneous, self._precise = criteria, homogeneous, precise
+        self.iterate = self.trend = iterate = criteria.new_iterate()
+        if start:
+            iterate.load_smoothed(*start)
+        else:
+            iterate.load_centre()
+        iterate.assess()
+        self._method = PrimalDual(system, iterate, homogeneous, kkt.polyhedral, precise)
+        self.step, self.steps, self.is_newton = Step(), 1, True
+
+    cpdef advance(self, most_steps):
+        cdef Residuals iterate = self.iterate
+        cdef Step step = self.step
+        cdef double share = SOLVE_SHARE * min(max(ROUGH_SHARE * iterate.gap_error, 1), ROUGHEST)
+        if self._precise or self.criteria.saw_ill_conditioning:
+            share *= EXACT_SHARE
+        step.x_size, step.y_size = iterate.sizes()
+        step.primal_residual, step.dual_residual = iterate.norms()
+        method = self._method
+        self.failed = not takes_step(method, iterate, share)
+        step.number += 1
+        step.length, step.repaired_pivots = method.length, method.repaired
+        step.had_primal_room = method.primal_room >= 1 and not self.homogeneous
+        self.lacks_precision = method.sigma < SMALL_PROXIMAL and iterate.norms()[1] > max(
+            STUCK_SHARE * step.dual_residual, ABOVE_ROUNDING * max(step.y_size, 1)
+        )
+
+
+cdef class Polish(Stage):
+    """Whole Newton steps on the barely smoothed projection, which converge only from nearby.
+
+    `start` has been assessed, and is left as it is. Not for PSD cones, whose system is far dearer
+    on the central path.
+    """
+
+    cdef readonly double merit
+    cdef double _beta
+    cdef object _method
+
+    def __init__(self, criteria, kkt, Residuals start):
+        cdef Residuals iterate = criteria.new_iterate()
+        iterate.take(start)
+        iterate.take_limits(start)
+        self.criteria, self.iterate, self._beta = criteria, iterate, start.balance()
+        cdef double t = GAP_SHARE * start.gap_limit / max(<int>kkt.cone.degree, 1)
+        t = min(max(t, LEAST_SMOOTHING), MOST_SMOOTHING)
+        self._method = SmoothedNewton(kkt.system(), iterate, sqrt(self._beta), t)
+        self.merit, self.steps, self.is_newton = iterate.merit(self._beta), 1, True
+
+    cpdef advance(self, most_steps):
+        self.failed = not takes_step(self._method, self.iterate, SOLVE_SHARE)
+        self.merit = (<Residuals>self.iterate).merit(self._beta)

@@ -1,0 +1,9 @@
+from typing import Any
+
+from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.sparse import Matrix
+
+class BadData(ValueError): ...
+
+def checked(changes: dict[str, Any], data: dict[str, Any]) -> dict[str, Any]: ...
+def require_convex(P: Matrix, in_doubt: bool, deadline: Deadline) -> None: ...

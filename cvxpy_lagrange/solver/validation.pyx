@@ -1,0 +1,132 @@
+"""Private copies of the user's data, or an error that names the argument at fault."""
+
+from libc.math cimport INFINITY, isnan
+
+from cvxpy_lagrange.linalg.arrays cimport array_of, doubles, full, holds_doubles, range_of
+from cvxpy_lagrange.linalg.sparse cimport Matrix, blank
+
+import numpy as np
+import scipy.sparse as sp
+
+from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.operator import compressed, real_values, to_scipy
+from cvxpy_lagrange.linalg.saddle import is_semidefinite
+
+# Rounding P's entries can push an eigenvalue to -1e-5·‖P‖. Twice that keeps clear of the edge.
+ROUNDED = 2e-5
+# Single precision leaves Pᵢⱼ and Pⱼᵢ within this share of √(PᵢᵢPⱼⱼ).
+ASYMMETRY = 1e-5
+NOT_CONVEX = (
+    "the objective is not convex: its quadratic term (P) has an eigenvalue below "
+    "-1e-5 times its norm. In CVXPY, check the matrix given to quad_form or psd_wrap."
+)
+MEANINGS = {
+    "P": "the objective's quadratic term",
+    "q": "the objective's linear term",
+    "A": "the constraints' coefficients",
+    "b": "the constraints' constants",
+    **dict.fromkeys(("lower", "l"), "the lower bounds"),
+    **dict.fromkeys(("upper", "u"), "the upper bounds"),
+}
+
+
+class BadData(ValueError):
+    """The problem itself is at fault."""
+
+
+def checked(dict changes, dict data):
+    """Return `data` with these arguments in place, once each is copied and all the sizes agree."""
+    cdef dict new = data.copy()
+    for name, value in changes.items():
+        new[name] = matrix(value, name) if name == "P" or name == "A" else vector(value, name)
+    cdef Py_ssize_t size, m, n = len(data.get("q", new["q"]))
+    if "P" not in new:
+        new["P"] = blank(n, n, 0)
+    if "A" not in new:
+        new["A"] = blank(0, n, 0)
+    m = new["cones"].rows if "cones" in new else data.get("A", new["A"]).rows
+    if len(new["q"]) != n:
+        raise BadData(f"the sizes disagree: q has {len(new['q'])} entries, and must keep {n}")
+    require_shape(new["P"], "P", n, n, False)
+    require_shape(new["A"], "A", m, n, "cones" in new)
+    for name, value in changes.items():
+        if name == "P" or name == "A" or name == "q":
+            continue
+        size = n if name == "lower" or name == "upper" else m
+        if len(new[name]) == 1 and name != "b" and (type(value) is float or np.ndim(value) == 0):
+            new[name] = full(size, new[name][0])
+        if len(new[name]) != size:
+            raise BadData(f"the sizes disagree: {name} has {len(new[name])} entries, not {size}")
+    if "b" in changes:
+        size = new["cones"].flat_rows
+        if has_infinity(range_of(m - size, doubles(new["b"], m) + size)):
+            raise BadData("an infinite constant (b) inside a cone; only a bound may be infinite")
+    if "P" in changes and not isinstance(changes["P"], Matrix):
+        new["P"] = whole(new["P"])
+        require_convex(new["P"], True, Deadline())
+    return new
+
+
+cdef require_shape(Matrix M, name, Py_ssize_t m, Py_ssize_t n, bint has_cones):
+    if M.rows != m or M.cols != n:
+        rows = f" and the cones have {m} rows" if has_cones else ""
+        raise BadData(
+            f"the sizes disagree: {name} has shape {(M.rows, M.cols)}, but must have {(m, n)}, "
+            f"since q has {n} entries{rows}"
+        )
+
+
+cdef inline bint has_infinity((double, double) extremes) noexcept:
+    return extremes[0] == -INFINITY or extremes[1] == INFINITY
+
+
+cdef require_numbers(values, name):
+    cdef (double, double) extremes = range_of(len(values), doubles(values, len(values)))
+    if isnan(extremes[0]):
+        raise BadData(f"NaN in {MEANINGS[name]} ({name})")
+    if has_infinity(extremes) and name in ("P", "q", "A"):
+        raise BadData(f"an infinite value in {MEANINGS[name]} ({name})")
+
+
+cdef vector(value, name):
+    if holds_doubles(value):
+        values = array_of(len(value), doubles(value, len(value)))
+    elif type(value) is float:
+        values = full(1, value)
+    else:
+        values = real_values(value.toarray() if sp.issparse(value) else value, name)
+        if values.ndim > 1 and values.size not in values.shape:
+            raise BadData(f"{name} must be a vector, got shape {values.shape}")
+        values = values.ravel()
+    require_numbers(values, name)
+    return values
+
+
+cdef Matrix matrix(value, name):
+    cdef Matrix M = value if isinstance(value, Matrix) else compressed(value, name, False)
+    require_numbers(M.data, name)
+    return M
+
+
+cdef Matrix whole(Matrix P):
+    """Return P made exactly symmetric, from a symmetric matrix or an upper triangle."""
+    symmetric = P.symmetric_part()
+    if symmetric.equals(P):
+        return P
+    given, diagonal = to_scipy(P), P.diagonal()
+    if (P.indices >= P.entry_rows()).all():
+        return compressed(given + sp.triu(given, 1).T, "P")
+    difference, root = (given - given.T).tocoo(), np.sqrt(np.abs(diagonal))
+    if (np.abs(difference.data) > ASYMMETRY * root[difference.row] * root[difference.col]).any():
+        raise BadData("P must be symmetric, or an upper triangle")
+    return symmetric
+
+
+def require_convex(Matrix P, bint in_doubt, deadline):
+    """Raise if P is indefinite. That costs a factorisation, so it needs `in_doubt` or a sign."""
+    if not P.nnz:
+        return
+    diagonal = P.diagonal()
+    in_doubt = in_doubt or range_of(P.rows, doubles(diagonal, P.rows))[0] < 0
+    if in_doubt and not is_semidefinite(P, ROUNDED, deadline):
+        raise BadData(NOT_CONVEX)

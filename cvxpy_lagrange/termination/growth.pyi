@@ -1,0 +1,4 @@
+class Step:
+    length: float
+
+class GrowthTest: ...
