@@ -13,14 +13,14 @@ modules = {
   ],
   'core': ['adaptation', 'anderson', 'penalty', 'quadratic', 'steps', 'subproblem'],
   'linalg': [
-    'arrays', 'cg', 'deadline', 'eigen', 'graph', 'ldl', 'minimum_degree', 'ordering',
-    'precise_ldl', 'refinement', 'solver', 'sparse', 'symbolic', 'tree',
+    'arrays', 'cg', 'deadline', 'eigen', 'folding', 'graph', 'ldl', 'minimum_degree', 'ordering',
+    'panel', 'precise_ldl', 'refinement', 'solver', 'sparse', 'symbolic', 'tree',
   ],
   'model': ['iterate'],
   'newton': ['primal_dual', 'schur', 'smoothed', 'system'],
-  'reductions': ['equilibrate', 'scaling', 'substitution', 'units'],
+  'reductions': ['equilibrate', 'propagation', 'scaling', 'substitution', 'units'],
   'solver': ['criteria', 'intervals', 'loop', 'stages', 'validation'],
-  'termination': ['cancellation', 'candidates', 'growth', 'residuals'],
+  'termination': ['cancellation', 'candidates', 'certificates', 'growth', 'residuals'],
 }
 
 python = import('python').find_installation(pure: false)

@@ -6,7 +6,6 @@ and Anderson's method extrapolates it. A mixture that does worse than a plain re
 """
 
 from libc.math cimport sqrt
-from scipy.linalg.cython_lapack cimport dposv
 
 from cvxpy_lagrange.core.steps cimport Iteration
 from cvxpy_lagrange.linalg.arrays cimport Arena
@@ -67,6 +66,25 @@ cdef wide difference(Py_ssize_t n, double scale, double* a, double* b, float* ou
         out[i] = scale * (a[i] - b[i])
 
 
+cdef bint solve_definite(int n, double (*system)[DEPTH], double* x) noexcept nogil:
+    """Solve in place, and return whether the system was definite. LAPACK takes longer to call."""
+    cdef int i, j, k
+    cdef double ratio
+    for k in range(n):
+        if not system[k][k] > 0:
+            return False
+        for i in range(k + 1, n):
+            ratio = system[k][i] / system[k][k]
+            x[i] -= ratio * x[k]
+            for j in range(i, n):
+                system[i][j] -= ratio * system[k][j]
+    for k in range(n - 1, -1, -1):
+        for j in range(k + 1, n):
+            x[k] -= system[k][j] * x[j]
+        x[k] /= system[k][k]
+    return True
+
+
 cdef class Anderson:
     """Anderson acceleration of a P2 iteration, with a safeguard.
 
@@ -93,10 +111,10 @@ cdef class Anderson:
     def __init__(self, Iteration iteration):
         cdef Py_ssize_t n = 2 * <Py_ssize_t>iteration.penalty.rows
         self._memory, self._iteration, self._rows = Arena(), iteration, iteration.penalty.rows
-        self._root, self._start = self._memory.doubles(self._rows), self._memory.doubles(n)
-        self._end, self._last_end = self._memory.doubles(n), self._memory.doubles(n)
-        self._move, self._last_move = self._memory.doubles(n), self._memory.doubles(n)
-        self._end_changes = <float*>self._memory.take((2 * DEPTH + 1) * n, sizeof(float))
+        self._root, self._start = self._memory.scratch(self._rows), self._memory.scratch(n)
+        self._end, self._last_end = self._memory.scratch(n), self._memory.scratch(n)
+        self._move, self._last_move = self._memory.scratch(n), self._memory.scratch(n)
+        self._end_changes = <float*>self._memory.scratch((2 * DEPTH + 1) * self._rows)
         self._move_changes = self._end_changes + DEPTH * n
         self._spare = self._move_changes + DEPTH * n
 
@@ -141,7 +159,7 @@ cdef class Anderson:
     cdef bint _mix(self, double movement) noexcept nogil:
         """Set the start to the mixture of ends with the least mixed movement; false on failure."""
         cdef Py_ssize_t i, n = 2 * self._rows
-        cdef int info, one = 1, depth = DEPTH, count = min(self._stored, DEPTH)
+        cdef int count = min(self._stored, DEPTH)
         cdef double system[DEPTH][DEPTH]
         cdef double weights[DEPTH]
         cdef double length = sqrt(movement), scale = 1 / length
@@ -151,8 +169,9 @@ cdef class Anderson:
         copy(DEPTH * DEPTH, &self._gram[0][0], &system[0][0])
         for i in range(count):
             system[i][i] += RIDGE * system[i][i] + LEAST_RIDGE
-        dposv(b"L", &count, &one, &system[0][0], &depth, weights, &depth, &info)
-        if info or not dot(count, weights, weights) < MOST_SQUARED_WEIGHTS:
+        if not solve_definite(count, system, weights):
+            return False
+        if not dot(count, weights, weights) < MOST_SQUARED_WEIGHTS:
             return False
         combine(n, count, self._end_changes, weights, self._spare)
         for i in range(n):
@@ -184,7 +203,7 @@ cdef class Anderson:
         """Take this many steps, ending with a run so that the blocks hold a true iterate."""
         cdef long k
         penalty = self._iteration.penalty
-        if (penalty.beta, penalty.version) != (self._beta, self._version):
+        if penalty.beta != self._beta or penalty.version != self._version:
             self._reset()
         with nogil:
             for k in range(steps):

@@ -8,7 +8,8 @@ cdef class Iteration:
     cdef Arena _memory
     cdef readonly tuple blocks
     cdef readonly Penalty penalty
-    cdef readonly object b, lambda_bar, residual, dual, dual_mean, images
+    cdef readonly object b, lambda_bar, residual, dual, dual_mean
+    cdef object _images
     cdef readonly double tau
     cdef readonly long count
     cdef int _form, _size, _rows

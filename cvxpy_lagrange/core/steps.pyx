@@ -13,10 +13,8 @@ where vⱼ = Aⱼx̄ⱼ. Correcting once, λ = λ̄. Correcting twice, λ = λ̄
 from libc.math cimport sqrt
 
 from cvxpy_lagrange.core.subproblem cimport Subproblem
-from cvxpy_lagrange.linalg.arrays cimport doubles, zeros
+from cvxpy_lagrange.linalg.arrays cimport array_of, doubles, zeros
 from cvxpy_lagrange.linalg.vectors cimport axpy, copy, mix, wide
-
-import numpy as np
 
 # The work of a step's vector passes, in about nanoseconds for each row of each block.
 cdef double ROW_WORK = 2.5
@@ -66,14 +64,19 @@ cdef class Iteration:
             if block.penalty is not penalty:
                 raise ValueError("the blocks must share the method's penalty")
             self._block[i] = <PyObject*>block
-        self.b, self.images = np.array(b, np.float64), np.zeros((self._size - 1, rows))
+        self.b, self._images = array_of(rows, doubles(b, rows)), zeros((self._size - 1) * rows)
         self.lambda_bar, self.residual = zeros(rows), zeros(rows)
         self.dual, self.dual_mean = zeros(rows), zeros(rows)
-        self._b, self._v = doubles(self.b, rows), doubles(self.images, (self._size - 1) * rows)
+        self._b, self._v = doubles(self.b, rows), doubles(self._images, len(self._images))
         self._lambda, self._residual = doubles(self.lambda_bar, rows), doubles(self.residual, rows)
         self._dual, self._dual_mean = doubles(self.dual, rows), doubles(self.dual_mean, rows)
         self._target, self._miss = self._memory.doubles(rows), self._memory.doubles(rows)
         self._last_image = self._memory.doubles(rows)
+
+    @property
+    def images(self):
+        """The vᵢ, one row for each block but the first."""
+        return self._images.reshape(self._size - 1, self._rows)
 
     cdef double _rho(self) noexcept nogil:
         """Return ρ = τβᵏ, where βᵏ is β/τ at the rate 1/k; at 1/k² it is β/τ², or β for P3."""
@@ -91,12 +94,12 @@ cdef class Iteration:
         """Return the paper's λᵏ."""
         return self.lambda_bar + self._second_correction()
 
-    def start(self, points, multiplier, double tau=1):
-        """Begin again from these x⁰, λ⁰ and τ⁰. At τ⁰ = 1 the first residual plays no part."""
+    def start(self, points, multiplier, double tau=1, double sign=1):
+        """Begin again from these x⁰, sign·λ⁰ and τ⁰. At τ⁰ = 1 the residual plays no part."""
         cdef Subproblem block
         cdef Py_ssize_t i, n = self._rows
         cdef double* given = doubles(multiplier, n)
-        mix(n, 1, given, 0, given, self._lambda)
+        mix(n, sign, given, 0, given, self._lambda)
         mix(n, -1, self._b, 0, self._b, self._residual)
         for i, block in enumerate(self.blocks):
             block.move_to(points[i], i > 0 or tau < 1)

@@ -11,8 +11,8 @@ from cvxpy_lagrange.linalg.symbolic import SymbolicFactor
 from cvxpy_lagrange.linalg.tree import EliminationTree
 from cvxpy_lagrange.linalg.types import Indices
 
-# A solve has one pattern for each phase.
-REMEMBERED = 2
+# A solve has one pattern for each phase, and one for the precise factor.
+REMEMBERED = 3
 
 
 class Analyses:

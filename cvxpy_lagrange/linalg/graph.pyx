@@ -39,12 +39,19 @@ cdef class Graph:
                 place[j] += 1
 
 
-def off_diagonals(Matrix P, Matrix A):
-    """Return the rows, columns and values under the diagonal of a symmetric [[P, Aᵀ], [A, 0]]."""
-    cdef Py_ssize_t i, p, count = A.nnz
+def off_diagonals(Matrix P, Matrix A, kept=None):
+    """Return the rows, columns and values under the diagonal of a symmetric [[P, Aᵀ], [A, 0]].
+
+    Given `kept`, A has only those rows.
+    """
+    cdef Py_ssize_t i, k, p, count = 0, height = A.rows if kept is None else len(kept)
+    cdef int* chosen = NULL if kept is None else ints(kept, height)
     for i in range(P.rows):
         for p in range(P.start[i], P.start[i + 1]):
             count += P.index[p] < i
+    for k in range(height):
+        i = chosen[k] if chosen else k
+        count += A.start[i + 1] - A.start[i]
     require_indexable(max(count, <Py_ssize_t>A.rows + A.cols))
     rows, cols, values = empty_ints(count), empty_ints(count), empty(count)
     cdef int* row = ints(rows, count)
@@ -56,7 +63,9 @@ def off_diagonals(Matrix P, Matrix A):
             if P.index[p] < i:
                 row[count], col[count], value[count] = i, P.index[p], P.value[p]
                 count += 1
-    for i in range(A.rows):
+    for k in range(height):
+        i = chosen[k] if chosen else k
         for p in range(A.start[i], A.start[i + 1]):
-            row[count + p], col[count + p], value[count + p] = A.cols + i, A.index[p], A.value[p]
+            row[count], col[count], value[count] = A.cols + k, A.index[p], A.value[p]
+            count += 1
     return rows, cols, values

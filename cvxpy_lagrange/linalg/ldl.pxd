@@ -10,19 +10,15 @@ cdef class LDL(LinearSolver):
     cdef Deadline _deadline
     cdef readonly object values
     cdef double* entries
-    cdef double* _factor
-    cdef double* _pivot
+    # These three are in the order of elimination.
+    cdef double* _diagonal
     cdef double* _inverse
     cdef double* _work
+    cdef double* _factor
     cdef double* _batch
-    cdef double* _scaled
-    cdef double* _product
+    cdef double* _room
     cdef int* _local
     cdef int* _targets
     cdef int _repaired
-    cdef void _invert_pivot(self, int k, double pivot) noexcept nogil
-    cdef void _factor_columns(self, int begin, int end) noexcept nogil
-    cdef void _factor_block(
-        self, double* block, int k, int width, int height, int ld
-    ) noexcept nogil
-    cdef int _factor_panel(self, int j) except -1 nogil
+    cdef int _factor_in_order(self) except -1 nogil
+    cdef int _solve_in_order(self) except -1 nogil

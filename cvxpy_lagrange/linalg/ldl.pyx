@@ -1,25 +1,29 @@
 # cython: cdivision=True
-"""Left-looking LDLᵀ of a quasi-definite matrix, without pivoting.
+"""LDLᵀ of a quasi-definite matrix, without pivoting.
 
-Columns are stored unscaled, as L·D. Many narrow columns that cover much of a panel (the rows of
-a dense data matrix) are packed together, so that their Gram product is one BLAS call.
+Columns are stored unscaled, as L·D. A short column subtracts its product from later ones at once,
+at places that are listed. The others are left-looking: each gathers what earlier ones subtract.
+Many narrow columns that cover much of a panel (the rows of a dense data matrix) are packed
+together, so that their Gram product is one dense one.
 """
 
 from libc.math cimport fabs
 
 from cvxpy_lagrange.linalg.arrays cimport doubles
-from cvxpy_lagrange.linalg.dense cimport gemm
+from cvxpy_lagrange.linalg.panel cimport (
+    STRIP, TILE, Columns, backward_panel, forward_panel, room_for, subtract_product,
+)
+from cvxpy_lagrange.linalg.symbolic cimport SHORTEST_TAIL
 from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot, wide
 
 # Batching: how many columns go into one product, and the width from which an update goes alone.
-cdef int BATCH = 128, NARROWEST_UNBATCHED = 8
-# BLAS handles a cell some ten times faster than an indexed update does.
+cdef enum:
+    BATCH = 128
+cdef int NARROWEST_UNBATCHED = 8
+# A dense product handles a cell some ten times faster than an indexed update does.
 cdef double BATCH_DENSITY = 0.12
 # What packing a column costs, in indexed updates: for each of the panel's rows, and once.
 cdef double PACK_ROW = 0.4, PACK_OVERHEAD = 10
-# Below this many multiplications a BLAS call costs more than it saves.
-cdef int SMALLEST_PRODUCT = 400
-cdef int WIDEST_UNSPLIT = 6  # likewise, a block this narrow is factored by plain loops
 # An update's work, for the deadline: one multiplication, and scattering a cell in multiplications.
 cdef double PRODUCT_WORK = 0.05, SCATTER_PRODUCTS = 10
 # What replaces a pivot that rounding has wiped out. Large enough to keep the factor bounded.
@@ -28,165 +32,249 @@ cdef double REPAIRED_PIVOT = 1e-7
 cdef double PIVOT_TOLERANCE = 1e-15, REPAIRED_SHARE = 1e-13
 
 
-cdef struct Update:
-    # What an earlier panel subtracts from this one: U·D⁻¹·Uᵀ, on `height` rows, of which the
-    # first `span` are columns here.
-    double* values
-    double* inverse
-    int* rows
-    int width, height, span, ld
+cdef inline void invert_pivot(LDL ldl, Py_ssize_t k, double pivot) noexcept nogil:
+    cdef double given = ldl._diagonal[k], sign = 1 if given > 0 else -1
+    if not sign * pivot > PIVOT_TOLERANCE * fabs(given):
+        pivot = sign * max(REPAIRED_PIVOT, fabs(pivot), REPAIRED_SHARE * fabs(given))
+        ldl._repaired += 1
+    ldl._inverse[k] = 1 / pivot
 
 
-cdef inline Update update_from(LDL ldl, Py_ssize_t number, int end) noexcept nogil:
-    cdef Update u
-    cdef int source = ldl.symbolic.updates[2 * number]
-    cdef int offset = ldl.symbolic.updates[2 * number + 1]
-    cdef int below = ldl.symbolic.rows_at[source + 1] - ldl.symbolic.rows_at[source]
-    u.width = ldl.symbolic.first[source + 1] - ldl.symbolic.first[source]
-    u.ld = below + (u.width if source >= ldl.symbolic.scalars else 0)
-    u.height, u.span = below - offset, 1
-    u.rows = ldl.symbolic.rows + ldl.symbolic.rows_at[source] + offset
-    u.values = ldl._factor + ldl.symbolic.values_at[source] + u.ld - u.height
-    u.inverse = ldl._inverse + ldl.symbolic.first[source]
-    while u.span < u.height and u.rows[u.span] < end:
-        u.span += 1
-    return u
+cdef inline double gather_updates(LDL ldl, Py_ssize_t j) noexcept nogil:
+    """Subtract from a single column what the long ones do, and return that for its pivot."""
+    cdef Py_ssize_t p, q, u, source
+    cdef Py_ssize_t* at = ldl.symbolic.rows_at
+    cdef int* rows = ldl.symbolic.rows
+    cdef double* factor = ldl._factor
+    cdef double* work = ldl._work
+    cdef double weight, total = 0
+    for p in range(at[j], at[j + 1]):
+        work[rows[p]] = factor[p]
+    for u in range(ldl.symbolic.updates_at[j], ldl.symbolic.updates_at[j + 1]):
+        source = ldl.symbolic.updates[2 * u]
+        q = at[source] + ldl.symbolic.updates[2 * u + 1]
+        weight = factor[q] * ldl._inverse[source]
+        total += weight * factor[q]
+        for p in range(q + 1, at[source + 1]):
+            work[rows[p]] -= weight * factor[p]
+    for p in range(at[j], at[j + 1]):
+        factor[p] = work[rows[p]]
+    return total
 
 
-cdef inline void subtract_sparsely(Update* u, int* targets, double* panel, int ld) noexcept nogil:
-    cdef Py_ssize_t a, b, c
-    cdef double* column
-    cdef double* out
-    cdef double weight
-    for c in range(u.width):
-        column = u.values + c * u.ld
-        for a in range(u.span):
-            weight, out = column[a] * u.inverse[c], panel + <Py_ssize_t>targets[a] * ld
-            for b in range(a, u.height):
-                out[targets[b]] -= weight * column[b]
-
-
-cdef wide subtract_by_blas(LDL ldl, Update* u, double* panel, int ld) noexcept nogil:
-    cdef Py_ssize_t a, b, c
-    cdef int* targets = ldl._targets
-    cdef double* out = panel + <Py_ssize_t>targets[0] * (ld + 1)
-    cdef double* scaled = ldl._scaled + BATCH * ldl.symbolic.widest
-    for c in range(u.width):
-        for a in range(u.span):
-            scaled[a + c * u.span] = u.values[a + c * u.ld] * u.inverse[c]
-    if targets[u.height - 1] - targets[0] == u.height - 1:
-        gemm(b"N", b"T", u.height, u.span, u.width, -1, u.values, u.ld, scaled, u.span, 1, out, ld)
-        return
-    gemm(
-        b"N", b"T", u.height, u.span, u.width, 1, u.values, u.ld, scaled, u.span, 0,
-        ldl._product, u.height,
-    )
-    for a in range(u.span):
-        out = panel + <Py_ssize_t>targets[a] * ld
-        for b in range(a, u.height):
-            out[targets[b]] -= ldl._product[b + a * u.height]
-
-
-cdef wide pack(LDL ldl, Update* u, int c, int slot, int width, int height) noexcept nogil:
-    """Spread column c of the update over the panel's rows, as one column of the batch."""
-    cdef Py_ssize_t b
-    cdef double* packed = ldl._batch + <Py_ssize_t>slot * height
-    cdef double* column = u.values + <Py_ssize_t>c * u.ld
-    cdef double inverse = u.inverse[c]
-    if u.height == height:
-        copy(height, column, packed)
-    else:
-        clear(height, packed)
-        for b in range(u.height):
-            packed[ldl._local[u.rows[b]]] = column[b]
-    for b in range(width):
-        ldl._scaled[b + slot * width] = packed[b] * inverse
-
-
-cdef wide factor_narrow(
-    LDL ldl, double* block, int k, int width, int height, int ld
+cdef inline void factor_run(
+    LDL ldl, Py_ssize_t begin, Py_ssize_t end, Py_ssize_t length
 ) noexcept nogil:
-    cdef Py_ssize_t a, c
-    for a in range(width):
+    """Factor single columns of one length."""
+    cdef Py_ssize_t a, b, j
+    cdef Py_ssize_t* updates_at = ldl.symbolic.updates_at
+    cdef Py_ssize_t* places_at = ldl.symbolic.places_at
+    cdef int* place = ldl.symbolic.places + places_at[begin]
+    cdef double* factor = ldl._factor
+    cdef double* pivots = factor + ldl.symbolic.pivots_at
+    cdef double* column = factor + ldl.symbolic.rows_at[begin]
+    cdef double weight
+    for j in range(begin, end):
+        if updates_at[j + 1] > updates_at[j]:
+            pivots[j] -= gather_updates(ldl, j)
+        invert_pivot(ldl, j, pivots[j])
+        if places_at[j + 1] > places_at[j]:
+            for b in range(length):
+                weight = column[b] * ldl._inverse[j]
+                for a in range(b + 1):
+                    factor[place[a]] -= weight * column[a]
+                place += b + 1
+        column += length
+
+
+cdef inline void forward_run(
+    LDL ldl, Py_ssize_t begin, Py_ssize_t end, Py_ssize_t length
+) noexcept nogil:
+    cdef Py_ssize_t j, p, tail
+    cdef int* rows = ldl.symbolic.rows + ldl.symbolic.rows_at[begin]
+    cdef double* column = ldl._factor + ldl.symbolic.rows_at[begin]
+    cdef double* x = ldl._work
+    cdef double solved
+    for j in range(begin, end):
+        solved = x[j] * ldl._inverse[j]
+        tail = length if length < SHORTEST_TAIL else ldl.symbolic.dense_from[j]
+        for p in range(tail):
+            x[rows[p]] -= solved * column[p]
+        if tail < length:
+            axpy(length - tail, -solved, column + tail, x + rows[tail])
+        rows, column = rows + length, column + length
+
+
+cdef inline void backward_run(
+    LDL ldl, Py_ssize_t begin, Py_ssize_t end, Py_ssize_t length
+) noexcept nogil:
+    cdef Py_ssize_t j, p, tail
+    cdef int* rows = ldl.symbolic.rows + ldl.symbolic.rows_at[end]
+    cdef double* column = ldl._factor + ldl.symbolic.rows_at[end]
+    cdef double* x = ldl._work
+    cdef double rest
+    for j in range(end - 1, begin - 1, -1):
+        rows, column, rest = rows - length, column - length, x[j]
+        tail = length if length < SHORTEST_TAIL else ldl.symbolic.dense_from[j]
+        if tail < length:
+            rest -= dot(length - tail, column + tail, x + rows[tail])
+        # The nearest row was solved last, so it is waited for last.
+        for p in range(tail - 1, -1, -1):
+            rest -= column[p] * x[rows[p]]
+        x[j] = rest * ldl._inverse[j]
+
+
+cdef enum Sweep:
+    FACTOR
+    FORWARD
+    BACKWARD
+
+
+cdef inline void sweep_run(
+    LDL ldl, Sweep kind, Py_ssize_t begin, Py_ssize_t end, Py_ssize_t length
+) noexcept nogil:
+    if kind == FACTOR:
+        factor_run(ldl, begin, end, length)
+    elif kind == FORWARD:
+        forward_run(ldl, begin, end, length)
+    else:
+        backward_run(ldl, begin, end, length)
+
+
+cdef wide sweep_columns(LDL ldl, Sweep kind) noexcept nogil:
+    """Sweep the single columns. The commonest lengths are constants, so their loops unroll."""
+    cdef Py_ssize_t k, run, begin, end, length, runs = ldl.symbolic.runs
+    for k in range(runs):
+        run = runs - 1 - k if kind == BACKWARD else k
+        begin, end = ldl.symbolic.run_first[run], ldl.symbolic.run_first[run + 1]
+        length = ldl.symbolic.rows_at[begin + 1] - ldl.symbolic.rows_at[begin]
+        if length == 1:
+            sweep_run(ldl, kind, begin, end, 1)
+        elif length == 2:
+            sweep_run(ldl, kind, begin, end, 2)
+        elif length == 3:
+            sweep_run(ldl, kind, begin, end, 3)
+        elif length == 4:
+            sweep_run(ldl, kind, begin, end, 4)
+        else:
+            sweep_run(ldl, kind, begin, end, length)
+
+
+cdef inline Columns panel_at(LDL ldl, Py_ssize_t j) noexcept nogil:
+    cdef int first = ldl.symbolic.first[j], width = ldl.symbolic.first[j + 1] - first
+    cdef int height = ldl.symbolic.rows_at[j + 1] - ldl.symbolic.rows_at[j]
+    height += width if j >= ldl.symbolic.scalars else 0
+    return Columns(
+        ldl._factor + ldl.symbolic.values_at[j], ldl._inverse + first, width, height, height
+    )
+
+
+cdef wide factor_strip(LDL ldl, Columns* block, Py_ssize_t k) noexcept nogil:
+    cdef Py_ssize_t a, c, ld = block.ld
+    cdef double* values = block.values
+    for a in range(block.width):
         for c in range(a):
             axpy(
-                height - a, -block[a + c * ld] * ldl._inverse[k + c], block + a + c * ld,
-                block + a + a * ld,
+                block.height - a, -values[a + c * ld] * block.inverse[c], values + a + c * ld,
+                values + a + a * ld,
             )
-        ldl._invert_pivot(k + a, block[a + a * ld])
+        invert_pivot(ldl, k + a, values[a + a * ld])
 
 
-cdef wide forward(
-    SymbolicFactor symbolic, double* factor, double* inverse, double* x, double* z
+cdef void factor_block(LDL ldl, Columns block, Py_ssize_t k) noexcept nogil:
+    """Factor a trapezoid from pivot k by halves, so that nearly all its work is in products."""
+    cdef int left = (block.width + STRIP) // (2 * STRIP) * STRIP, ld = block.ld
+    cdef int right = block.width - left, below = block.height - left
+    cdef double* rest = block.values + <Py_ssize_t>left * (ld + 1)
+    if block.width <= STRIP:
+        factor_strip(ldl, &block, k)
+        return
+    block.width = left
+    factor_block(ldl, block, k)
+    block.values, block.height = block.values + left, below
+    subtract_product(&block, right, NULL, rest, ld, ldl._room)
+    factor_block(ldl, Columns(rest, block.inverse + left, right, below, ld), k + left)
+
+
+cdef inline void pack(
+    LDL ldl, Columns* update, const int* rows, Py_ssize_t c, Columns* batch
 ) noexcept nogil:
-    cdef Py_ssize_t i, j, c, p, tail, end, k, width, height
-    cdef int* rows = symbolic.rows
-    cdef double* a
-    cdef double t, t1, t2, t3
-    for j in range(symbolic.scalars):
-        t, end = x[j] * inverse[j], symbolic.rows_at[j + 1]
-        tail = symbolic.rows_at[j] + symbolic.dense_from[j]
-        for p in range(symbolic.rows_at[j], tail):
-            x[rows[p]] -= t * factor[p]
-        if tail < end:
-            axpy(end - tail, -t, factor + tail, x + rows[tail])
-    for j in range(symbolic.scalars, symbolic.panels):
-        k, rows = symbolic.first[j], symbolic.rows + symbolic.rows_at[j]
-        width = symbolic.first[j + 1] - k
-        height, c = width + symbolic.rows_at[j + 1] - symbolic.rows_at[j], 0
-        for i in range(height):
-            z[i] = x[k + i] if i < width else 0
-        while c + 4 <= width:
-            a = factor + symbolic.values_at[j] + c * height
-            t = z[c] * inverse[k + c]
-            z[c + 1] -= t * a[c + 1]
-            t1 = z[c + 1] * inverse[k + c + 1]
-            z[c + 2] -= t * a[c + 2] + t1 * a[height + c + 2]
-            t2 = z[c + 2] * inverse[k + c + 2]
-            z[c + 3] -= t * a[c + 3] + t1 * a[height + c + 3] + t2 * a[2 * height + c + 3]
-            t3 = z[c + 3] * inverse[k + c + 3]
-            for i in range(c + 4, height):
-                z[i] -= (
-                    t * a[i] + t1 * a[height + i] + t2 * a[2 * height + i] + t3 * a[3 * height + i]
-                )
-            c += 4
-        while c < width:
-            a = factor + symbolic.values_at[j] + c * height
-            axpy(height - c - 1, -z[c] * inverse[k + c], a + c + 1, z + c + 1)
-            c += 1
-        for i in range(width):
-            x[k + i] = z[i]
-        for i in range(width, height):
-            x[rows[i - width]] += z[i]
+    """Spread column c of the update over the panel's rows, as the batch's next column."""
+    cdef Py_ssize_t b
+    cdef double* packed = batch.values + <Py_ssize_t>batch.width * batch.ld
+    cdef double* column = update.values + c * update.ld
+    if update.height == batch.height:
+        copy(batch.height, column, packed)
+    else:
+        clear(batch.height, packed)
+        for b in range(update.height):
+            packed[ldl._local[rows[b]]] = column[b]
+    clear(TILE, packed + batch.height)
+    batch.inverse[batch.width] = update.inverse[c]
+    batch.width += 1
 
 
-cdef wide backward(
-    SymbolicFactor symbolic, double* factor, double* inverse, double* x, double* z
-) noexcept nogil:
-    cdef Py_ssize_t i, j, c, p, tail, end, k, width, below
+cdef int factor_panel(LDL ldl, Py_ssize_t j) except -1 nogil:
+    cdef Columns update, panel = panel_at(ldl, j)
+    cdef Py_ssize_t i, c, number, k = ldl.symbolic.first[j]
+    cdef double inverses[BATCH]
+    cdef Columns batch = Columns(ldl._batch, &inverses[0], 0, panel.height, panel.height)
+    cdef int* rows = ldl.symbolic.rows + ldl.symbolic.rows_at[j]
+    cdef int source, passed, span
+    cdef double cells, least_batched = PACK_OVERHEAD
+    least_batched += (BATCH_DENSITY * panel.width + PACK_ROW) * panel.height
+    for i in range(panel.height):
+        ldl._local[k + i if i < panel.width else rows[i - panel.width]] = i
+    for i in range(panel.width):
+        panel.values[i * (panel.ld + 1)] += ldl._diagonal[k + i]
+    for number in range(ldl.symbolic.updates_at[j], ldl.symbolic.updates_at[j + 1]):
+        source, passed = ldl.symbolic.updates[2 * number], ldl.symbolic.updates[2 * number + 1]
+        update, span = panel_at(ldl, source), 1
+        rows = ldl.symbolic.rows + ldl.symbolic.rows_at[source] + passed
+        update.height = ldl.symbolic.rows_at[source + 1] - ldl.symbolic.rows_at[source] - passed
+        update.values += update.ld - update.height
+        while span < update.height and rows[span] < k + panel.width:
+            span += 1
+        cells = span * (update.height - 0.5 * span)
+        ldl._deadline.spend(PRODUCT_WORK * cells * (update.width + SCATTER_PRODUCTS))
+        if update.width < NARROWEST_UNBATCHED and cells > least_batched:
+            for c in range(update.width):
+                if batch.width == BATCH:
+                    subtract_product(&batch, panel.width, NULL, panel.values, panel.ld, ldl._room)
+                    batch.width = 0
+                pack(ldl, &update, rows, c, &batch)
+        else:
+            for i in range(update.height):
+                ldl._targets[i] = ldl._local[rows[i]]
+            subtract_product(&update, span, ldl._targets, panel.values, panel.ld, ldl._room)
+    if batch.width:
+        subtract_product(&batch, panel.width, NULL, panel.values, panel.ld, ldl._room)
+    factor_block(ldl, panel, k)
+    return 0
+
+
+cdef void substitute_panels(LDL ldl) noexcept nogil:
+    """Substitute forwards through the panels, and then backwards."""
+    cdef Py_ssize_t i, j
+    cdef Columns panel
     cdef int* rows
-    cdef double* a
-    cdef double t
-    for j in range(symbolic.panels - 1, symbolic.scalars - 1, -1):
-        k, rows = symbolic.first[j], symbolic.rows + symbolic.rows_at[j]
-        width, below = symbolic.first[j + 1] - k, symbolic.rows_at[j + 1] - symbolic.rows_at[j]
-        a = factor + symbolic.values_at[j]
-        for i in range(below):
-            z[i] = x[rows[i]]
-        for c in range(width):
-            x[k + c] -= dot(below, a + c * (width + below) + width, z)
-        for c in range(width - 1, -1, -1):
-            t = dot(width - c - 1, a + c * (width + below) + c + 1, x + k + c + 1)
-            x[k + c] = (x[k + c] - t) * inverse[k + c]
-    rows = symbolic.rows
-    for j in range(symbolic.scalars - 1, -1, -1):
-        t, end = x[j], symbolic.rows_at[j + 1]
-        tail = symbolic.rows_at[j] + symbolic.dense_from[j]
-        for p in range(symbolic.rows_at[j], tail):
-            t -= factor[p] * x[rows[p]]
-        if tail < end:
-            t -= dot(end - tail, factor + tail, x + rows[tail])
-        x[j] = t * inverse[j]
+    cdef double* x = ldl._work
+    cdef double* z = ldl._batch
+    for j in range(ldl.symbolic.scalars, ldl.symbolic.panels):
+        panel, rows = panel_at(ldl, j), ldl.symbolic.rows + ldl.symbolic.rows_at[j]
+        copy(panel.width, x + ldl.symbolic.first[j], z)
+        clear(panel.height - panel.width + STRIP, z + panel.width)
+        forward_panel(&panel, z)
+        copy(panel.width, z, x + ldl.symbolic.first[j])
+        for i in range(panel.height - panel.width):
+            x[rows[i]] += z[panel.width + i]
+    for j in range(ldl.symbolic.panels - 1, ldl.symbolic.scalars - 1, -1):
+        panel, rows = panel_at(ldl, j), ldl.symbolic.rows + ldl.symbolic.rows_at[j]
+        copy(panel.width, x + ldl.symbolic.first[j], z)
+        for i in range(panel.height - panel.width):
+            z[panel.width + i] = x[rows[i]]
+        backward_panel(&panel, z)
+        copy(panel.width, z, x + ldl.symbolic.first[j])
 
 
 cdef class LDL(LinearSolver):
@@ -205,138 +293,55 @@ cdef class LDL(LinearSolver):
         self.solve_work = symbolic.solve_work
         if symbolic._tree is not None:
             symbolic.build()
-        self._factor = self._memory.doubles(symbolic.stored)
-        self._pivot = self._memory.doubles(self.size)
-        self._inverse = self._memory.doubles(self.size)
-        self._work, self._local = self._memory.doubles(self.size), self._memory.ints(self.size)
-        self._batch = self._memory.doubles(tallest * BATCH)
-        self._targets = self._memory.ints(tallest)
-        self._scaled = self._memory.doubles(widest * (BATCH + widest))
-        self._product = self._memory.doubles(tallest * widest)
+        self._factor = self._memory.scratch(symbolic.pivots_at + symbolic.scalars)
+        self._diagonal = self._memory.scratch(self.size)
+        self._inverse, self._work = self._memory.scratch(self.size), self._memory.doubles(self.size)
+        if widest:
+            self._local, self._targets = self._memory.ints(self.size), self._memory.ints(tallest)
+            self._batch = self._memory.scratch(tallest * BATCH + TILE)
+            self._room = self._memory.scratch(room_for(tallest, widest, max(BATCH, widest)))
 
     def __str__(self):
         panels = self.symbolic.panels - self.symbolic.scalars
         return f"LDLᵀ with {self.symbolic.stored:,} entries and {panels:,} dense panels"
 
-    cdef void _invert_pivot(self, int k, double pivot) noexcept nogil:
-        cdef double sign = 1 if self._pivot[k] > 0 else -1
-        if not sign * pivot > PIVOT_TOLERANCE * fabs(self._pivot[k]):
-            pivot = sign * max(REPAIRED_PIVOT, fabs(pivot), REPAIRED_SHARE * fabs(self._pivot[k]))
-            self._repaired += 1
-        self._inverse[k] = 1 / pivot
+    cdef int _factor_in_order(self) except -1 nogil:
+        """Factor for `_diagonal`, and return how many pivots were repaired."""
+        cdef Py_ssize_t j, p
+        cdef Py_ssize_t* position = self.symbolic.position
+        self._repaired = 0
+        self.spent += self.factor_work
+        clear(self.symbolic.pivots_at, self._factor)
+        copy(self.symbolic.scalars, self._diagonal, self._factor + self.symbolic.pivots_at)
+        for p in range(self.symbolic.entries):
+            self._factor[position[p]] += self.entries[p]
+        sweep_columns(self, FACTOR)
+        self._deadline.spend(self.solve_work)
+        for j in range(self.symbolic.scalars, self.symbolic.panels):
+            factor_panel(self, j)
+        return self._repaired
 
-    cdef void _factor_columns(self, int begin, int end) noexcept nogil:
-        cdef Py_ssize_t j, p, q, u, source
-        cdef Py_ssize_t* at = self.symbolic.rows_at
-        cdef int* rows = self.symbolic.rows
-        cdef double* factor = self._factor
-        cdef double* work = self._work
-        cdef double pivot, weight
-        for j in range(begin, end):
-            pivot = self._pivot[j]
-            if self.symbolic.updates_at[j + 1] > self.symbolic.updates_at[j]:
-                for p in range(at[j], at[j + 1]):
-                    work[rows[p]] = factor[p]
-                for u in range(self.symbolic.updates_at[j], self.symbolic.updates_at[j + 1]):
-                    source = self.symbolic.updates[2 * u]
-                    q = at[source] + self.symbolic.updates[2 * u + 1]
-                    weight = factor[q] * self._inverse[source]
-                    pivot -= weight * factor[q]
-                    for p in range(q + 1, at[source + 1]):
-                        work[rows[p]] -= weight * factor[p]
-                for p in range(at[j], at[j + 1]):
-                    factor[p] = work[rows[p]]
-            self._invert_pivot(j, pivot)
-
-    cdef void _factor_block(
-        self, double* block, int k, int width, int height, int ld
-    ) noexcept nogil:
-        """Factor a dense trapezoid by halves, so that nearly all its work is matrix products."""
-        cdef Py_ssize_t a, c, left = width // 2, right = width - left
-        if width <= WIDEST_UNSPLIT:
-            factor_narrow(self, block, k, width, height, ld)
-            return
-        self._factor_block(block, k, left, height, ld)
-        for c in range(left):
-            for a in range(right):
-                self._scaled[a + c * right] = block[left + a + c * ld] * self._inverse[k + c]
-        gemm(
-            b"N", b"T", height - left, right, left, -1, block + left, ld, self._scaled, right, 1,
-            block + left * (ld + 1), ld,
-        )
-        self._factor_block(block + left * (ld + 1), k + left, right, height - left, ld)
-
-    cdef int _factor_panel(self, int j) except -1 nogil:
-        cdef int i, c, k = self.symbolic.first[j], end = self.symbolic.first[j + 1], packed = 0
-        cdef int width = end - k
-        cdef int height = width + self.symbolic.rows_at[j + 1] - self.symbolic.rows_at[j]
-        cdef double* panel = self._factor + self.symbolic.values_at[j]
-        cdef double cells, area = <double>width * height
-        cdef Py_ssize_t number
-        cdef Update u
-        for i in range(width):
-            self._local[k + i], panel[<Py_ssize_t>i * (height + 1)] = i, self._pivot[k + i]
-        for i in range(width, height):
-            self._local[self.symbolic.rows[self.symbolic.rows_at[j] + i - width]] = i
-        for number in range(self.symbolic.updates_at[j], self.symbolic.updates_at[j + 1]):
-            u = update_from(self, number, end)
-            cells = u.span * (u.height - 0.5 * u.span)
-            self._deadline.spend(PRODUCT_WORK * cells * (u.width + SCATTER_PRODUCTS))
-            if u.width < NARROWEST_UNBATCHED and (
-                cells > BATCH_DENSITY * area + PACK_ROW * height + PACK_OVERHEAD
-            ):
-                for c in range(u.width):
-                    pack(self, &u, c, packed, width, height)
-                    packed += 1
-                    if packed == BATCH:
-                        subtract_batch(self, packed, panel, width, height)
-                        packed = 0
-                continue
-            for i in range(u.height):
-                self._targets[i] = self._local[u.rows[i]]
-            if u.width > 1 and cells * u.width > SMALLEST_PRODUCT:
-                subtract_by_blas(self, &u, panel, height)
-            else:
-                subtract_sparsely(&u, self._targets, panel, height)
-        if packed:
-            subtract_batch(self, packed, panel, width, height)
-        self._factor_block(panel, k, width, height, height)
+    cdef int _solve_in_order(self) except -1 nogil:
+        """Solve in place in `_work`."""
+        self._deadline.spend(self.solve_work)
+        self.spent += self.solve_work
+        sweep_columns(self, FORWARD)
+        substitute_panels(self)
+        sweep_columns(self, BACKWARD)
         return 0
 
     cdef int factor(self, const double* diagonal) except -1 nogil:
-        cdef Py_ssize_t p
-        cdef int j
-        self._repaired = 0
-        self.spent += self.factor_work
-        clear(self.symbolic.stored, self._factor)
-        for p in range(self.symbolic.entries):
-            self._factor[self.symbolic.position[p]] += self.entries[p]
-        for j in range(self.size):
-            self._pivot[j] = diagonal[self.symbolic.order[j]]
-        self._factor_columns(0, self.symbolic.scalars)
-        self._deadline.spend(self.solve_work)
-        for j in range(self.symbolic.scalars, self.symbolic.panels):
-            self._factor_panel(j)
-        return self._repaired
+        cdef Py_ssize_t k
+        for k in range(self.size):
+            self._diagonal[k] = diagonal[self.symbolic.order[k]]
+        return self._factor_in_order()
 
     cdef int solve(self, const double* rhs, double* out) except -1 nogil:
         cdef Py_ssize_t k
         cdef int* order = self.symbolic.order
-        self._deadline.spend(self.solve_work)
-        self.spent += self.solve_work
         for k in range(self.size):
             self._work[k] = rhs[order[k]]
-        forward(self.symbolic, self._factor, self._inverse, self._work, self._batch)
-        backward(self.symbolic, self._factor, self._inverse, self._work, self._batch)
+        self._solve_in_order()
         for k in range(self.size):
             out[order[k]] = self._work[k]
         return 0
-
-
-cdef inline void subtract_batch(
-    LDL ldl, int count, double* panel, int width, int height
-) noexcept nogil:
-    gemm(
-        b"N", b"T", height, width, count, -1, ldl._batch, height, ldl._scaled, width, 1, panel,
-        height,
-    )

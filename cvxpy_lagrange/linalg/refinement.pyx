@@ -28,7 +28,7 @@ cdef class Refined:
 
     cdef int _reserve(self, int split, int size) except -1:
         self._basis_memory, self._split, self._size = Arena(), split, size
-        self._basis = self._basis_memory.doubles((2 * MOST_STEPS + 1) * <Py_ssize_t>size)
+        self._basis = self._basis_memory.scratch((2 * MOST_STEPS + 1) * <Py_ssize_t>size)
         return 0
 
     cdef int multiply(self, const double* z, double* out) except -1 nogil:

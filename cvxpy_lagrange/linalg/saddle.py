@@ -10,8 +10,8 @@ from cvxpy_lagrange.linalg import memory
 from cvxpy_lagrange.linalg.analysis import Analyses
 from cvxpy_lagrange.linalg.cg import ConjugateGradient
 from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.folding import FoldedLDL, Folding
 from cvxpy_lagrange.linalg.graph import off_diagonals
-from cvxpy_lagrange.linalg.ldl import LDL
 from cvxpy_lagrange.linalg.solver import LinearSolver
 from cvxpy_lagrange.linalg.sparse import Matrix
 
@@ -39,9 +39,10 @@ def saddle_solver(
     cg_step = P.work + A.work + At.work + CG_VECTOR_WORK * size
     iterative = TYPICAL_SOLVES * TYPICAL_CG_STEPS * cg_step
     budget = max(iterative / TYPICAL_FACTORISATIONS, ALWAYS_AFFORDABLE)
-    rows, cols, values = off_diagonals(P, A)
+    folding = Folding(A, A.rows)
+    rows, cols, values = off_diagonals(P, A, folding.kept)
     allowed = math.inf if choice == "direct" else budget
-    symbolic = (analyses or Analyses()).of(size, rows, cols, allowed, deadline)
+    symbolic = (analyses or Analyses()).of(size - folding.removed, rows, cols, allowed, deadline)
     if symbolic is not None and choice == "direct":
         memory.require(symbolic.bytes, "the factorisation", 'Try linear_solver="cg".')
     elif (
@@ -51,7 +52,7 @@ def saddle_solver(
         or not memory.fits(symbolic.bytes)
     ):
         return ConjugateGradient(P, A, At, deadline)
-    return LDL(symbolic, values, deadline)
+    return FoldedLDL(symbolic, values, deadline, folding)
 
 
 def is_semidefinite(P: Matrix, allowance: float, deadline: Deadline) -> bool:

@@ -10,9 +10,12 @@ cdef class Matrix:
     cdef Arena _memory
     cdef Matrix _transpose
     cdef int* _run
+    cdef int* _by_length
+    cdef int* _group_size
     cdef readonly double work
     cdef int _allocate(self, Py_ssize_t rows, Py_ssize_t cols, Py_ssize_t nnz) except -1
     cdef int _adopt(self, int rows, int cols, indptr, indices, data) except -1
+    cdef int _prepare(self) except -1
     cdef int _find_runs(self) except -1
     cdef void multiply(self, const double* x, double* out) noexcept nogil
     cdef void magnitudes(self, const double* x, double* out) noexcept nogil

@@ -12,6 +12,11 @@ from cvxpy_lagrange.linalg.vectors cimport dot, mix, wide
 
 import numpy as np
 
+# A product takes rows of one length together, which makes its branches predictable. It does so
+# within windows that stay in the cache, and for rows that are not yet long.
+cdef enum:
+    WINDOW = 1024
+    LONG = 12
 # A stretch of this many adjacent columns is multiplied as a dense vector.
 cdef int SHORTEST_RUN = 12
 cdef int RUN_DIVISOR = 4  # runs pay for their bookkeeping once they hold one entry in this many
@@ -22,7 +27,7 @@ MAX_ENTRIES = INT_MAX // 2
 
 
 cdef Matrix blank(int rows, int cols, Py_ssize_t nnz):
-    """Allocate a matrix. Fill it, then call `_find_runs`."""
+    """Allocate a matrix. Fill it, then call `_prepare`."""
     cdef Matrix made = Matrix.__new__(Matrix)
     made._allocate(rows, cols, nnz)
     return made
@@ -46,39 +51,90 @@ cpdef require_indexable(count):
         )
 
 
-cdef wide multiply_with_runs(Matrix A, const double* x, double* out) noexcept nogil:
-    cdef Py_ssize_t i, p, first, last
-    cdef double total
-    for i in range(A.rows):
-        first, last, total = A._run[2 * i], A._run[2 * i + 1], 0
-        for p in range(A.start[i], first):
-            total += A.value[p] * x[A.index[p]]
-        if last > first:
-            total += dot(last - first, A.value + first, x + A.index[first])
-            for p in range(last, A.start[i + 1]):
-                total += A.value[p] * x[A.index[p]]
-        out[i] = total
+cdef inline double term(Matrix A, Py_ssize_t p, const double* x, bint absolute) noexcept nogil:
+    cdef double value = A.value[p] * x[A.index[p]]
+    return fabs(value) if absolute else value
 
 
-cdef wide magnitudes_with_runs(Matrix A, const double* x, double* out) noexcept nogil:
-    cdef Py_ssize_t i, k, p, first, count
+cdef inline double absolute_dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
     cdef double part[8]
-    cdef const double* run
-    for i in range(A.rows):
-        first, count = A._run[2 * i], (A._run[2 * i + 1] - A._run[2 * i]) & ~7
+    cdef double total = 0
+    cdef Py_ssize_t _, k
+    for k in range(8):
+        part[k] = 0
+    for _ in range(n >> 3):
         for k in range(8):
-            part[k] = 0
-        for p in range(A.start[i], first):
-            part[0] += fabs(A.value[p] * x[A.index[p]])
-        for p in range(first + count, A.start[i + 1]):
-            part[1] += fabs(A.value[p] * x[A.index[p]])
-        run = x + A.index[first] if count else x
-        for p in range(count >> 3):
-            for k in range(8):
-                part[k] += fabs(A.value[first + 8 * p + k] * run[8 * p + k])
-        out[i] = 0
-        for k in range(8):
-            out[i] += part[k]
+            part[k] += fabs(x[k] * y[k])
+        x, y = x + 8, y + 8
+    for k in range(8):
+        total += part[k] + (fabs(x[k] * y[k]) if k < n & 7 else 0)
+    return total
+
+
+cdef inline void sum_short_rows(
+    Matrix A, const int* rows, int count, int length, const double* x, bint absolute, double* out
+) noexcept nogil:
+    cdef Py_ssize_t k, p, first
+    cdef double total
+    for k in range(count):
+        first = A.start[rows[k]]
+        total = term(A, first, x, absolute) if length else 0
+        for p in range(1, length):
+            total += term(A, first + p, x, absolute)
+        out[rows[k]] = total
+
+
+cdef inline double sum_long_row(
+    Matrix A, Py_ssize_t i, const double* x, bint absolute
+) noexcept nogil:
+    cdef Py_ssize_t p, end = A.start[i + 1]
+    cdef Py_ssize_t first = A._run[2 * i] if A._run else end
+    cdef Py_ssize_t last = A._run[2 * i + 1] if A._run else end
+    cdef double total = 0, odd = 0
+    p = A.start[i]
+    while p + 1 < first:
+        total, odd, p = total + term(A, p, x, absolute), odd + term(A, p + 1, x, absolute), p + 2
+    if p < first:
+        total += term(A, p, x, absolute)
+    if last > first:
+        if absolute:
+            odd += absolute_dot(last - first, A.value + first, x + A.index[first])
+        else:
+            odd += dot(last - first, A.value + first, x + A.index[first])
+        for p in range(last, end):
+            total += term(A, p, x, absolute)
+    return total + odd
+
+
+cdef inline void sum_rows(Matrix A, const double* x, bint absolute, double* out) noexcept nogil:
+    """Write Ax, or |A||x|. The commonest lengths are constants, so their loops unroll."""
+    cdef Py_ssize_t k, group
+    cdef const int* rows = A._by_length
+    cdef int count, length
+    for group in range((A.rows + WINDOW - 1) // WINDOW * (LONG + 1)):
+        count, length = A._group_size[group], group % (LONG + 1)
+        if length == 1:
+            sum_short_rows(A, rows, count, 1, x, absolute, out)
+        elif length == 2:
+            sum_short_rows(A, rows, count, 2, x, absolute, out)
+        elif length == 3:
+            sum_short_rows(A, rows, count, 3, x, absolute, out)
+        elif length == 4:
+            sum_short_rows(A, rows, count, 4, x, absolute, out)
+        elif length < LONG:
+            sum_short_rows(A, rows, count, length, x, absolute, out)
+        else:
+            for k in range(count):
+                out[rows[k]] = sum_long_row(A, rows[k], x, absolute)
+        rows += count
+
+
+cdef wide sum_terms(Matrix A, const double* x, double* out) noexcept nogil:
+    sum_rows(A, x, False, out)
+
+
+cdef wide sum_magnitudes(Matrix A, const double* x, double* out) noexcept nogil:
+    sum_rows(A, x, True, out)
 
 
 cdef class Matrix:
@@ -110,11 +166,13 @@ cdef class Matrix:
             self.start[i + 1] = kept
         if kept < count:
             self.nnz, self.indices, self.data = kept, self.indices[:kept], self.data[:kept]
-        self._find_runs()
+        self._prepare()
 
     @staticmethod
     def zeros(rows, cols):
-        return blank(rows, cols, 0)
+        cdef Matrix made = blank(rows, cols, 0)
+        made._prepare()
+        return made
 
     @staticmethod
     def identity(size):
@@ -133,6 +191,27 @@ cdef class Matrix:
         self.value = doubles(data, self.nnz)
         return 0
 
+    cdef int _prepare(self) except -1:
+        """Sort the rows of each window by length, and find the runs."""
+        cdef Py_ssize_t i, k, top, bottom, windows = (self.rows + WINDOW - 1) // WINDOW
+        cdef int place[LONG + 1]
+        self._memory = Arena()
+        self._by_length = self._memory.ints(self.rows + windows * (LONG + 1))
+        self._group_size = self._by_length + self.rows
+        cdef int* sizes = self._group_size
+        for top in range(0, self.rows, WINDOW):
+            bottom, place[0] = min(top + WINDOW, self.rows), top
+            for i in range(top, bottom):
+                sizes[min(self.start[i + 1] - self.start[i], <int>LONG)] += 1
+            for k in range(LONG):
+                place[k + 1] = place[k] + sizes[k]
+            for i in range(top, bottom):
+                k = min(self.start[i + 1] - self.start[i], <int>LONG)
+                self._by_length[place[k]] = i
+                place[k] += 1
+            sizes += LONG + 1
+        return self._find_runs()
+
     cdef int _find_runs(self) except -1:
         """Note the stretch of adjacent columns around the middle of each long row."""
         cdef Py_ssize_t i, first, last, in_runs = 0
@@ -147,7 +226,6 @@ cdef class Matrix:
                 last += 1
             if last + 1 - first >= SHORTEST_RUN:
                 if run == NULL:
-                    self._memory = Arena()
                     run = self._memory.ints(2 * <Py_ssize_t>self.rows)
                 run[2 * i], run[2 * i + 1] = first, last + 1
                 in_runs += last + 1 - first
@@ -160,29 +238,11 @@ cdef class Matrix:
         return 0
 
     cdef void multiply(self, const double* x, double* out) noexcept nogil:
-        cdef Py_ssize_t i, p
-        cdef double total
-        if self._run:
-            multiply_with_runs(self, x, out)
-            return
-        for i in range(self.rows):
-            total = 0
-            for p in range(self.start[i], self.start[i + 1]):
-                total += self.value[p] * x[self.index[p]]
-            out[i] = total
+        sum_terms(self, x, out)
 
     cdef void magnitudes(self, const double* x, double* out) noexcept nogil:
         """out = |A| |x|: the size of the terms that each row adds up."""
-        cdef Py_ssize_t i, p
-        cdef double total
-        if self._run:
-            magnitudes_with_runs(self, x, out)
-            return
-        for i in range(self.rows):
-            total = 0
-            for p in range(self.start[i], self.start[i + 1]):
-                total += fabs(self.value[p] * x[self.index[p]])
-            out[i] = total
+        sum_magnitudes(self, x, out)
 
     def __matmul__(self, x):
         out = empty(self.rows)
@@ -264,7 +324,7 @@ cdef class Matrix:
                     q = place[self.index[p]]
                     place[self.index[p]] += 1
                     out.index[q], out.value[q] = i, self.value[p]
-        out._find_runs()
+        out._prepare()
         return out
 
     def symmetric_part(self):
@@ -298,6 +358,7 @@ cdef class Matrix:
         cdef Matrix out = Matrix.__new__(Matrix)
         out._adopt(self.rows, self.cols, self.indptr, self.indices, empty(self.nnz))
         out._memory, out._run, out.work = self._memory, self._run, self.work
+        out._by_length, out._group_size = self._by_length, self._group_size
         out.run_entries = self.run_entries
         return out
 
@@ -329,7 +390,7 @@ cdef class Matrix:
             nnz = self.start[chosen[i]]
             memcpy(out.index + out.start[i], self.index + nnz, length * sizeof(int))
             memcpy(out.value + out.start[i], self.value + nnz, length * sizeof(double))
-        out._find_runs()
+        out._prepare()
         return out
 
     def transposed_product(self, Matrix right):

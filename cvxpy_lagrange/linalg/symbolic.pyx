@@ -6,6 +6,10 @@ for each other. A panel is a few adjacent columns with one row list, stored by c
 diagonal block on top. A single column counts as a panel of width one with no diagonal block.
 """
 
+from libc.limits cimport INT_MAX
+
+from cvxpy_lagrange.linalg.panel cimport TILE
+
 # Narrower groups are faster as single columns.
 cdef int NARROWEST_PANEL = 4
 cdef int SHORTEST_PANEL = 16
@@ -15,8 +19,11 @@ cdef int WIDEST_PANEL = 128
 cdef int BASE_WIDTH = 32, ROWS_PER_COLUMN = 8
 # The share of a panel that may be explicit zeros.
 cdef double PADDING = 0.15
-# Adjacent rows at the end of a single column are handled as a dense vector from this length.
-cdef int SHORTEST_TAIL = 8
+# The places of a column's product are listed up to this length, since they grow as its square.
+cdef int LONGEST_LISTED = 24
+# But from this length, a column that has this share of its parent's rows goes into a dense product.
+cdef int SHORTEST_DENSE = 12
+cdef double DENSE_SHARE = 0.6
 
 # The work of a factorisation, in about nanoseconds; tools/fit_work.py fits these. A column's or a
 # panel's update costs the less of two prices for each row: an indexed one, and one through BLAS.
@@ -27,6 +34,13 @@ cdef double PANEL_INDEXED = 0.5, PANEL_PACK = 10, PANEL_BLAS = 0.3
 # The work of a solve, likewise. A single column is indexed, or else has a dense tail.
 cdef double SOLVE_COLUMN = 5, SOLVE_INDEXED = 1.5, SOLVE_TAIL = 15, SOLVE_TAIL_ROW = 0.45
 cdef double SOLVE_PANEL_COLUMN = 15, SOLVE_PANEL_ROW = 1.5, SOLVE_PANEL_CELL = 0.35
+
+
+cdef struct Walk:
+    # A panel, while its rows are listed.
+    int above, top  # its parent, and the height of its diagonal block
+    int filled, last_row
+    int slot  # how far down its columns the row at hand is stored
 
 
 cdef int sort_by(int n, int* items, int* key, int* spare) except -1:
@@ -60,6 +74,7 @@ cdef class SymbolicFactor:
         self._group(width)
         self._arrange(width)
         self._measure()
+        self._count_places()
 
     cdef int _group(self, int* width) except -1:
         """Give each panel's first node its width, the panel's others -1, and single columns 0."""
@@ -152,6 +167,28 @@ cdef class SymbolicFactor:
         self.bytes = 8.0 * self.stored + 12.0 * self.rows_at[self.panels] + 8.0 * self.entries
         return 0
 
+    cdef int _count_places(self) except -1:
+        """Choose the columns whose places are listed, and find each one's offset."""
+        cdef EliminationTree tree = self._tree
+        cdef Arena scratch = Arena()
+        cdef int* panel_height = scratch.ints(self.size)
+        cdef int j, k, length, parent
+        cdef bint is_listed
+        self.places_at, self.pivots_at = self._memory.offsets(self.panels + 1), self.stored + TILE
+        for j in range(self.scalars, self.panels):
+            for k in range(self.first[j], self.first[j + 1]):
+                panel_height[self.order[k]] = tree.below[self.order[self.first[j]]] + 1
+        for j in range(self.panels):
+            length, parent = tree.below[self.order[j]], tree.parent[self.order[j]]
+            is_listed = j < self.scalars and length <= LONGEST_LISTED
+            if is_listed and length >= SHORTEST_DENSE:
+                is_listed = not 0 < DENSE_SHARE * panel_height[parent] < length
+            if not is_listed or self.pivots_at + self.scalars > INT_MAX:
+                length = 0
+            self.places_at[j + 1] = self.places_at[j] + length * (length + 1) // 2
+        self.bytes += 4.0 * self.places_at[self.panels]
+        return 0
+
     def panel_shapes(self):
         """Return each panel's width and the rows below it, the single columns first."""
         return [
@@ -160,7 +197,7 @@ cdef class SymbolicFactor:
         ]
 
     cdef int build(self) except -1:
-        """Find each panel's rows, the panels that update it, and each entry's place.
+        """Find each panel's rows, the panels that update it, and the places of what is added.
 
         Row by row, walk up the tree from every entry; so the row lists come out sorted.
         """
@@ -168,56 +205,73 @@ cdef class SymbolicFactor:
         cdef Arena scratch = Arena()
         cdef int* rank = scratch.ints(self.size)
         cdef int* panel_of = scratch.ints(self.size)
-        cdef int* above = scratch.ints(self.panels)
-        cdef int* last_row = scratch.ints(self.panels)
-        cdef int* filled = scratch.ints(self.panels)
-        cdef int j, k, p, column, own, node, source, up, width
-        cdef Py_ssize_t count = 0, place
+        cdef Py_ssize_t* column_at = scratch.offsets(self.size)
+        cdef Walk* walk = <Walk*>scratch.take(self.panels, sizeof(Walk))
+        cdef int* listed = scratch.ints(self.scalars)
+        cdef int* start = tree.graph.start
+        cdef int* rows
+        cdef int* places
+        cdef int a, j, k, p, column, own, node, up, top, count, length
+        cdef Py_ssize_t updates = 0, pivot
         self.rows = self._memory.ints(self.rows_at[self.panels])
-        self.updates = self._memory.ints(2 * self.rows_at[self.panels])
+        self.updates = <int*>self._memory.scratch(self.rows_at[self.panels])
         self.updates_at = self._memory.offsets(self.panels + 1)
         self.position = self._memory.offsets(self.entries)
+        self.places = <int*>self._memory.scratch(self.places_at[self.panels] // 2 + 1)
         self.dense_from = self._memory.ints(self.scalars)
+        self.run_first = self._memory.ints(self.scalars + 1)
         with nogil:
             for j in range(self.panels):
+                top = self.first[j + 1] - self.first[j] if j >= self.scalars else 0
+                length = top + self.rows_at[j + 1] - self.rows_at[j]
+                walk[j].top, walk[j].last_row = top, -1
                 for k in range(self.first[j], self.first[j + 1]):
                     rank[self.order[k]], panel_of[k] = k, j
+                    column_at[k] = self.values_at[j] + <Py_ssize_t>(k - self.first[j]) * length
             for j in range(self.panels):
                 up = tree.parent[self.order[self.first[j + 1] - 1]]
-                above[j], last_row[j] = panel_of[rank[up]] if up >= 0 else -1, -1
+                walk[j].above = panel_of[rank[up]] if up >= 0 else -1
             for k in range(self.size):
-                own, node = panel_of[k], self.order[k]
-                for p in range(tree.graph.start[node], tree.graph.start[node + 1]):
+                own, node, count = panel_of[k], self.order[k], 0
+                walk[own].slot = k - self.first[own]
+                for p in range(start[node], start[node + 1]):
                     column = rank[tree.graph.neighbour[p]]
                     if column > k:
                         continue
-                    j = source = panel_of[column]
-                    while j != own and last_row[j] != k:
-                        if last_row[j] < self.first[own]:
-                            self.updates[2 * count], self.updates[2 * count + 1] = j, filled[j]
-                            count += 1
-                        self.rows[self.rows_at[j] + filled[j]], last_row[j] = k, k
-                        filled[j] += 1
-                        j = above[j]
-                    place = filled[source] - 1
-                    if source >= self.scalars:
-                        width = self.first[source + 1] - self.first[source]
-                        place = k - self.first[own] if source == own else place + width
-                        place += (column - self.first[source]) * (
-                            width + self.rows_at[source + 1] - self.rows_at[source]
-                        )
-                    self.position[tree.graph.entry[p]] = self.values_at[source] + place
-                self.updates_at[own + 1] = count
-            self._find_dense_tails()
+                    j = panel_of[column]
+                    while j != own and walk[j].last_row != k:
+                        if self.places_at[j + 1] > self.places_at[j]:
+                            listed[count], count = j, count + 1
+                        elif walk[j].last_row < self.first[own]:
+                            self.updates[2 * updates] = j
+                            self.updates[2 * updates + 1], updates = walk[j].filled, updates + 1
+                        self.rows[self.rows_at[j] + walk[j].filled], walk[j].last_row = k, k
+                        walk[j].slot = walk[j].top + walk[j].filled
+                        walk[j].filled += 1
+                        j = walk[j].above
+                    j = panel_of[column]
+                    self.position[tree.graph.entry[p]] = column_at[column] + walk[j].slot
+                self.updates_at[own + 1] = updates
+                pivot = self.pivots_at + k if k < self.scalars else column_at[k] + walk[own].slot
+                for p in range(count):
+                    j, length = listed[p], walk[listed[p]].slot
+                    rows = self.rows + self.rows_at[j]
+                    places = self.places + self.places_at[j] + length * (length + 1) // 2
+                    for a in range(length):
+                        places[a] = column_at[rows[a]] + walk[panel_of[rows[a]]].slot
+                    places[length] = pivot
+            self._find_runs_and_tails()
         self._tree = None
         return 0
 
-    cdef void _find_dense_tails(self) noexcept nogil:
-        cdef int j, begin, length
+    cdef void _find_runs_and_tails(self) noexcept nogil:
+        cdef int j, begin, length = -1
         cdef int* rows
         for j in range(self.scalars):
+            self.runs += length != self.rows_at[j + 1] - self.rows_at[j]
+            self.run_first[self.runs] = j + 1
             rows, length = self.rows + self.rows_at[j], self.rows_at[j + 1] - self.rows_at[j]
             begin = length - 1
-            while begin > 0 and rows[begin - 1] == rows[begin] - 1:
+            while length >= SHORTEST_TAIL and begin > 0 and rows[begin - 1] == rows[begin] - 1:
                 begin -= 1
             self.dense_from[j] = begin if length - begin >= SHORTEST_TAIL else length

@@ -1,5 +1,5 @@
 # Inline vector loops. A function that returns `wide` is compiled twice, for the baseline
-# processor and for AVX with FMA, and the loader picks one; the loops inlined in it follow.
+# processor and for AVX with FMA, and the loader picks one; all that it calls is inlined in it.
 
 from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memset
@@ -8,7 +8,7 @@ from libc.string cimport memcpy, memset
 cdef extern from *:
     """
     #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-    #define LAGRANGE_WIDE __attribute__((target_clones("fma", "default"))) void
+    #define LAGRANGE_WIDE __attribute__((flatten, target_clones("fma", "default"))) void
     #else
     #define LAGRANGE_WIDE void
     #endif
@@ -65,10 +65,18 @@ cdef inline double norm(Py_ssize_t n, const double* x) noexcept nogil:
 
 cdef inline double peak(Py_ssize_t n, const double* x) noexcept nogil:
     """Return the largest magnitude. NaN is passed over."""
-    cdef double even = 0, odd = 0
-    cdef Py_ssize_t i
-    for i in range(n >> 1):
-        even, odd = max(even, fabs(x[2 * i])), max(odd, fabs(x[2 * i + 1]))
-    if n & 1:
-        even = max(even, fabs(x[n - 1]))
-    return max(even, odd)
+    cdef double part[8]
+    cdef double largest = 0
+    cdef Py_ssize_t _, k, blocks = n >> 3
+    if blocks:
+        for k in range(8):
+            part[k] = 0
+        for _ in range(blocks):
+            for k in range(8):
+                part[k] = max(part[k], fabs(x[k]))
+            x += 8
+        for k in range(8):
+            largest = max(largest, part[k])
+    for k in range(n & 7):
+        largest = max(largest, fabs(x[k]))
+    return largest

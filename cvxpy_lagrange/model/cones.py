@@ -21,6 +21,8 @@ from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.sparse import require_indexable
 from cvxpy_lagrange.linalg.types import Indices
 
+NO_SIZES = np.zeros(0, np.int32)
+
 
 @dataclass(frozen=True)
 class Cones:
@@ -68,18 +70,14 @@ class Cones:
     curved_sizes: Indices = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        zero, nonneg, exp = (
-            _counts(k, [getattr(self, k)], 0)[0] for k in ("zero", "nonneg", "exp")
-        )
-        soc, psd, power = (
-            _counts("soc", self.soc, 1),
-            _counts("psd", self.psd, 1),
-            _alphas(self.power),
-        )
-        sizes = [*soc, *(side * (side + 1) // 2 for side in psd)]
-        rows = zero + nonneg + sum(sizes) + 3 * (exp + len(power))
+        zero, nonneg = _count("zero", self.zero), _count("nonneg", self.nonneg)
+        soc, psd, exp = _sizes("soc", self.soc), _sizes("psd", self.psd), _count("exp", self.exp)
+        power, rows, curved_sizes = _alphas(self.power), zero + nonneg, NO_SIZES
+        if soc or psd or exp or power:
+            sizes = [*soc, *(side * (side + 1) // 2 for side in psd)]
+            require_indexable(rows := rows + sum(sizes) + 3 * (exp + len(power)))
+            curved_sizes = np.array(sizes + [3] * (exp + len(power)), np.int32)
         require_indexable(rows)
-        curved_sizes = np.array(sizes + [3] * (exp + len(power)), np.int32)
         vars(self).update(zero=zero, nonneg=nonneg, soc=soc, psd=psd, exp=exp, power=power)
         vars(self).update(rows=rows, flat_rows=zero + nonneg, curved_sizes=curved_sizes)
 
@@ -87,15 +85,24 @@ class Cones:
         return Cones, (self.zero, self.nonneg, self.soc, self.psd, self.exp, self.power)
 
 
-def _counts(name: str, values: Iterable[Any], least: int) -> tuple[int, ...]:
-    wanted = "a list of positive integers" if least else "a nonnegative integer"
+def _count(name: str, value: Any) -> int:
     try:
-        counts = tuple(map(operator.index, values))
+        count = operator.index(value)
     except TypeError:
-        raise TypeError(f"the cones' {name} must be {wanted}") from None
-    if counts and min(counts) < least:
-        raise ValueError(f"the cones' {name} must be {wanted}, got {min(counts)}")
-    return counts
+        raise TypeError(f"the cones' {name} must be a nonnegative integer") from None
+    if count < 0:
+        raise ValueError(f"the cones' {name} must be a nonnegative integer, got {count}")
+    return count
+
+
+def _sizes(name: str, values: Iterable[Any]) -> tuple[int, ...]:
+    try:
+        sizes = tuple(map(operator.index, values))
+    except TypeError:
+        raise TypeError(f"the cones' {name} must be a list of positive integers") from None
+    if sizes and min(sizes) < 1:
+        raise ValueError(f"the cones' {name} must be a list of positive integers, got {min(sizes)}")
+    return sizes
 
 
 def _alphas(values: Iterable[Any]) -> tuple[float, ...]:
@@ -103,7 +110,7 @@ def _alphas(values: Iterable[Any]) -> tuple[float, ...]:
         alphas = tuple(map(float, values))
     except (TypeError, ValueError):
         raise TypeError("the cones' power must be a list of exponents") from None
-    if not all(0 < alpha < 1 for alpha in alphas):
+    if alphas and not all(0 < alpha < 1 for alpha in alphas):
         raise ValueError("each exponent in the cones' power must lie in (0, 1)")
     return alphas
 
@@ -123,7 +130,7 @@ def product_of(cones: Cones, deadline: Deadline) -> Product:
         Exponential(cones.exp) if cones.exp else None,
         Power(cones.power) if cones.power else None,
     ]
-    return Product([part for part in parts if part])
+    return Product(tuple(filter(None, parts)))
 
 
 def describe(cones: Cones) -> str:

@@ -41,7 +41,7 @@ class Ending(Enum):
 class Finding(NamedTuple):
     """What the monitor tells the strategy about a stage's iterate.
 
-    Errors are in units of the tolerance. The last four fields follow an interior-point step.
+    Errors are in units of the tolerance. The last five fields follow an interior-point step.
     """
 
     ending: Ending | None = None
@@ -52,6 +52,7 @@ class Finding(NamedTuple):
     is_growing: bool = False  # x or y, faster than near a solution
     withdrawn: bool = False  # an earlier pass has just been refuted
     shortfalls: tuple[float, ...] = ()  # figures that should still fall
+    y_diverges: bool = False  # as it would towards a certificate of infeasibility
 
 
 class Outcome(NamedTuple):

@@ -13,12 +13,14 @@ from cvxpy_lagrange.cones.zero import Zero
 from cvxpy_lagrange.linalg import memory
 from cvxpy_lagrange.linalg.analysis import Analyses
 from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.folding import FoldedLDL, Folding
 from cvxpy_lagrange.linalg.graph import off_diagonals
 from cvxpy_lagrange.linalg.ldl import LDL
 from cvxpy_lagrange.linalg.precise_ldl import PreciseLDL, predicted_work
 from cvxpy_lagrange.linalg.solver import LinearSolver
 from cvxpy_lagrange.linalg.sparse import MAX_ENTRIES, Matrix
 from cvxpy_lagrange.linalg.symbolic import SymbolicFactor
+from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.newton.schur import Schur
 from cvxpy_lagrange.newton.system import KKTSystem
 
@@ -94,19 +96,26 @@ class KKTAnalysis:
         if entries > MAX_ENTRIES or not memory.fits(BYTES_PER_ENTRY * entries):
             self.step_work = math.inf
 
-    def _analyse(self, budget: float) -> None:
-        n, m = self.A.cols, self.A.rows
-        rows, cols, values = off_diagonals(self.P, self.A)
-        patterns = [self._kept.prepare(n, n + m)]
+    def _entries(self, folding: Folding, budget: float) -> tuple[SymbolicFactor | None, Vector]:
+        """Return the symbolic factor, unless it is over the budget, and the values to go in it."""
+        # The rows that fold come first, so the others' nodes all move up alike.
+        first = self.A.cols - folding.removed
+        rows, cols, values = off_diagonals(self.P, self.A, folding.kept)
+        patterns = [self._kept.prepare(first, first + self.A.rows)]
         if self._schur:
-            kept = (rows < n + self._schur.first) | (rows >= n + self._schur.end)
-            rows, cols, values = rows[kept], cols[kept], values[kept]
+            is_eliminated = (rows >= first + self._schur.first) & (rows < first + self._schur.end)
+            rows, cols, values = rows[~is_eliminated], cols[~is_eliminated], values[~is_eliminated]
             patterns.append(self._schur.prepare())
         rows = np.concatenate([rows, *(pattern[0] for pattern in patterns)])
         cols = np.concatenate([cols, *(pattern[1] for pattern in patterns)])
         values = np.concatenate([values, np.zeros(rows.size - values.size)])
-        size, allowed = n + m + self._kept.extra, ORDERING_STEPS * budget + LEAST_ORDERING
-        symbolic = self._analyses.of(size, rows, cols, allowed, self._deadline)
+        size = first + self.A.rows + self._kept.extra
+        return self._analyses.of(size, rows, cols, budget, self._deadline), values
+
+    def _analyse(self, budget: float) -> None:
+        flat_rows = sum(part.size for part in self.cone.parts if isinstance(part, POLYHEDRAL))
+        self._folding = Folding(self.A, flat_rows)
+        symbolic, values = self._entries(self._folding, ORDERING_STEPS * budget + LEAST_ORDERING)
         if symbolic is None:
             self.step_work = ORDERING_STEPS * budget
         elif not memory.fits(symbolic.bytes):
@@ -124,9 +133,9 @@ class KKTAnalysis:
                 self.cone.prepare(0, 0)
             if self._semidefinite:
                 self._semidefinite.prepare(0, 0)
-            solver = (
-                LDL(self._symbolic, self._values, self._deadline) if self._symbolic else self.shared
-            )
+            solver = self.shared
+            if self._symbolic:
+                solver = FoldedLDL(self._symbolic, self._values, self._deadline, self._folding)
             assert solver
             self._system = KKTSystem(
                 self.P, self.A, self.At, self.cone, self._kept, self._schur, solver
@@ -141,9 +150,10 @@ class KKTAnalysis:
         return is_cheap and memory.fits(PRECISE_BYTES * symbolic.bytes)
 
     def precise_system(self) -> KKTSystem:
-        """Return Newton's system with a factor in twice the precision."""
-        plain = self.system().solver
-        solver = PreciseLDL(plain.symbolic, plain.values, self._deadline)
+        """Return Newton's system with a factor in twice the precision, which folding would lose."""
+        symbolic, values = self._entries(Folding(self.A, 0), math.inf)
+        assert symbolic
+        solver = PreciseLDL(symbolic, values, self._deadline)
         return KKTSystem(self.P, self.A, self.At, self.cone, self._kept, self._schur, solver)
 
     def _size(self) -> str:

@@ -18,6 +18,7 @@ class KKTSystem(Refined):
         schur: Schur | None,
         solver: LDL,
     ) -> None: ...
+    def balanced(self, y: Vector) -> Vector: ...
     def path_step(
         self,
         s: Vector,

@@ -7,7 +7,7 @@ Eliminating ds leaves a saddle system. The PSD rows are eliminated too, and stay
 only as isolated nodes, so that every row keeps its number.
 """
 
-from cvxpy_lagrange.linalg.arrays cimport doubles
+from cvxpy_lagrange.linalg.arrays cimport array_of, doubles
 from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, mix, peak
 
 import numpy as np
@@ -138,6 +138,18 @@ cdef class KKTSystem(Refined):
             self._schur.A.multiply(d.x, d.s + at)
             mix(count, -1, d.s + at, -share, primal + at, d.s + at)
         return 0
+
+    def balanced(self, y):
+        """Return y with Aᵀy nearly removed, by the change that is least in the factor's metric."""
+        out = array_of(self.m, doubles(y, self.m))
+        cdef double* values = doubles(out, self.m)
+        cdef double* rhs = self._rhs
+        with nogil:
+            self.At.multiply(values, rhs)
+            clear(self.m, rhs + self.n)
+            self.approximate(rhs, rhs)
+            axpy(self.m, -1, rhs + self.n, values)
+        return out
 
     def path_step(self, s, y, double t, double sigma, double delta, dual, primal):
         """Return (dx, dy) along the path at t, and the residual as a multiple of its bound."""

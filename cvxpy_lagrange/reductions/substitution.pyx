@@ -94,7 +94,7 @@ def expansion(Matrix A, rows, columns):
                     T.index[filled], T.value[filled] = place[A.index[p]], -A.value[p] / pivot
                     filled += 1
         T.start[j + 1] = filled
-    T._find_runs()
+    T._prepare()
     return T, kept
 
 

@@ -16,6 +16,7 @@ from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.outcome import OUT_OF_TIME_IN_SET_UP, Ending, Outcome, status_at_limit
 from cvxpy_lagrange.model.problem import ConicProblem, Point
 from cvxpy_lagrange.model.settings import Settings
+from cvxpy_lagrange.reductions.boost import Boost
 from cvxpy_lagrange.reductions.presolve import FAR
 from cvxpy_lagrange.solver.auxiliary import feasibility_problem, least_slack_problem, ray_problem
 from cvxpy_lagrange.solver.conic_reader import ConicReader
@@ -24,7 +25,7 @@ from cvxpy_lagrange.solver.first_order import BATCH, FirstOrder
 from cvxpy_lagrange.solver.stages import InteriorPoint, Polish, WarmStart
 from cvxpy_lagrange.solver.strategy import Note, Strategy
 from cvxpy_lagrange.solver.validation import require_convex
-from cvxpy_lagrange.solver.workspace import Workspace
+from cvxpy_lagrange.solver.workspace import Frame, Workspace
 from cvxpy_lagrange.termination.diagnosis import HUGE, diagnosis
 from cvxpy_lagrange.termination.residuals import LARGEST_EXTENT, Residuals
 
@@ -39,6 +40,7 @@ LARGE_SLACK = 100.0
 CROSSING = 1e-9
 # The work of a check: its Python, and for each product with the data and each row or column.
 CHECK_OVERHEAD, PRODUCTS_PER_CHECK, WORK_PER_ROW = 2e4, 2, 8
+PLAIN = Frame()
 
 
 @dataclass
@@ -52,26 +54,23 @@ class Shared:
 
 
 class Attempt:
-    """A problem with its settings, and once it is set up, its workspace and criteria.
-
-    `start` is a point of the given problem, and `kept` is what the last solve left. Bounds from
-    `far` up are dropped, and the variables are measured from `origin`.
-    """
+    """A problem with its settings, and once it is set up, its workspace and criteria."""
 
     def __init__(
         self,
         given: ConicProblem,
         settings: Settings,
         shared: Shared,
-        start: Point | None = None,
-        kept: tuple[Workspace, Strategy] | None = None,
-        far: float = FAR,
-        origin: Vector | None = None,
+        frame: Frame = PLAIN,
         is_auxiliary: bool = False,
     ) -> None:
-        self._origin, self._is_auxiliary = origin, is_auxiliary
-        self.given, self.settings, self.is_warm = given, settings, start is not None
-        self._shared, self._given_start, self._kept, self._far = shared, start, kept, far
+        self.given, self.settings, self._shared = given, settings, shared
+        self._frame, self._is_auxiliary = frame, is_auxiliary
+        self.resume(None, None)
+
+    def resume(self, start: Point | None, kept: tuple[Workspace, Strategy] | None) -> None:
+        """Take a point of the given problem to start from, and what the last solve left."""
+        self._given_start, self._kept, self.is_warm = start, kept, start is not None
 
     def note(self, line: str) -> None:
         if self._shared.log:
@@ -85,12 +84,7 @@ class Attempt:
             if not (kept and self._is_reused):
                 kept = None  # Frees the old factors before the new ones are made.
                 made = Workspace(
-                    self.given,
-                    self.settings,
-                    self._far,
-                    shared.deadline,
-                    shared.analyses,
-                    self._origin,
+                    self.given, self.settings, self._frame, shared.deadline, shared.analyses
                 )
                 kept = made, Strategy()
         finally:
@@ -143,31 +137,30 @@ class Attempt:
     # The attempts that may follow this one.
 
     def from_cold(self, far: float = FAR) -> Attempt:
-        return Attempt(self.given, self.settings, self._shared, far=far)
+        return Attempt(self.given, self.settings, self._shared, Frame(far))
+
+    def balanced_at(self, s: Vector) -> Attempt | None:
+        """Return this attempt with its rotated cones balanced at s; None if they are already."""
+        boost = Boost.balancing(self.given, s)
+        return self._reframed(boost=boost) if boost else None
 
     def centred_at(self, x: Vector) -> Attempt | None:
         """Return this attempt with the origin moved near x; None if it is there already."""
-        distance = abs(x if self._origin is None else x - self._origin).max(initial=0)
-        if not LARGEST_EXTENT < distance < math.inf:
+        origin = self._frame.origin
+        if not LARGEST_EXTENT < abs(x if origin is None else x - origin).max(initial=0) < math.inf:
             return None
-        origin = LARGEST_EXTENT * np.trunc(x / LARGEST_EXTENT)
-        return Attempt(
-            self.given,
-            self.settings,
-            self._shared,
-            None,
-            None,
-            self._far,
-            origin,
-            self._is_auxiliary,
-        )
+        return self._reframed(origin=LARGEST_EXTENT * np.trunc(x / LARGEST_EXTENT))
+
+    def _reframed(self, **changes: Any) -> Attempt:
+        frame = self._frame._replace(**changes)
+        return Attempt(self.given, self.settings, self._shared, frame, self._is_auxiliary)
 
     def for_feasibility(self) -> Attempt:
-        return self._auxiliary(feasibility_problem(self.given), None)
+        return self._auxiliary(feasibility_problem(self.given), PLAIN)
 
     def for_least_slack(self) -> Attempt:
         problem = least_slack_problem(self.given, self.workspace.given_cone)
-        return self._auxiliary(problem, self._origin)
+        return self._auxiliary(problem, self._frame._replace(far=FAR))
 
     def for_ray(self, last: Outcome | None = None) -> Attempt:
         """Return an attempt whose solution is a candidate for `outcome_of_ray`.
@@ -177,12 +170,12 @@ class Attempt:
         """
         p, best = self.reduced, self.criteria.best or self.reduced.origin()
         problem = ray_problem(p, -last.point.x if last else p.q + p.P @ best.x)
-        return self._auxiliary(problem, None, eps_abs=RAY_TOLERANCE, eps_rel=RAY_TOLERANCE)
+        return self._auxiliary(problem, PLAIN, eps_abs=RAY_TOLERANCE, eps_rel=RAY_TOLERANCE)
 
-    def _auxiliary(self, problem: ConicProblem, origin: Vector | None, **changes: Any) -> Attempt:
+    def _auxiliary(self, problem: ConicProblem, frame: Frame, **changes: Any) -> Attempt:
         method = self.settings.method.without_curvature()
         settings = replace(self.settings, method=method, gap_abs=None, gap_rel=None, **changes)
-        return Attempt(problem, settings, self._shared, origin=origin, is_auxiliary=True)
+        return Attempt(problem, settings, self._shared, frame, is_auxiliary=True)
 
     # The outcome, and what it shows.
 

@@ -63,6 +63,8 @@ class InteriorPointProgress:
         lengths.append(length)
         if finding.withdrawn:
             self._records = {}
+        if finding.y_diverges and not self._homogeneous:
+            return False
         if finding.error > 1 and (self._is_idle(finding) or self._has_short_steps()):
             return False
         return len(lengths) < MOST_STEPS

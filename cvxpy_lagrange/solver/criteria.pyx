@@ -24,6 +24,8 @@ cdef double FAST_FALL = 0.1
 cdef double MINOR_SHARE = 1e-3
 # Growth leads to a certificate, and so counts as progress, up to this size.
 cdef double LARGEST_USEFUL = 1e25
+# Balancing y costs about a step, so it is tried again only once y is this many times as large.
+cdef double RETRY_GROWTH = 3
 
 
 cdef class ConicCriteria:
@@ -36,7 +38,7 @@ cdef class ConicCriteria:
     cdef readonly bint saw_bad_pivot, saw_ill_conditioning
     cdef object _workspace, _stack, _settings, _problem, _cone, _row_share, _candidates
     cdef GrowthTest _growth
-    cdef double _ill_residual
+    cdef double _ill_residual, _balanced_size
     cdef bint _may_be_weak, _is_best, _best_will_do
 
     def __init__(self, workspace, settings, row_share=1):
@@ -67,6 +69,7 @@ cdef class ConicCriteria:
 
     cdef Residuals _assessed_as_given(self, Residuals iterate):
         own = self.as_given(iterate.point())
+        own.was_centred = self._problem.units.origin is not None
         own.assess()
         return own
 
@@ -81,11 +84,10 @@ cdef class ConicCriteria:
             finding = self._follow(stage.iterate, step, error)
         else:
             known = Ending.OPTIMAL if error <= 1 else None, error, self.best_error, self.unconfirmed
-            finding = record(Finding, (*known, None, False, False, ()))
+            finding = record(Finding, (*known, None, False, False, (), False))
         if finding.ending or stage.trend is None:
             return finding
-        ending = self._find_certificate(stage.trend)
-        return finding._replace(ending=ending) if ending else finding
+        return self._seek_certificate(stage.trend, step, finding)
 
     cdef double _error_of(self, Residuals iterate) except? -1:
         """Apply the stopping test and its confirmations, and keep the point if it is the best."""
@@ -161,23 +163,39 @@ cdef class ConicCriteria:
         if self.unconfirmed and self._is_best and not is_growing:
             self._best_will_do = self._will_do(iterate, step)
         known = None, error, self.best_error, self.unconfirmed, self._provisional()
-        return record(Finding, (*known, is_growing, withdrawn, shortfalls))
+        return record(Finding, (*known, is_growing, withdrawn, shortfalls, False))
 
     cdef _provisional(self):
         """Return the ending, were the interior-point stage to stop now."""
         return self._growth.ending() or (Ending.OPTIMAL if self._best_will_do else None)
 
-    cdef _find_certificate(self, Residuals trend):
+    cdef _seek_certificate(self, Residuals trend, Step step, finding):
+        """Return the finding, with any certificate's ending or sign of one."""
         if not (self._candidates and self._candidates.iterate is trend):
             self._candidates = Candidates(trend, self._problem.cones.flat_rows)
+            self._balanced_size = 0
         multipliers, rays = self._candidates.find(trend.assessed)
+        if step is not None and trend.primal_error > 1 and self._candidates.diverges():
+            finding = finding._replace(y_diverges=True)
         for y in multipliers:
             if self._proves_infeasibility(y):
-                return Ending.INFEASIBLE
+                return finding._replace(ending=Ending.INFEASIBLE)
         for x in rays:
             if self.proves_ray(x):
-                return Ending.RAY
-        return None
+                return finding._replace(ending=Ending.RAY)
+        if step is not None and (multipliers or finding.y_diverges) and self._balances(trend, step):
+            return finding._replace(ending=Ending.INFEASIBLE)
+        return finding
+
+    cdef bint _balances(self, Residuals trend, Step step) except -1:
+        """Whether Newton's factor makes a certificate of y, unless a y as large has failed."""
+        if trend.sizes()[1] < RETRY_GROWTH * self._balanced_size:
+            return False
+        self._balanced_size = trend.sizes()[1]
+        for y in certificates.balanced_candidates(self._problem, self._cone, step.system, trend.y):
+            if self._proves_infeasibility(y):
+                return True
+        return False
 
     def _proves_infeasibility(self, candidate):
         given = self._stack.given

@@ -2,35 +2,54 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+import math
+from typing import Any
 
 import numpy as np
 
-from cvxpy_lagrange.linalg.arrays import zeros
+from cvxpy_lagrange.linalg.arrays import full, zeros
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.cones import Cones, with_rows
+from cvxpy_lagrange.model.outcome import Outcome
 from cvxpy_lagrange.model.problem import ConicProblem, Point
+from cvxpy_lagrange.model.result import ResidualNorms, Result
 from cvxpy_lagrange.solver.intervals import Intervals
 
 
-class Answer(NamedTuple):
-    """A point in the user's terms."""
+class Form:
+    """Abstract: the user's `data`, and the conic `problem` that it makes."""
 
-    x: Vector
-    y: Vector
-    s: Vector
-    bound_duals: Vector
+    vectors: tuple[str, ...]
+    data: dict[str, Any]
+    problem: ConicProblem
+
+    def answer(self, point: Point) -> tuple[Vector, Vector, Vector, Vector]:
+        """Return x, y, s and the bounds' multipliers, in the user's terms."""
+        raise NotImplementedError
+
+    def result(self, outcome: Outcome, history: dict[str, Any] | None) -> Result:
+        """Return an outcome of the conic problem in the user's terms."""
+        _, status, reason, point, value, primal, dual, gap = outcome[:8]
+        (x, y, s, z), certificate = self.answer(point), None
+        if status == "infeasible":
+            value, certificate = math.inf, y.copy()
+            x, s = full(x.size, math.nan), full(s.size, math.nan)
+        elif status == "unbounded":
+            value, certificate = -math.inf, x.copy()
+            y, s, z = (full(part.size, math.nan) for part in (y, s, z))
+        norms = ResidualNorms(primal, dual, gap)
+        counts = outcome.iterations, outcome.newton_steps, outcome.setup_time, outcome.solve_time
+        return Result(status, reason, value, x, y, s, z, certificate, norms, *counts, history)
 
 
-class ConicForm:
+class ConicForm(Form):
     """Ax + s = b with s in the cones, and bounds on x. `old` lends the matrices that are unchanged.
 
     Fixed variables' rows come before the user's equalities, and other bounds' rows after them.
     """
 
     vectors = ("q", "b", "lower", "upper")
-    problem: ConicProblem
 
     def __init__(self, data: dict[str, Any], old: ConicForm | None = None) -> None:
         self.data, self._bounds = data, None
@@ -52,20 +71,19 @@ class ConicForm:
         A, At = (old.problem.A, old.problem.At) if old and is_same else (A, A.transposed())
         self.problem = ConicProblem.in_plain_units(data["P"], data["q"], A, At, b, cones)
 
-    def answer(self, point: Point) -> Answer:
+    def answer(self, point: Point) -> tuple[Vector, Vector, Vector, Vector]:
         x, s, y = point
         if not self._bounds:
-            return Answer(x, y, s, zeros(x.size))
+            return x, y, s, zeros(x.size)
         places, count = np.argsort(self._order), self._bounds.b.size
         own = places[count:]
-        return Answer(x, y[own], s[own], self._bounds.duals(y[places[:count]]))
+        return x, y[own], s[own], self._bounds.duals(y[places[:count]])
 
 
-class QuadraticForm:
+class QuadraticForm(Form):
     """OSQP's l ≤ Ax ≤ u. `old` lends the matrices that are unchanged."""
 
     vectors = ("q", "l", "u")
-    problem: ConicProblem
 
     def __init__(self, data: dict[str, Any], old: QuadraticForm | None = None) -> None:
         self.data = data
@@ -77,6 +95,6 @@ class QuadraticForm:
             At = A.transposed()
         self.problem = ConicProblem.in_plain_units(data["P"], data["q"], A, At, rows.b, cones)
 
-    def answer(self, point: Point) -> Answer:
+    def answer(self, point: Point) -> tuple[Vector, Vector, Vector, Vector]:
         x, A = point.x, self.data["A"]
-        return Answer(x, self._rows.duals(point.y), A @ x, zeros(x.size))
+        return x, self._rows.duals(point.y), A @ x, zeros(x.size)

@@ -7,20 +7,14 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from cvxpy_lagrange.core.options import flag
 from cvxpy_lagrange.linalg.operator import real_values, to_scipy
 from cvxpy_lagrange.model.cones import Cones
-from cvxpy_lagrange.model.outcome import Outcome
-from cvxpy_lagrange.model.result import ResidualNorms, Result
+from cvxpy_lagrange.model.result import Result
 from cvxpy_lagrange.report.watch import Watch
-from cvxpy_lagrange.solver.forms import Answer, ConicForm, QuadraticForm
-from cvxpy_lagrange.solver.options import merged, parse
+from cvxpy_lagrange.solver.forms import ConicForm, Form, QuadraticForm
+from cvxpy_lagrange.solver.options import DEFAULTS, Options, merged, parse
 from cvxpy_lagrange.solver.solve import WarmSolver
 from cvxpy_lagrange.solver.validation import BadData, checked
-
-Form = ConicForm | QuadraticForm
 
 
 class Solver:
@@ -119,7 +113,7 @@ class Solver:
 
     def _begin(self, form: Form, options: Mapping[str, Any]) -> None:
         self._form, self._options, self._warm = form, options, WarmSolver()
-        self._parsed = _parse(options)
+        self._parsed = parse(options) if options else DEFAULTS
 
     def _set_constant(self, constant: float) -> None:
         """Give the stopping test the objective's constant, until the next `update`."""
@@ -241,46 +235,23 @@ class Solver:
                 raise BadData(f"problem {number} of the batch: {error}") from None
         return [self._solve(form, parsed) for form in forms]
 
-    def _options_with(self, options: Mapping[str, Any]) -> tuple[Any, ...]:
+    def _options_with(self, options: Mapping[str, Any]) -> Options:
         if options and self._options:
             options = merged(self._options, options)
-        return _parse(options) if options else self._parsed
+        return parse(options) if options else self._parsed
 
-    def _solve(self, form: Form, parsed: tuple[Any, ...]) -> Result:
-        settings, watching, warm_start = parsed
+    def _solve(self, form: Form, options: Options) -> Result:
+        settings, watching, warm_start = options
         # A method named without restarts runs as published, from the origin.
         if not (warm_start and settings.method.restart):
             self._warm = WarmSolver()
+        if not watching:
+            return form.result(self._warm.solve(form.problem, settings), None)
         with Watch(**watching) as watch:
             outcome = self._warm.solve(form.problem, settings, watch.observer)
             watch.finish(outcome.status, outcome.reason, outcome.iterations)
-        return _result(outcome, form.answer(outcome.point), watch.history())
+        return form.result(outcome, watch.history())
 
 
 def _present(**arguments: Any) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value is not None}
-
-
-def _parse(options: Mapping[str, Any]) -> tuple[Any, ...]:
-    """Return the settings, the options that say how to watch, and whether to start warm."""
-    own = dict(options)
-    verbose, warm_start = own.pop("verbose", None), own.pop("warm_start", None)
-    settings, watching = parse(own)
-    watching = {**watching, "verbose": verbose is not None and flag("verbose", verbose)}
-    return settings, watching, warm_start is None or flag("warm_start", warm_start)
-
-
-def _result(outcome: Outcome, answer: Answer, history: dict[str, Any] | None) -> Result:
-    value, certificate = outcome.objective, None
-    if outcome.status in ("infeasible", "unbounded"):
-        unknown = Answer(*(np.full(part.size, np.nan) for part in answer))
-        if outcome.status == "infeasible":
-            value, certificate = math.inf, answer.y.copy()
-            answer = unknown._replace(y=answer.y, bound_duals=answer.bound_duals)
-        else:
-            value, certificate, answer = -math.inf, answer.x.copy(), unknown._replace(x=answer.x)
-    norms = ResidualNorms(outcome.primal_residual, outcome.dual_residual, outcome.gap)
-    counts = outcome.iterations, outcome.newton_steps, outcome.setup_time, outcome.solve_time
-    return Result(
-        outcome.status, outcome.reason, value, *answer, certificate, norms, *counts, history
-    )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from cvxpy_lagrange.core import options as shared
 from cvxpy_lagrange.core.method import Method
@@ -57,22 +57,36 @@ PEER_TUNING = frozenset((_OSQP + _SCS + _CLARABEL).split())
 SCS_LINEAR_SOLVERS = (
     "qdldl", "mkl", "accelerate", "cpu_dense", "cpu_indirect", "gpu_indirect", "cudss",
 )  # fmt: skip
+PLAIN = {*shared.LIMITS, "verbose", "warm_start", "use_quad_obj"}
+PLAIN_TYPES = frozenset([int, float, bool])
 # Asking for one of these asks for that method, and so for no switch to Newton's.
 NAMES_A_METHOD = ("form", "multiplier", "rate", "restart", "linearize")
 
 
-def parse(given: Mapping[str, Any]) -> tuple[Settings, dict[str, Any]]:
-    """Return the settings, and the options that say how to watch the run."""
-    own = {name: value for name, value in given.items() if name != "use_quad_obj"}
-    if own.keys() <= shared.LIMITS.keys() and {*map(type, own.values())} <= {int, float}:
-        return _plain_settings(**own), {}
-    return _parse(own)
+class Options(NamedTuple):
+    """One call's options, once checked."""
+
+    settings: Settings
+    watching: dict[str, Any]  # the arguments of `Watch`; empty if nobody watches
+    warm_start: bool
 
 
-@lru_cache(maxsize=16, typed=True)
-def _plain_settings(**limits: float) -> Settings:
-    """Parse the usual call, and remember it: checking it is a tenth of a tiny solve."""
-    return _parse(limits)[0]
+def parse(given: Mapping[str, Any]) -> Options:
+    """Check the options. Plain numbers are remembered: checking is a tenth of a tiny solve."""
+    if given.keys() <= PLAIN and PLAIN_TYPES.issuperset(map(type, given.values())):
+        return _remembered(**given)
+    return _options(**given)
+
+
+def _options(verbose: Any = None, warm_start: Any = None, **own: Any) -> Options:
+    own.pop("use_quad_obj", None)
+    settings, watching = _parse(own)
+    if verbose is not None and shared.flag("verbose", verbose):
+        watching["verbose"] = True
+    return Options(settings, watching, warm_start is None or shared.flag("warm_start", warm_start))
+
+
+_remembered = lru_cache(maxsize=16, typed=True)(_options)
 
 
 def _parse(own: dict[str, Any]) -> tuple[Settings, dict[str, Any]]:
@@ -124,3 +138,6 @@ def sets_a_limit(options: Mapping[str, Any]) -> bool:
     """Whether the options can end a solve early."""
     names = "max_iter", "max_iters", "time_limit", "time_limit_secs"
     return any(map(options.get, names)) or options.get("callback") is not None
+
+
+DEFAULTS = parse({})

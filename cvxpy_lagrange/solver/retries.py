@@ -27,7 +27,9 @@ def course(attempt: Attempt) -> Course[tuple[Outcome, Attempt | None]]:
     if attempt.is_warm and outcome.ending in (*UNDECIDED, Ending.DIVERGING):
         attempt.note("the warm start led nowhere; starting afresh")
         outcome = yield from _make(attempt := attempt.from_cold())
-    outcome, attempt = yield from _recentred(outcome, attempt)
+    if outcome.ending in UNDECIDED:
+        outcome, attempt = yield from _rebalanced(outcome, attempt)
+        outcome, attempt = yield from _recentred(outcome, attempt)
     if outcome.ending is Ending.DIVERGING and (yield from _is_feasible(attempt)):
         outcome = outcome._replace(
             ending=Ending.OPTIMAL, status="optimal", reason=Ending.OPTIMAL.value
@@ -54,6 +56,15 @@ def _make(attempt: Attempt) -> Course[Outcome]:
         return attempt.outcome((yield from attempt.strategy.course(attempt)))
     except OutOfTime:
         return attempt.outcome(Ending.TIME)
+
+
+def _rebalanced(outcome: Outcome, attempt: Attempt) -> Course[tuple[Outcome, Attempt]]:
+    """Solve again with the rotated cones balanced at the best point, if that decides it."""
+    if balanced := attempt.balanced_at(outcome.point.s):
+        attempt.note("balancing the rotated cones at the best point")
+        if (found := (yield from _make(balanced))).ending is Ending.OPTIMAL:
+            return found, balanced
+    return outcome, attempt
 
 
 def _recentred(outcome: Outcome, attempt: Attempt) -> Course[tuple[Outcome, Attempt]]:

@@ -13,11 +13,13 @@ from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.model.outcome import Ending, Outcome
 from cvxpy_lagrange.model.problem import ConicProblem, Point
 from cvxpy_lagrange.model.settings import Settings
+from cvxpy_lagrange.reductions.propagation import contradicting_rows
 from cvxpy_lagrange.solver import retries
 from cvxpy_lagrange.solver.attempt import Attempt, Shared
 from cvxpy_lagrange.solver.loop import Monitor, run
 from cvxpy_lagrange.solver.strategy import Strategy
 from cvxpy_lagrange.solver.workspace import Workspace
+from cvxpy_lagrange.termination.certificates import LEAST_MARGIN, is_contradiction
 
 UNOBSERVED = Observer()
 
@@ -38,11 +40,15 @@ class WarmSolver:
         if start and (start.x.size, start.y.size) != (problem.q.size, problem.b.size):
             start = None
         shared = Shared(deadline, self._analyses, observer.note)
-        attempt = Attempt(problem, settings, shared, start, self.kept)
+        attempt = Attempt(problem, settings, shared)
+        attempt.resume(start, self.kept)
         # Whatever interrupts this solve must leave nothing half-used behind.
         self.kept = self._point = None
-        if outcome := _impossible_bound(problem):
-            return outcome
+        outcome = _impossible_bound(problem)
+        if not (outcome or start) and settings.presolve:
+            outcome = _contradicting_bounds(problem, settings)
+        if outcome:
+            return outcome._replace(setup_time=perf_counter() - began)
         deadline.reset(settings.time_limit)
         monitor = Monitor(settings.max_iter, deadline, observer, began)
         with np.errstate(all="ignore"):
@@ -69,3 +75,15 @@ def _impossible_bound(problem: ConicProblem) -> Outcome | None:
     point = problem.origin()._replace(y=-np.sign(b) * impossible)
     reason = "A constraint asks a finite quantity to reach infinity."
     return Outcome(Ending.INFEASIBLE, "infeasible", reason, point)
+
+
+def _contradicting_bounds(problem: ConicProblem, settings: Settings) -> Outcome | None:
+    """Return `infeasible` if bounds alone show that the rows miss by more than the tolerance."""
+    if (y := contradicting_rows(problem)) is None:
+        return None
+    gain = -float(problem.b.clip(max=1e300) @ y)
+    is_clear = gain > settings.eps_abs * abs(y).sum()
+    if not (is_clear and is_contradiction(problem, y, margin=max(settings.eps_rel, LEAST_MARGIN))):
+        return None
+    point = problem.origin()._replace(y=y / gain)
+    return Outcome(Ending.INFEASIBLE, "infeasible", Ending.INFEASIBLE.value, point)

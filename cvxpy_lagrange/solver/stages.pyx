@@ -67,6 +67,7 @@ cdef class InteriorPoint(Stage):
         iterate.assess()
         self._method = PrimalDual(system, iterate, homogeneous, kkt.polyhedral, precise)
         self.step, self.steps, self.is_newton = Step(), 1, True
+        self.step.system = system
 
     cpdef advance(self, most_steps):
         cdef Residuals iterate = self.iterate

@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, isnan
 
 from cvxpy_lagrange.linalg.arrays cimport array_of, doubles, full, holds_doubles, range_of
-from cvxpy_lagrange.linalg.sparse cimport Matrix, blank
+from cvxpy_lagrange.linalg.sparse cimport Matrix
 
 import numpy as np
 import scipy.sparse as sp
@@ -41,9 +41,9 @@ def checked(dict changes, dict data):
         new[name] = matrix(value, name) if name == "P" or name == "A" else vector(value, name)
     cdef Py_ssize_t size, m, n = len(data.get("q", new["q"]))
     if "P" not in new:
-        new["P"] = blank(n, n, 0)
+        new["P"] = Matrix.zeros(n, n)
     if "A" not in new:
-        new["A"] = blank(0, n, 0)
+        new["A"] = Matrix.zeros(0, n)
     m = new["cones"].rows if "cones" in new else data.get("A", new["A"]).rows
     if len(new["q"]) != n:
         raise BadData(f"the sizes disagree: q has {len(new['q'])} entries, and must keep {n}")

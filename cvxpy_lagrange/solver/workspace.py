@@ -7,6 +7,7 @@ the matrices' values is made by the constructor, and what depends on q and b by 
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 from cvxpy_lagrange.cones.product import Product
 from cvxpy_lagrange.linalg.analysis import Analyses
@@ -16,27 +17,38 @@ from cvxpy_lagrange.model.cones import product_of
 from cvxpy_lagrange.model.problem import ConicProblem
 from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.newton.analysis import KKTAnalysis
-from cvxpy_lagrange.reductions.presolve import presolve
+from cvxpy_lagrange.reductions.boost import Boost
+from cvxpy_lagrange.reductions.presolve import FAR, presolve
 from cvxpy_lagrange.reductions.reduction import Stack
 from cvxpy_lagrange.reductions.scaling import Scaling
 from cvxpy_lagrange.reductions.shift import Shift
 from cvxpy_lagrange.translator.form import BlockForm
 
 
+class Frame(NamedTuple):
+    """How a retry views the given problem."""
+
+    far: float = FAR  # bounds from here up are dropped
+    boost: Boost | None = None
+    origin: Vector | None = None  # from which the variables are measured
+
+
 class Workspace:
-    """Bounds from `far` up are dropped. `kkt` is None if the settings forbid Newton's method."""
+    """`kkt` is None if the settings forbid Newton's method."""
 
     def __init__(
         self,
         given: ConicProblem,
         settings: Settings,
-        far: float,
+        frame: Frame,
         deadline: Deadline,
         analyses: Analyses,
-        origin: Vector | None = None,
     ) -> None:
+        far, boost, origin = frame
         self.far, self._key, self._deadline = far, _key_of(settings), deadline
         self.stack = stack = Stack(given)
+        if boost:
+            stack.push(boost)
         if origin is not None:
             stack.push(Shift(origin))
         presolve(stack, settings.presolve, far)

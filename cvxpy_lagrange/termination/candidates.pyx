@@ -9,6 +9,7 @@ from cvxpy_lagrange.model.iterate cimport Iterate
 
 # A direction is worth the full test of a certificate once it is this close.
 cdef double SUSPICIOUS = 1e-4
+cdef double DIVERGENCE = 2
 # Until Ax is this many times b, a ray is looked for only at every so many checks.
 cdef double RAY_GROWTH = 10
 cdef int RAY_INTERVAL = 4
@@ -57,6 +58,15 @@ cdef class Candidates:
         at._cone.project(self._spare, self._spare)
         axpy(at.m, 1, image, self._spare)
         return peak(at.m, self._spare) < SUSPICIOUS * descent
+
+    def diverges(self):
+        """Whether y would prove infeasibility, if no feasible x were much larger than this one."""
+        cdef Iterate at = self.iterate
+        cdef Py_ssize_t i
+        cdef double explained = 0
+        for i in range(at.n):
+            explained += fabs(at._x[i] * at.Aty[i])
+        return -dot(at.m, at._b, at._y) > DIVERGENCE * explained
 
     def find(self, long check):
         """Return the multipliers and the rays that are worth testing, at the check of this number.

@@ -1,5 +1,6 @@
 cdef class Step:
     cdef int number
+    cdef object system  # with the factor that the step used
     cdef readonly double length
     cdef bint had_primal_room  # for a whole plain step, which removes the primal residual
     cdef bint repaired_pivots

@@ -7,7 +7,8 @@ cdef class Residuals(Iterate):
     cdef double _absolute, _relative, _gap_absolute, _gap_relative, _row_share, _extent
     cdef double _offset, _constant, _gap_noise, _most_gap_noise, _centred_gap
     cdef double _variation  # of the objective, as each variable moves by its capped size
-    cdef bint _is_far
+    cdef double _product_noise
+    cdef bint _is_far, was_centred
     cdef int _first_grouped, _groups
     cdef readonly long assessed
     cdef int* _group_size

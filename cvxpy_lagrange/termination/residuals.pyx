@@ -19,6 +19,7 @@ LARGEST_EXTENT = 10.0
 cdef double ROUNDING = 4e-15
 # That is a worst case. Summed over the rows, rounding moves the gap by about this share of it.
 cdef double TYPICAL_SHARE = 0.05
+cdef double EPSILON = 2.2e-16  # of one operation
 # Large multipliers may raise that to at most this multiple of the objective's own rounding.
 cdef double AMPLIFICATION = 100
 # The centred gap's part for the dual residual takes x to be off by this share of its size.
@@ -50,7 +51,8 @@ cdef class Residuals(Iterate):
     """An iterate whose residuals are measured against the tolerances.
 
     `error` is that of both tests, and `plain_error` that of the first. The centred test's
-    tolerance for the rows is multiplied by `row_share`.
+    tolerance for the rows is multiplied by `row_share`. If the point `was_centred`, it has passed
+    with the origin near it, and xᵀ·dual need not be smaller here than it can be computed.
     """
 
     def __init__(self, problem, Cone cone, settings, double row_share=1):
@@ -118,8 +120,10 @@ cdef class Residuals(Iterate):
         self.At.magnitudes(self._y, self._spare)
         for i in range(m):
             limit[i] = self._relative * limit[i] + self._absolute * self._row_unit[i] + 1e-300
-        self._is_far, self._variation = False, 0
+        self._is_far, self._variation, self._product_noise = False, 0, 0
         for i in range(n):
+            if self.was_centred:
+                self._product_noise += EPSILON * fabs(self._x[i]) * (limit[m + i] + self._spare[i])
             limit[m + i] = self._relative * (limit[m + i] + self._spare[i])
             limit[m + i] += self._absolute * self._column_unit[i] + 1e-300
             self._size[i] = self._extent * self._variable_unit[i]
@@ -201,14 +205,15 @@ cdef class Residuals(Iterate):
         cdef double weighed = dot(m, self._y, miss), value = self.objective + self._offset
         cdef double slack = self.complementarity + weighed - dot(m, self._y, self.primal)
         cdef double rows_part = fabs(weighed) + fabs(slack)
-        self.gap = fabs(dot(n, self._x, self.dual)) + rows_part
+        cdef double product = fabs(dot(n, self._x, self.dual))
+        self.gap = product + rows_part
         self.gap_limit = self._gap_relative * fabs(value) + self._gap_absolute + 1e-300
         self.gap_limit += self._gap_noise if self._origin else 0
         self.primal_error = worst_ratio(m, miss, self._plain_limit)
         self.dual_error = worst_ratio(n, self.dual, self._plain_limit + m)
-        self.gap_error = self.gap / self.gap_limit
+        self._centred_gap = max(product - self._product_noise, 0) + rows_part
+        self.gap_error = self._centred_gap / self.gap_limit
         self.plain_error = max(self.primal_error, self.dual_error, self.gap_error)
-        self._centred_gap = self.gap
         cdef double centred = min(fabs(value + self._constant), self._variation)
         centred = self._gap_relative * centred + self._gap_absolute + self._gap_noise + 1e-300
         if centred < self.gap_limit:

@@ -164,7 +164,7 @@ class BlockForm:
         return (parts[0], parts[1]) if self.cone_is_last else (parts[1], parts[0])
 
     def start(self, point: Point) -> None:
-        self.iteration.start(self.split(point.x, point.s), -point.y, self.method.first_tau)
+        self.iteration.start(self.split(point.x, point.s), point.y, self.method.first_tau, -1)
 
     def forget_factors(self) -> None:
         """Mark the blocks' factors stale, since Newton's method may share their solver."""

@@ -120,3 +120,13 @@ def test_a_rounded_p_is_solved_and_a_worse_one_is_named(newton):
     assert rounded.value == pytest.approx(curved(0).solve(solver=cp.CLARABEL), abs=3e-4)
     with pytest.raises(ValueError, match="not convex"):
         curved(-0.3).solve(solver=OURS, newton=newton)
+
+
+@pytest.mark.parametrize("floor", np.geomspace(300, 4000, 12))
+def test_a_large_square_has_its_value_and_its_multipliers(floor):
+    limits = [cp.square(x[0]) <= t, x[0] >= floor]
+    problem = cp.Problem(cp.Minimize(t), limits)
+    problem.solve(solver=OURS)
+    assert problem.status == cp.OPTIMAL
+    found = [problem.value, *(float(np.squeeze(limit.dual_value)) for limit in limits)]
+    assert found == pytest.approx([floor**2, 1, 2 * floor], rel=1e-3)

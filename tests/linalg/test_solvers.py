@@ -95,7 +95,7 @@ def test_auto_factors_a_band_and_iterates_on_ruinous_fill():
     for matrix, kind in ((band, LDL), (ruinous, ConjugateGradient)):
         A = compressed(matrix, "A")
         P = compressed(sp.eye(A.cols), "P")
-        assert type(saddle_solver(P, A, A.transposed(), "auto", Deadline())) is kind
+        assert isinstance(saddle_solver(P, A, A.transposed(), "auto", Deadline()), kind)
 
 
 def test_a_long_factorisation_can_be_interrupted():

@@ -128,7 +128,12 @@ class Attempt:
 
     def outcome(self, ending):
         return Outcome(
-            ending, "optimal" if ending is OPTIMAL else ending.name, "", Fake(x=None), 0.0, gap=0.0
+            ending,
+            "optimal" if ending is OPTIMAL else ending.name,
+            "",
+            Fake(x=None, s=None),
+            0.0,
+            gap=0.0,
         )
 
     def from_cold(self, far=0):
@@ -162,6 +167,18 @@ class Attempt:
             {"centred_at": lambda x: Attempt("moved", has_large_slacks=bool)},
             "STALLED OPTIMAL STALLED INFEASIBLE",
             "given,moved,slack,feasibility",
+            "INFEASIBLE",
+        ),
+        (
+            {"balanced_at": lambda s: Attempt("balanced")},
+            "STALLED OPTIMAL",
+            "given,balanced",
+            "optimal",
+        ),
+        (
+            {"balanced_at": lambda s: Attempt("balanced")},
+            "STALLED STALLED INFEASIBLE",
+            "given,balanced,feasibility",
             "INFEASIBLE",
         ),
         ({}, "DIVERGING OPTIMAL", "given,slack", "optimal"),

@@ -1,0 +1,1 @@
+"""The dense kernels are called only from Cython."""

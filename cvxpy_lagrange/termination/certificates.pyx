@@ -1,0 +1,131 @@
+# cython: cdivision=True
+"""Proofs that a problem has no solution.
+
+A candidate is cleaned of small entries, and must then hold entry by entry: each sum that should
+vanish is tiny beside its own terms. A test in norm alone would also accept a feasible problem
+whose solution is merely huge.
+"""
+
+from libc.math cimport INFINITY, fabs
+
+from cvxpy_lagrange.cones.cone cimport Cone
+from cvxpy_lagrange.linalg.arrays cimport doubles, empty
+from cvxpy_lagrange.linalg.sparse cimport Matrix
+from cvxpy_lagrange.linalg.vectors cimport peak
+
+import numpy as np
+
+TOLERANCE = 1e-8
+# A sum this small beside its terms is zero, as far as arithmetic can tell.
+ROUNDING = 1e-14
+# The contradiction must stand this far clear of the terms that make it.
+LEAST_MARGIN = 1e-11
+NOISE_LEVELS = (0, 1e-13, 1e-10, 1e-7, 1e-4)
+# Multipliers that are only starting to diverge are cleaned of more, and then balanced again.
+COARSE_LEVELS = (1e-3, 1e-6)
+cdef int BALANCINGS = 2
+
+
+cdef tuple cleaned(candidate, double level):
+    """Return it scaled to size 1 with zeros for the entries up to the level, and their count."""
+    cdef Py_ssize_t i, removed = 0, n = len(candidate)
+    out = empty(n)
+    cdef double* given = doubles(candidate, n)
+    cdef double* values = doubles(out, n)
+    cdef double size = peak(n, given) or 1
+    for i in range(n):
+        values[i] = 0 if fabs(given[i]) <= level * size else given[i] / size
+        removed += values[i] == 0
+    return out, removed
+
+
+def cleanings(candidate):
+    before = -1
+    for level in NOISE_LEVELS:
+        vector, removed = cleaned(candidate, level)
+        if removed != before:
+            yield vector
+        before = removed
+
+
+cdef double descent(given, direction, double margin) except? -1:
+    """Return -givenᵀ·direction if that is above this share of its terms, and otherwise 0."""
+    cdef Py_ssize_t i, n = len(given)
+    cdef double* u = doubles(given, n)
+    cdef double* v = doubles(direction, n)
+    cdef double total = 0, terms = 0
+    for i in range(n):
+        if v[i] != 0:  # An infinite bound has no multiplier.
+            total, terms = total - u[i] * v[i], terms + fabs(u[i] * v[i])
+    return total if total > margin * terms else 0
+
+
+cdef bint all_vanish(sums, terms, double scale) except -1:
+    cdef Py_ssize_t i, n = len(sums)
+    cdef double* total = doubles(sums, n)
+    cdef double* size = doubles(terms, n)
+    cdef double tolerance = TOLERANCE, rounding = ROUNDING
+    for i in range(n):
+        if not fabs(total[i]) <= max(tolerance * min(size[i], scale), rounding * size[i]):
+            return False
+    return True
+
+
+def infeasibility_proof(problem, Cone cone, candidate):
+    """Return a y in the dual cone with Aᵀy = 0 and bᵀy = -1, or None."""
+    cdef double gain
+    for y in cleanings(candidate):
+        cone.snap(doubles(y, cone.size))
+        gain = descent(problem.b, y, 0)
+        if gain and is_contradiction(problem, y, gain):
+            return y / gain
+    return None
+
+
+def balanced_candidates(problem, Cone cone, system, diverging):
+    """Yield candidates near these multipliers, with Aᵀy removed by Newton's factor.
+
+    The objective keeps Aᵀy from zero, and would take many more steps to become negligible.
+    """
+    first = system.balanced(diverging)
+    for level in COARSE_LEVELS:
+        y = first
+        for _ in range(BALANCINGS):
+            y = cleaned(cone.snapped(y), level)[0]
+            if not descent(problem.b, y, 0):
+                break
+            y = system.balanced(y)
+        else:
+            yield y
+
+
+def descent_ray(problem, Cone cone, candidate):
+    """Return an x with Px = 0, -Ax in the cone and qᵀx = -1, or None."""
+    cdef double gain
+    for x in cleanings(candidate):
+        gain = descent(problem.q, x, 0)
+        if gain and is_ray(problem, cone, x, gain):
+            return x / gain
+    return None
+
+
+def is_contradiction(problem, y, double scale=INFINITY, double margin=LEAST_MARGIN):
+    """Whether Aᵀy = 0 and bᵀy < 0. On equilibrated data, `scale` caps the size of the terms."""
+    b, origin = problem.b, problem.units.origin
+    if origin is not None:  # The shift has left its rounding in b.
+        b = b + ROUNDING * np.sign(y) * problem.A.terms(origin)
+    return descent(b, y, margin) > 0 and all_vanish(problem.At @ y, problem.At.terms(y), scale)
+
+
+def is_ray(problem, Cone cone, x, double scale=INFINITY, double far=INFINITY):
+    """Whether Px = 0, -Ax is in the cone and qᵀx < 0. Bounds from `far` up do not count."""
+    cdef Matrix P = problem.P
+    if not (descent(problem.q, x, LEAST_MARGIN) and all_vanish(P @ x, P.terms(x), scale)):
+        return False
+    cones, image, terms = problem.cones, problem.A @ x, problem.A.terms(x)
+    flat, sizes = cones.flat_rows, cones.curved_sizes
+    if sizes.size:
+        starts = np.cumsum(sizes) - sizes
+        terms[flat:] = np.repeat(np.maximum.reduceat(terms[flat:], starts), sizes)
+    image[cones.zero : flat][problem.b[cones.zero : flat] >= far] = 0
+    return all_vanish(image + cone.projection(-image), terms, scale)
