@@ -6,4 +6,5 @@ from cvxpy_lagrange.linalg.types import Vector
 class LDL(LinearSolver):
     symbolic: SymbolicFactor
     values: Vector
+    factorisations: int
     def __init__(self, symbolic: SymbolicFactor, values: Vector, deadline: Deadline) -> None: ...

@@ -309,7 +309,7 @@ cdef class LDL(LinearSolver):
         """Factor for `_diagonal`, and return how many pivots were repaired."""
         cdef Py_ssize_t j, p
         cdef Py_ssize_t* position = self.symbolic.position
-        self._repaired = 0
+        self._repaired, self.factorisations = 0, self.factorisations + 1
         self.spent += self.factor_work
         clear(self.symbolic.pivots_at, self._factor)
         copy(self.symbolic.scalars, self._diagonal, self._factor + self.symbolic.pivots_at)

@@ -21,6 +21,7 @@ from cvxpy_lagrange.linalg.solver import LinearSolver
 from cvxpy_lagrange.linalg.sparse import MAX_ENTRIES, Matrix
 from cvxpy_lagrange.linalg.symbolic import SymbolicFactor
 from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.newton.active_set import ActiveSet
 from cvxpy_lagrange.newton.schur import Schur
 from cvxpy_lagrange.newton.system import KKTSystem
 
@@ -64,7 +65,7 @@ class KKTAnalysis:
         self._kept = cone
         self._schur: Schur | None = None
         self._symbolic: SymbolicFactor | None = None
-        self._values = np.zeros(0)
+        self._active_set: ActiveSet | None = None
         self._system: KKTSystem | None = None
         self._other_work = STEP_OVERHEAD + cone.newton_work
         self._other_work += PRODUCTS_PER_STEP * (P.work + A.work + At.work)
@@ -141,6 +142,12 @@ class KKTAnalysis:
                 self.P, self.A, self.At, self.cone, self._kept, self._schur, solver
             )
         return self._system
+
+    def active_set(self) -> ActiveSet | None:
+        """Return what lets polishes share a factor, which only polyhedral cones allow."""
+        if self.polyhedral and not self._active_set:
+            self._active_set = ActiveSet(self.system(), self.cone.size - self.cone.degree)
+        return self._active_set
 
     def affords_precision(self) -> bool:
         """Whether a factor in twice the precision is cheap. It cannot help a Schur complement."""

@@ -20,7 +20,7 @@ cdef class KKTSystem(Refined):
     cdef Schur _schur
     cdef readonly LDL solver
     cdef int n, m, first_eliminated, end_eliminated
-    cdef double _sigma, _delta
+    cdef double _sigma, _delta, product_work
     cdef double top, bottom, x_size, y_size
     cdef int steps
     cdef object _P_diagonal

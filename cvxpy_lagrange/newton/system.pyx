@@ -33,7 +33,7 @@ cdef class KKTSystem(Refined):
         cdef Py_ssize_t own_entries = kept.entries + (0 if schur is None else int(schur.entries))
         self._memory, self.P, self.A, self.At, self.n, self.m = Arena(), P, A, At, A.cols, A.rows
         self.cone, self._kept, self._schur, self.solver = cone, kept, schur, solver
-        self._P_diagonal = P.diagonal()
+        self._P_diagonal, self.product_work = P.diagonal(), P.work + A.work + At.work
         self._own = doubles(self._P_diagonal, self.n)
         self._cone_entries = solver.entries + solver.symbolic.entries - own_entries
         self._diagonal = self._memory.doubles(solver.size)

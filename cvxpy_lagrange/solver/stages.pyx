@@ -105,7 +105,7 @@ cdef class Polish(Stage):
         self.criteria, self.iterate, self._beta = criteria, iterate, start.balance()
         cdef double t = GAP_SHARE * start.gap_limit / max(<int>kkt.cone.degree, 1)
         t = min(max(t, LEAST_SMOOTHING), MOST_SMOOTHING)
-        self._method = SmoothedNewton(kkt.system(), iterate, sqrt(self._beta), t)
+        self._method = SmoothedNewton(kkt.system(), kkt.active_set(), iterate, sqrt(self._beta), t)
         self.merit, self.steps, self.is_newton = iterate.merit(self._beta), 1, True
 
     cpdef advance(self, most_steps):
