@@ -21,6 +21,12 @@ class Analyses:
     def __init__(self) -> None:
         self._known: deque[tuple[Indices, Indices, SymbolicFactor]] = deque(maxlen=REMEMBERED)
 
+    def copy(self) -> Analyses:
+        """Return these for another thread. A factor changes no more once it is built."""
+        other = Analyses()
+        other._known.extend(known for known in self._known if known[2].is_built)
+        return other
+
     def of(
         self, size: int, rows: Indices, cols: Indices, budget: float, deadline: Deadline
     ) -> SymbolicFactor | None:

@@ -189,6 +189,10 @@ cdef class SymbolicFactor:
         self.bytes += 4.0 * self.places_at[self.panels]
         return 0
 
+    @property
+    def is_built(self):
+        return self._tree is None
+
     def panel_shapes(self):
         """Return each panel's width and the rows below it, the single columns first."""
         return [

@@ -7,10 +7,12 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+from cvxpy_lagrange.core.options import count
 from cvxpy_lagrange.linalg.operator import real_values, to_scipy
 from cvxpy_lagrange.model.cones import Cones
 from cvxpy_lagrange.model.result import Result
 from cvxpy_lagrange.report.watch import Watch
+from cvxpy_lagrange.solver.batch import solve_all
 from cvxpy_lagrange.solver.forms import ConicForm, Form, QuadraticForm
 from cvxpy_lagrange.solver.options import DEFAULTS, Options, merged, parse
 from cvxpy_lagrange.solver.solve import WarmSolver
@@ -187,7 +189,7 @@ class Solver:
         >>> print(result.status, result.certificate.round(3))
         infeasible [-1.  1.]
         """
-        return self._solve(self._form, self._options_with(options))
+        return _solve(self._options_with(options), self._warm, self._form)
 
     def solve_batch(
         self,
@@ -198,6 +200,7 @@ class Solver:
         upper: Any = None,
         l: Any = None,
         u: Any = None,
+        threads: int = 1,
         **options: Any,
     ) -> list[Result]:
         """Solve one problem for each row of the given arrays. The solver's own data is unchanged.
@@ -206,6 +209,9 @@ class Solver:
         ----------
         q, b, lower, upper, l, u : two-dimensional array, optional
             As for `update`, with one row for each problem. All are checked before any is solved.
+        threads : int, default 1
+            How many problems to solve at once. With more than one, a callback is called from
+            several threads, and their logs interleave.
         **options
             As for `solve`. Limits apply to each problem.
 
@@ -227,30 +233,31 @@ class Solver:
             {*map(len, tables.values())}
         ) > 1:
             raise BadData(f"solve_batch takes arrays with one row for each problem, got {shapes}")
-        parsed, forms = self._options_with(options), []
+        parsed, threads, forms = self._options_with(options), count("threads", threads), []
         for number, rows in enumerate(zip(*tables.values(), strict=True)):
             try:
                 forms.append(self._changed(dict(zip(tables, rows, strict=True))))
             except BadData as error:
                 raise BadData(f"problem {number} of the batch: {error}") from None
-        return [self._solve(form, parsed) for form in forms]
+        return solve_all(partial(_solve, parsed), self._warm, forms, threads)
 
     def _options_with(self, options: Mapping[str, Any]) -> Options:
         if options and self._options:
             options = merged(self._options, options)
         return parse(options) if options else self._parsed
 
-    def _solve(self, form: Form, options: Options) -> Result:
-        settings, watching, warm_start = options
-        # A method named without restarts runs as published, from the origin.
-        if not (warm_start and settings.method.restart):
-            self._warm = WarmSolver()
-        if not watching:
-            return form.result(self._warm.solve(form.problem, settings), None)
-        with Watch(**watching) as watch:
-            outcome = self._warm.solve(form.problem, settings, watch.observer)
-            watch.finish(outcome.status, outcome.reason, outcome.iterations)
-        return form.result(outcome, watch.history())
+
+def _solve(options: Options, warm: WarmSolver, form: Form) -> Result:
+    settings, watching, warm_start = options
+    # A method named without restarts runs as published, from the origin.
+    if not (warm_start and settings.method.restart):
+        warm.forget()
+    if not watching:
+        return form.result(warm.solve(form.problem, settings), None)
+    with Watch(**watching) as watch:
+        outcome = warm.solve(form.problem, settings, watch.observer)
+        watch.finish(outcome.status, outcome.reason, outcome.iterations)
+    return form.result(outcome, watch.history())
 
 
 def _present(**arguments: Any) -> dict[str, Any]:

@@ -32,6 +32,16 @@ class WarmSolver:
         self.kept: tuple[Workspace, Strategy] | None = None
         self._point: Point | None = None
 
+    def forget(self) -> None:
+        """Make the next solve a cold one. Orderings stay, since they change no answer."""
+        self.kept = self._point = None
+
+    def fork(self, deadline: Deadline) -> WarmSolver:
+        """Return a solver for another thread, with these orderings and this last answer."""
+        other = WarmSolver(deadline)
+        other._analyses, other._point = self._analyses.copy(), self._point
+        return other
+
     def solve(
         self, problem: ConicProblem, settings: Settings, observer: Observer = UNOBSERVED
     ) -> Outcome:
@@ -43,7 +53,7 @@ class WarmSolver:
         attempt = Attempt(problem, settings, shared)
         attempt.resume(start, self.kept)
         # Whatever interrupts this solve must leave nothing half-used behind.
-        self.kept = self._point = None
+        self.forget()
         outcome = _impossible_bound(problem)
         if not (outcome or start) and settings.presolve:
             outcome = _contradicting_bounds(problem, settings)

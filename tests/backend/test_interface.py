@@ -34,7 +34,7 @@ def test_the_public_surface():
         cvxpy_lagrange.Solver: {
             "from_qp": "P q A l u options", "solve": "self options",
             "update": "self P q A b lower upper l u",
-            "solve_batch": "self q b lower upper l u options",
+            "solve_batch": "self q b lower upper l u threads options",
         },
         plot: {
             "convergence": "solved ax", "profile": "comparison ax", "times": "comparison ax",

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import threading
 
 import numpy as np
 import osqp
@@ -242,6 +243,47 @@ def test_a_batch_is_a_loop_that_leaves_the_data_alone():
         solver.solve_batch(q=costs, b=tops[1:])
     with pytest.raises(ValueError, match=r"problem 1 of the batch: NaN .*\(q\)"):
         solver.solve_batch(q=[[0, 0], [0, np.nan]])
+
+
+@pytest.mark.parametrize(("count", "threads"), [(0, 2), (1, 2), (3, 8), (40, 3)])
+def test_threads_change_no_answer_of_a_batch(count, threads):
+    rng = np.random.default_rng(0)
+    solver, costs = Solver.from_qp(*random_qp(rng), **TIGHT), 5 * rng.normal(size=(count, 6))
+    for warm_start, tolerance in ((False, 0), (True, 1e-7)):
+        loop, spread = (
+            [each.x for each in solver.solve_batch(q=costs, threads=k, warm_start=warm_start)]
+            for k in (1, threads)
+        )
+        assert len(spread) == count
+        np.testing.assert_allclose(spread, loop, rtol=0, atol=tolerance)
+
+
+def test_an_error_on_another_thread_ends_the_batch_and_leaves_the_solver_usable():
+    def fail_elsewhere(_):
+        if threading.current_thread() is not threading.main_thread():
+            raise ZeroDivisionError
+
+    solver = example()
+    with pytest.raises(ZeroDivisionError):
+        solver.solve_batch(q=np.ones((9, 2)), threads=2, callback=fail_elsewhere)
+    with pytest.raises(ValueError, match="threads must be a positive whole number"):
+        solver.solve_batch(q=np.ones((9, 2)), threads=0)
+    assert_solves_the_example(solver)
+
+
+def test_a_resolve_with_the_same_active_set_keeps_the_factor():
+    rng = np.random.default_rng(0)
+    root, q = rng.normal(size=(80, 60)), 20 * rng.normal(size=60)
+    solver = Solver(root.T @ root, q, None, None, Cones(), lower=0, newton=True, **TIGHT)
+    for scale in (1, 2, 3):  # The solution is proportional to q.
+        solver.update(q=scale * q)
+        before = solver.solve()
+    factor = solver._warm.kept[0].kkt.system().solver
+    count = factor.factorisations
+    solver.update(q=3.3 * q)
+    after = solver.solve()
+    assert (after.status, factor.factorisations) == ("optimal", count) and after.newton_steps <= 2
+    np.testing.assert_allclose(after.x, 1.1 * before.x, atol=1e-8)
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])

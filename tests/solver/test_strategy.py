@@ -74,6 +74,9 @@ CASES = {
     "short steps": (
         {"newton": True, "length": 0.05}, [FAR] * 5, [FIRST, *["interior"] * 4, "homogeneous"],
     ),
+    "diverging multipliers": (
+        {"newton": True}, [FAR, FAR._replace(y_diverges=True)], [FIRST, "interior", "homogeneous"],
+    ),
     "a last polish, tried once": (
         {"newton": True, "cones": Cones(soc=[3])},
         [FAR, NEAR, FAIL, NEAR],
