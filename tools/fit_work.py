@@ -98,7 +98,8 @@ def factorisation(A: Matrix) -> tuple[Sample, Sample]:
             solve.update(SOLVE_PANEL_COLUMN=width, SOLVE_PANEL_ROW=below, SOLVE_PANEL_CELL=cells)
     diagonal = np.repeat([1.0, -1.0], [A.cols, A.rows])
     times = nanoseconds(ldl.set_diagonal, diagonal), nanoseconds(ldl.solution, diagonal)
-    return (dict(factor), ldl.factor_work, times[0]), (dict(solve), ldl.solve_work, times[1])
+    works = ldl.symbolic.factor_work, ldl.symbolic.solve_work
+    return (dict(factor), works[0], times[0]), (dict(solve), works[1], times[1])
 
 
 def newton_time(cone: Cone) -> float:
@@ -147,7 +148,7 @@ def schur_complement(side: int, variables: int, own: int) -> Sample:
 def main() -> None:
     report("linalg/sparse", "product", products())
     shapes = [(2 * n, n, k, 0) for n in (100, 400, 1200) for k in (2, 3, 8, 30, 100)]
-    shapes += [(m, 3000, k, k**2) for m in (2000, 6000) for k in (1, 3, 6, 14)]
+    shapes += [(m, 3000, k, k**2) for m in (2000, 6000) for k in (2, 3, 6, 14)]
     factors, solves = zip(*(factorisation(random_matrix(*shape)) for shape in shapes), strict=True)
     report("linalg/symbolic", "factorisation", factors)
     report("linalg/symbolic", "solve", solves)

@@ -21,7 +21,7 @@ cdef double ROUNDING = 1e-15
 # A limit on probes keeps the search linear, at worst missing a pair.
 cdef int MOST_PROBES = 8
 # A weight beyond this leaves its row out as an infinite one would, but can still be multiplied.
-cdef double HEAVIEST = 1e150
+cdef double HEAVIEST = 1e250
 # The work of folding a row and of recovering it, in about nanoseconds.
 cdef double ROW_WORK = 2
 

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.folding import Folding
 from cvxpy_lagrange.linalg.graph import Graph
 from cvxpy_lagrange.linalg.ldl import LDL
 from cvxpy_lagrange.linalg.operator import compressed, to_scipy
@@ -107,6 +108,26 @@ def test_saddle_systems(rng, choice):
     solver.accuracy = 1e-13
     assert solver.set_diagonal(np.diag(whole).copy()) == 0
     np.testing.assert_allclose(solver.solution(whole @ x), x, atol=1e-6)
+
+
+def test_bounds_and_the_second_of_two_parallel_rows_are_folded():
+    rows = [[1, 2, 0], [0, 5, 0], [-3, -6, 0], [1, 2.001, 0], [0, 0, 0], [1, 0, 2], [0, 0, 1]]
+    assert Folding(compressed(rows, "A"), 6).kept.tolist() == [0, 3, 4, 5, 6]
+
+
+@seeded()
+def test_folded_rows_get_their_own_multipliers_however_uneven_their_weights(rng):
+    rows = patterns.with_bounds(rng, patterns.matrix(rng))
+    twins = rows[rng.integers(len(rows), size=len(rows))]
+    A = rng.permutation(np.r_[rows, twins * rng.choice([-1, 0.3], (len(rows), 1))])
+    (m, n), P = A.shape, patterns.semidefinite(rng, A.shape[1])
+    shift = np.r_[np.ones(n), -(10 ** rng.choice([-3.0, 0, 8, 160], m))]
+    whole = np.block([[P, A.T], [A, np.zeros((m, m))]]) + np.diag(shift)
+    matrices = compressed(P, "P"), compressed(A, "A"), compressed(A.T, "A")
+    solver, rhs = saddle_solver(*matrices, "direct", Deadline()), rng.normal(size=n + m)
+    assert solver.symbolic.size <= m and solver.set_diagonal(np.diag(whole).copy()) == 0
+    z = solver.solution(rhs)
+    np.testing.assert_array_less(abs(whole @ z - rhs), 1e-6 * (1 + abs(whole) @ abs(z)))
 
 
 @seeded()

@@ -1,0 +1,47 @@
+"""Infeasibility that bounds alone prove, before any iteration."""
+
+import numpy as np
+import pytest
+
+from cvxpy_lagrange import Cones, Solver
+
+import patterns
+from patterns import seeded
+
+
+def staircase(steps, top, **options):
+    """Each x is 1 more than the last, from 0 up, and the last is at most `top`."""
+    A = np.r_[
+        np.diff(np.eye(steps + 1), axis=0), -np.eye(1, steps + 1), np.eye(1, steps + 1, steps)
+    ]
+    b = np.r_[np.ones(steps), 0, top]
+    return A, b, Solver(None, np.ones(steps + 1), A, b, Cones(steps, 2), **options).solve()
+
+
+@pytest.mark.parametrize("steps", [1, 2, 40])
+def test_a_chain_of_rows_adds_up_to_the_certificate(steps):
+    A, b, result = staircase(steps, steps - 0.5)
+    assert (result.status, result.iterations) == ("infeasible", 0)
+    np.testing.assert_allclose(result.y, 2 * np.r_[-np.ones(steps), 1, 1])
+    np.testing.assert_allclose(np.r_[A.T @ result.y, b @ result.y + 1], 0, atol=1e-12)
+
+
+def test_a_miss_within_the_tolerance_is_left_to_the_iterations():
+    assert staircase(3, 3 - 1e-4)[2].iterations == 0
+    assert staircase(3, 3 - 1e-4, eps_abs=1e-2, eps_rel=1e-2)[2].iterations > 0
+
+
+@seeded()
+def test_a_feasible_point_is_never_cut_off_and_every_claim_holds(rng):
+    M = patterns.matrix(rng)
+    (m, n), x = M.shape, rng.normal(size=M.shape[1]) * 10.0 ** rng.integers(6)
+    A, zero = np.r_[M, np.eye(n), -np.eye(n)], rng.integers(m + 1)
+    room = np.r_[np.zeros(zero), rng.choice([0, 0.1, 5], len(A) - zero)]
+    b, cones = A @ x + room, Cones(zero, len(A) - zero)
+    assert Solver(None, np.zeros(n), A, b, cones).solve(max_iter=1).iterations == 1
+    row = rng.integers(len(A))
+    b[row] -= 20 * abs(A[row]).sum() + abs(x).max() + 6
+    result = Solver(None, np.zeros(n), A, b, cones).solve(max_iter=1)
+    assert (result.status, result.iterations) == ("infeasible", 0)
+    assert b @ result.y == pytest.approx(-1) and (result.y[zero:] >= 0).all()
+    np.testing.assert_array_less(abs(A.T @ result.y), 1e-9 * abs(A.T) @ abs(result.y) + 1e-300)

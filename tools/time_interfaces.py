@@ -1,0 +1,112 @@
+"""Time `Solver` beside OSQP's and PIQP's own Python interfaces, and a batch on two threads.
+
+Run on an idle machine, with piqp installed: OMP_NUM_THREADS=1 python tools/time_interfaces.py
+"""
+
+import timeit
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+import osqp
+import piqp
+import scipy.sparse as sp
+
+from cvxpy_lagrange import Solver
+
+RNG = np.random.default_rng(0)
+ROUNDS = 15
+
+
+def report(title: str, contenders: Mapping[str, Callable[[], float]]) -> None:
+    """Print each contender's best time. They take turns, and must find the same value."""
+    values = [run() for run in contenders.values()]
+    np.testing.assert_allclose(values, values[0], rtol=1e-4)
+    rounds = [[timeit.timeit(run, number=1) for run in contenders.values()] for _ in range(ROUNDS)]
+    times = dict(zip(contenders, 1e3 * np.min(rounds, axis=0), strict=True))
+    first, second = times.values()
+    figures = ", ".join(f"{name} {ms:.3g} ms" for name, ms in times.items())
+    print(f"{title}: {figures}; speed-up {second / first:.2f}")
+
+
+def control(states: int, inputs: int, horizon: int, count: int) -> tuple:
+    """Return P, q and A of a regulator with bounded inputs, and l and u for a drifting start."""
+    plant = np.eye(states) + 0.1 * RNG.normal(size=(states, states))
+    plant /= abs(np.linalg.eigvals(plant)).max()
+    moves = sp.kron(sp.eye(horizon, k=-1), plant) - sp.eye(states * horizon)
+    pushes = sp.kron(sp.eye(horizon), RNG.normal(size=(states, inputs)))
+    A = sp.csc_matrix(sp.bmat([[moves, pushes], [None, sp.eye(inputs * horizon)]]))
+    P = sp.diags(np.repeat([2, 0.2], [states * horizon, inputs * horizon]), format="csc")
+    centre = np.zeros((count, A.shape[0]))
+    drift = np.cumsum(0.05 * RNG.normal(size=(count, states)), axis=0)
+    centre[:, :states] = RNG.normal(size=states) + drift
+    width = np.repeat([0, 0.1], [states * horizon, inputs * horizon])
+    return P, np.zeros(A.shape[1]), A, centre - width, centre + width
+
+
+def resolves() -> None:
+    P, q, A, lowers, uppers = control(8, 4, 15, 100)
+    ours, theirs = Solver.from_qp(P, q, A, lowers[0], uppers[0]), osqp.OSQP()
+    theirs.setup(P, q, A, lowers[0], uppers[0], eps_abs=1e-6, eps_rel=1e-6, verbose=False)
+
+    def loop(update: Callable[..., object], solve: Callable[[], float]) -> float:
+        total = 0.0
+        for lower, upper in zip(lowers, uppers, strict=True):
+            update(l=lower, u=upper)
+            total += solve()
+        return total
+
+    contenders = {
+        "ours": partial(loop, ours.update, lambda: ours.solve().value),
+        "OSQP": partial(loop, theirs.update, lambda: theirs.solve(raise_error=True).info.obj_val),
+    }
+    report("100 warm re-solves of a 180-variable control QP", contenders)
+
+
+def cold_solves() -> None:
+    root, A = RNG.normal(size=(12, 12)), sp.csc_matrix(RNG.normal(size=(18, 12)))
+    P, costs, u = sp.csc_matrix(root.T @ root), 5 * RNG.normal(size=(20, 12)), RNG.random(18)
+
+    def by_piqp(q: np.ndarray) -> float:
+        solver = piqp.SparseSolver()
+        solver.setup(P, q, G=A, h_u=u)
+        solver.solve()
+        return solver.result.info.primal_obj
+
+    contenders = {
+        "ours": lambda: sum(Solver.from_qp(P, q, A, u=u).solve().value for q in costs),
+        "PIQP": lambda: sum(map(by_piqp, costs)),
+    }
+    report("20 cold solves of a 12-variable QP", contenders)
+
+
+def batches(states: int, horizon: int) -> None:
+    P, q, A, lowers, uppers = control(states, states // 2, horizon, 64)
+    solver, order = Solver.from_qp(P, q, A, lowers[0], uppers[0]), RNG.permutation(64)
+
+    def batch(threads: int) -> float:
+        results = solver.solve_batch(l=lowers[order], u=uppers[order], threads=threads)
+        return sum(result.value for result in results)
+
+    contenders = {"two threads": partial(batch, 2), "one": partial(batch, 1)}
+    report(f"A batch of 64 control QPs with {q.size:,} variables", contenders)
+
+
+def free_threads() -> None:
+    """Time work that never holds the GIL, which shows what this machine's second core can give."""
+    square = RNG.random((300, 300))
+
+    def products(threads: int) -> float:
+        with ThreadPoolExecutor(threads) as pool:
+            return sum(pool.map(lambda M: (M @ M)[0, 0], [square] * 100))
+
+    report("Dense products", {"two threads": partial(products, 2), "one": partial(products, 1)})
+
+
+if __name__ == "__main__":
+    resolves()
+    cold_solves()
+    batches(8, 15)
+    batches(30, 20)
+    free_threads()
