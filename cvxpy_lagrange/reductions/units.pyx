@@ -18,7 +18,7 @@ from cvxpy_lagrange.linalg.vectors cimport axpy, clear, dot, mix, peak
 cdef int FIRST_STEPS = 200
 cdef int LATER_STEPS = 12
 cdef int MOST_ROUNDS = 4
-cdef double STEP_TOLERANCE = 0.35  # binary digits
+cdef double STEP_TOLERANCE = 0.1  # binary digits
 cdef double WIDEST_POWER = 300
 # b and q only settle what the matrices leave open.
 cdef double VECTOR_WEIGHT = 0.05
