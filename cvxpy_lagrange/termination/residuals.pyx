@@ -232,16 +232,19 @@ cdef class Residuals(Iterate):
         No shift changes those, and a badly scaled problem can do no better. The gap also gets
         its greatest allowance for rounding, and stays within `eps_rel` of the objective.
         """
-        cdef Py_ssize_t flat = self._first_grouped
-        mix(self.n, 1, self.Px, 1, self._q, self._spare)
-        cdef double variation = norm(self.n, self._spare) * peak(self.m - flat, self._s + flat)
+        cdef Py_ssize_t i, flat = self._first_grouped
+        cdef double size, extent = peak(self.m - flat, self._s + flat), variation = 0, missed = 0
+        for i in range(self.n):
+            size = min(fabs(self._x[i]), extent)
+            variation += ((self.Px[i] + self._q[i]) * size) ** 2
+            missed += (max(fabs(self.dual[i]) - self._noise[self.m + i], 0) * size) ** 2
         cdef double limit = self.gap_limit + min(
-            self._gap_relative * variation + self._most_gap_noise,
+            self._gap_relative * sqrt(variation) + self._most_gap_noise,
             self._gap_relative * fabs(self.objective + self._offset + self._constant),
         )
-        return max(
-            self.plain_error, self.primal_error, self.dual_error, self._centred_gap / limit
-        ) <= 1
+        # Far along a ray the slacks are large too, and only the dual residual shows it.
+        cdef double gap = max(self._centred_gap, DISTANCE_SHARE * sqrt(missed))
+        return max(self.plain_error, self.primal_error, self.dual_error, gap / limit) <= 1
 
     def figures(self):
         """Return the objective, the largest primal and dual residuals, and the gap."""

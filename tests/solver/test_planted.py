@@ -41,16 +41,26 @@ def test_no_answer_is_wrong_in_any_units_and_nearly_all_are_decided():
     assert tally.share() >= 0.995
 
 
+def shifted_example(seed, rng):
+    planted = plant(rng, KINDS[seed % 3])
+    if seed % 5 == 0:
+        planted = planted.with_differences(rng)
+    return planted.shifted(rng, [3, 6, 9, 9][seed % 4])
+
+
+@pytest.mark.parametrize("seed", [1130, 7055])
+def test_a_point_far_along_a_ray_is_not_optimal(seed):
+    planted = shifted_example(seed, np.random.default_rng(seed))
+    assert planted.fault(planted.solve()) is None
+
+
 @pytest.mark.parametrize(
     ("options", "share", "least"), [({}, 1, 0.995), ({"newton": False}, 0.06, 0.8)]
 )
 def test_no_shift_and_no_constant_changes_an_answer(options, share, least):
     tally = Tally()
     for seed, rng in seeds(share):
-        planted = plant(rng, KINDS[seed % 3])
-        if seed % 5 == 0:
-            planted = planted.with_differences(rng)
-        planted = planted.shifted(rng, [3, 6, 9, 9][seed % 4])
+        planted = shifted_example(seed, rng)
         tally.add(seed, planted, planted.solve(**options))
     assert tally.share() >= least
 
