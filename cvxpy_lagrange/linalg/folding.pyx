@@ -16,6 +16,8 @@ from cvxpy_lagrange.linalg.ldl cimport LDL
 from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.linalg.symbolic cimport SymbolicFactor
 
+import numpy as np
+
 # Rows that were parallel before scaling stay so to within this share of each entry.
 cdef double ROUNDING = 1e-15
 # A limit on probes keeps the search linear, at worst missing a pair.
@@ -86,6 +88,18 @@ cdef class Folding:
             if not ratio:
                 keep[count], count = i, count + 1
         self.kept, self.removed = kept[:count], A.rows - count
+
+    def directions(self):
+        """Return a label for each row, which parallel rows share, and its multiple of theirs."""
+        cdef int k, rows = len(self.kept) + self.removed
+        labels, multiples = self._columns + np.arange(rows), np.ones(rows)
+        for k in range(self._bound_count):
+            labels[self._bounds[k].row] = self._bounds[k].column
+            multiples[self._bounds[k].row] = self._bounds[k].coefficient
+        for k in range(self._pair_count):
+            labels[self._pairs[k].second] = labels[self._pairs[k].first]
+            multiples[self._pairs[k].second] = self._pairs[k].ratio
+        return labels, multiples
 
 
 cdef struct FoldedBound:

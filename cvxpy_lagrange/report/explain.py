@@ -9,6 +9,8 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from cvxpy_lagrange.linalg.folding import Folding
+from cvxpy_lagrange.linalg.operator import compressed
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.report.model import (
     convex_parts,
@@ -138,6 +140,7 @@ def _infeasibility_lines(
     """Rank the problem's constraints. `parts` lists those that stand for each one in `solved`."""
     y = solved.solver_stats.extra_stats["certificate"]
     compiled = _Compiled(solved, "b", y.size)
+    y = _one_sided(compiled.data, y)
     # A multiplier times its row's size does not depend on the row's units.
     sizes = np.ravel(abs(sp.csr_array(compiled.data["A"])).sum(axis=1))
     sizes = np.where(sizes > 0, sizes, 1)
@@ -154,6 +157,23 @@ def _infeasibility_lines(
     yield from _ranked(weights, "weight", relative=True)
     if bounded := [v.name() for v in problem.variables() if v.domain]:
         yield f"The attributes or bounds of {', '.join(bounded[:MOST_ENTRIES])} may take part too."
+
+
+def _one_sided(data: dict[str, Any], y: Vector) -> Vector:
+    """Remove from a certificate what an interval's two sides cancel, unless they conflict.
+
+    An interior-point method weighs every row that it can, and would blame a harmless bound.
+    """
+    rows = slice(data["dims"].zero, data["dims"].zero + data["dims"].nonneg)
+    A = compressed(sp.csr_array(data["A"])[rows], "A")
+    labels, multiples = Folding(A, A.rows).directions()
+    pull = y[rows] * multiples
+    up, down = (np.bincount(labels, side.clip(min=0))[labels] for side in (pull, -pull))
+    cancelled = y[rows] * np.minimum(up, down) / (np.where(pull > 0, up, down) + 1e-300)
+    room = np.bincount(labels, data["b"][rows].clip(max=1e300) * cancelled)[labels]
+    y = y.copy()
+    y[rows] -= cancelled * (room >= 0)
+    return y
 
 
 def _unboundedness_lines(problem: cp.Problem, x: Vector) -> Iterator[str]:

@@ -50,6 +50,20 @@ def named(problem):
     return sorted(line.split(":")[0].strip() for line in explain(problem).splitlines()[2:])
 
 
+@pytest.mark.parametrize("limited", [lambda x: x[1], lambda x: 3 * x[1] + x[0]])
+def test_the_harmless_side_of_an_interval_is_not_blamed(limited):
+    x, cap = cp.Variable(2), cp.Parameter(value=50.0)
+    constraints = [cp.norm(x) <= 1, limited(x) <= cap, 2 * limited(x) >= 16]
+    problem = cp.Problem(cp.Minimize(cp.sum(x)), constraints)
+    problem.solve(solver=OURS)
+    problem.solver_stats.extra_stats["certificate"][:2] += 1e-3, 5e-4  # Still a certificate.
+    assert named(problem) == ["constraints[0]", "constraints[2]"]
+    cap.value = 7.0
+    problem = cp.Problem(problem.objective, constraints[1:])
+    problem.solve(solver=OURS)
+    assert named(problem) == ["constraints[0]", "constraints[1]"]
+
+
 @pytest.mark.parametrize("also_convex", [True, False])
 def test_geometric_programs(also_convex):
     x, cap = cp.Variable(2, pos=True, name="x"), cp.Parameter(pos=True, value=1.0)
