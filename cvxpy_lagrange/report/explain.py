@@ -170,7 +170,7 @@ def _one_sided(data: dict[str, Any], y: Vector) -> Vector:
     pull = y[rows] * multiples
     up, down = (np.bincount(labels, side.clip(min=0))[labels] for side in (pull, -pull))
     cancelled = y[rows] * np.minimum(up, down) / (np.where(pull > 0, up, down) + 1e-300)
-    room = np.bincount(labels, data["b"][rows].clip(max=1e300) * cancelled)[labels]
+    room = np.bincount(labels, data["b"][rows].clip(-1e300, 1e300) * cancelled)[labels]
     y = y.copy()
     y[rows] -= cancelled * (room >= 0)
     return y

@@ -64,6 +64,14 @@ def test_the_harmless_side_of_an_interval_is_not_blamed(limited):
     assert named(problem) == ["constraints[0]", "constraints[1]"]
 
 
+@pytest.mark.filterwarnings("error")
+def test_an_infinite_demand_is_named_alone():
+    x = cp.Variable()
+    problem = cp.Problem(cp.Minimize(x), [x <= -np.inf, x >= 0])
+    problem.solve(solver=OURS)
+    assert named(problem) == ["constraints[0]"]
+
+
 @pytest.mark.parametrize("also_convex", [True, False])
 def test_geometric_programs(also_convex):
     x, cap = cp.Variable(2, pos=True, name="x"), cp.Parameter(pos=True, value=1.0)
