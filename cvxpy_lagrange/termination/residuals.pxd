@@ -29,6 +29,7 @@ cdef class Residuals(Iterate):
     cdef void _find_noise(self) noexcept nogil
     cdef void _find_centred_limits(self) noexcept nogil
     cdef void _find_misses(self, double* miss) noexcept nogil
+    cdef double _dual_above_noise(self, Py_ssize_t i) noexcept nogil
     cdef double _dual_part(self) noexcept nogil
     cdef void _compare(self) noexcept nogil
     cdef void take_limits(self, Residuals other) noexcept nogil

@@ -186,6 +186,9 @@ cdef class Residuals(Iterate):
         for i in range(self._zero, self._first_grouped):
             miss[i] = max(self.Ax[i] - self._b[i], 0)
 
+    cdef double _dual_above_noise(self, Py_ssize_t i) noexcept nogil:
+        return max(fabs(self.dual[i]) - self._noise[self.m + i], 0)
+
     cdef double _dual_part(self) noexcept nogil:
         """Return what stands for |xᵀ·dual| in the centred gap."""
         cdef Py_ssize_t i
@@ -193,7 +196,7 @@ cdef class Residuals(Iterate):
         if not self._is_far:
             return fabs(dot(self.n, self._x, self.dual))
         for i in range(self.n):
-            term = max(fabs(self.dual[i]) - self._noise[self.m + i], 0) * self._size[i]
+            term = self._dual_above_noise(i) * self._size[i]
             squares += term * term
         return DISTANCE_SHARE * sqrt(squares)
 
@@ -237,7 +240,7 @@ cdef class Residuals(Iterate):
         for i in range(self.n):
             size = min(fabs(self._x[i]), extent)
             variation += ((self.Px[i] + self._q[i]) * size) ** 2
-            missed += (max(fabs(self.dual[i]) - self._noise[self.m + i], 0) * size) ** 2
+            missed += (self._dual_above_noise(i) * size) ** 2
         cdef double limit = self.gap_limit + min(
             self._gap_relative * sqrt(variation) + self._most_gap_noise,
             self._gap_relative * fabs(self.objective + self._offset + self._constant),
