@@ -56,8 +56,10 @@ test-oldest: build
 	$(PYTEST) $(VENV)-oldest/bin/python -m pytest -n 2 \
 		tests/backend tests/report/test_compare.py tests/report/test_explain.py
 
-test-downstream: build $(VENV)/extra-test $(VENV)/extra-downstream
-	$(PYTEST) $(BIN)/python -m pytest -n 2 -m downstream
+# In an environment of its own: these libraries install an older cvxpy-base over CVXPY's files.
+test-downstream:
+	$(MAKE) VENV=$(VENV)-downstream build $(addprefix $(VENV)-downstream/extra-,test downstream)
+	$(PYTEST) $(VENV)-downstream/bin/python -m pytest -n 2 -m downstream
 
 # In an environment of its own. Needs GCC on Linux. The tests that cap memory or watch it are left
 # out, since the sanitizer reserves terabytes and delays reuse. TESTS chooses other tests.
@@ -70,4 +72,4 @@ test-sanitized:
 		$(VENV)-sanitized/bin/python -m pytest -n 2 --dist loadfile --capture=sys $(TESTS)
 
 clean:
-	rm -rf build dist $(VENV) $(VENV)-oldest $(VENV)-sanitized
+	rm -rf build dist $(VENV) $(VENV)-oldest $(VENV)-downstream $(VENV)-sanitized
