@@ -39,6 +39,35 @@ cdef wide weigh(Py_ssize_t n, double scale, double* weight, double* v, double* o
         out[i] = scale * weight[i] * v[i]
 
 
+# The next three each join several passes, since long vectors do not stay in the cache.
+cdef wide hand_over(
+    Py_ssize_t n, double relaxation, double* image, double* b, double* v, double* miss,
+    double* target,
+) noexcept nogil:
+    """Write the first block's relaxed miss, and turn its target into the second block's."""
+    cdef Py_ssize_t i
+    for i in range(n):
+        miss[i] = relaxation * (image[i] - b[i]) + (relaxation - 1) * v[i]
+        target[i] += v[i] - b[i] - miss[i]
+
+
+cdef wide take_image(
+    Py_ssize_t n, double* image, double* v, double* miss, double* target
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        v[i], miss[i], target[i] = image[i], miss[i] + image[i], target[i] - image[i]
+
+
+cdef wide find_duals(
+    Py_ssize_t n, double rho, double tau, double* weight, double* v, double* dual, double* mean
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        dual[i] = rho * weight[i] * v[i]
+        mean[i] = (1 - tau) * mean[i] + tau * dual[i]
+
+
 cdef class Iteration:
     """The state of one method on one problem.
 
@@ -133,20 +162,15 @@ cdef class Iteration:
         cdef double* v = self._v
         cdef double extra = self._strong * (1 - self.tau), share = extra / (rho + extra)
         axpy(n, -1, v, target)
-        mix(n, 1, self._answer(0, rho, target), -1, self._b, miss)
-        if self._relaxation != 1:
-            mix(n, self._relaxation, miss, self._relaxation - 1, v, miss)
-        mix(n, 1, v, -1, self._b, v)
-        mix(n, 1, v, -1, miss, v)
-        axpy(n, 1, v, target)
+        cdef double* image = self._answer(0, rho, target)
+        hand_over(n, self._relaxation, image, self._b, v, miss, target)
         if extra:  # σ(1 - τ)/2·‖x̃₂ - x₂‖² in the metric of D is a second pull on A₂x̃₂.
             mix(n, 1 - share, target, share, self._last_image, v)
-            copy(n, self._answer(1, rho + extra, v), v)
-            mix(n, 1 - self.tau, self._last_image, self.tau, v, self._last_image)
+            image = self._answer(1, rho + extra, v)
+            mix(n, 1 - self.tau, self._last_image, self.tau, image, self._last_image)
         else:
-            copy(n, self._answer(1, rho, target), v)
-        axpy(n, 1, v, miss)
-        axpy(n, -1, v, target)
+            image = self._answer(1, rho, target)
+        take_image(n, image, v, miss, target)
         return 0
 
     cdef int _p3(self, double rho) except -1 nogil:
@@ -188,8 +212,7 @@ cdef class Iteration:
             self._p2(rho)
         else:
             self._p3(rho)
-        weigh(n, rho, self.penalty.weight, self._target, self._dual)
-        mix(n, 1 - tau, self._dual_mean, tau, self._dual, self._dual_mean)
+        find_duals(n, rho, tau, self.penalty.weight, self._target, self._dual, self._dual_mean)
         if pull or self._twice:
             mix(n, 1 - tau, self._residual, tau, self._miss, self._residual)
         if pull or self._gamma != 1:
