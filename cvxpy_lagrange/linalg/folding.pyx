@@ -61,7 +61,7 @@ cdef class Folding:
         cdef Arena scratch = Arena()
         cdef int i, twin, length, count = 0
         cdef uint64_t slot, slots = 2 * <uint64_t>rows + 1
-        cdef int* table = scratch.ints(slots)  # row + 1, for the rows that have no partner yet
+        cdef int* table = scratch.ints(slots)  # row + 1; or -1 once that row has a partner
         cdef double ratio
         self._memory, self._columns, kept = Arena(), A.cols, empty_ints(A.rows)
         self._bounds = <Bound*>self._memory.scratch(2 * <Py_ssize_t>rows)
@@ -76,12 +76,12 @@ cdef class Folding:
             slot = direction_code(A, i) * slots >> 32 if length else 0
             for _ in range(MOST_PROBES if length else 0):
                 twin = table[slot] - 1
-                if twin < 0:
+                if twin == -1:
                     table[slot] = i + 1
                     break
-                ratio = ratio_of(A, i, twin)
+                ratio = ratio_of(A, i, twin) if twin >= 0 else 0
                 if ratio:
-                    self._pairs[self._pair_count], table[slot] = Pair(twin, i, ratio), 0
+                    self._pairs[self._pair_count], table[slot] = Pair(twin, i, ratio), -1
                     self._pair_count += 1
                     break
                 slot = slot + 1 if slot + 1 < slots else 0
