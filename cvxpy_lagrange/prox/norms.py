@@ -17,6 +17,10 @@ from cvxpy_lagrange.prox.function import (
     scalar,
 )
 
+# The Gram matrix's eigenvalues take half the time of an SVD, but are only good for singular values
+# above this share of the matrix's norm.
+GRAM_THRESHOLD = 1e-3
+
 
 def _soft_threshold(v: Vector, by: Vector | float) -> Vector:
     return np.sign(v) * np.maximum(np.abs(v) - by, 0)
@@ -161,8 +165,16 @@ class NuclearNorm(Function):
         return self._weight * float(np.linalg.norm(np.reshape(x, self._shape), "nuc"))
 
     def prox(self, v: Vector, step: float) -> Vector:
-        left, values, right = np.linalg.svd(np.reshape(v, self._shape), full_matrices=False)
-        return (left * _soft_threshold(values, step * self._weight) @ right).ravel()
+        matrix, threshold = np.reshape(v, self._shape), step * self._weight
+        if threshold**2 <= GRAM_THRESHOLD**2 * np.vdot(matrix, matrix):
+            left, values, right = np.linalg.svd(matrix, full_matrices=False)
+            return (left * _soft_threshold(values, threshold) @ right).ravel()
+        tall = matrix if len(matrix) >= matrix.shape[1] else matrix.T
+        squares, vectors = np.linalg.eigh(tall.T @ tall)
+        first = np.searchsorted(squares, threshold**2, "right")
+        kept = vectors[:, first:]
+        shrunk = tall @ kept * (1 - threshold / np.sqrt(squares[first:])) @ kept.T
+        return (shrunk if tall is matrix else shrunk.T).ravel()
 
 
 class Huber(Function):

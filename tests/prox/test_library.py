@@ -187,3 +187,13 @@ def test_masked_entries_are_refused():
         with pytest.raises(ValueError, match="M has masked"):
             prox.LeastSquares(given, [1, 1])
     assert prox.Linear(masked[0]).value(np.ones(2)) == 3
+
+
+@pytest.mark.parametrize("shape", [(7, 4), (4, 7)])
+@pytest.mark.parametrize("step", [1e-9, 1e-4, 2e-3, 0.3, 5])
+def test_the_nuclear_prox_is_exact_for_small_singular_values_too(shape, step):
+    rng, values = np.random.default_rng(0), np.array([1, 1e-2, 3e-4, 1e-8])
+    left, right = (np.linalg.qr(rng.normal(size=(side, 4)))[0] for side in shape)
+    found = prox.NuclearNorm(shape).prox((left * values @ right.T).ravel(), step)
+    expected = left * np.maximum(values - step, 0) @ right.T
+    np.testing.assert_allclose(found, expected.ravel(), rtol=0, atol=1e-13)
