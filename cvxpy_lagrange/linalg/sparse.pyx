@@ -393,6 +393,28 @@ cdef class Matrix:
         out._prepare()
         return out
 
+    def submatrix(self, rows, columns):
+        """Return the given rows in the given order, with only these ascending columns."""
+        cdef Py_ssize_t i, p, kept = 0, count = len(columns)
+        cdef int* chosen = ints(columns, count)
+        cdef Arena memory = Arena()
+        cdef int* place = memory.ints(self.cols)  # plus one
+        for i in range(count):
+            if not (chosen[i - 1] if i else -1) < chosen[i] < self.cols:
+                raise IndexError(f"column {chosen[i]} of {self.cols}, or out of order")
+            place[chosen[i]] = i + 1
+        cdef Matrix out = self.take(rows)
+        cdef int end = 0
+        for i in range(out.rows):
+            for p in range(end, out.start[i + 1]):
+                out.value[kept], out.index[kept] = out.value[p], place[out.index[p]] - 1
+                kept += out.index[kept] >= 0
+            end, out.start[i + 1] = out.start[i + 1], kept
+        cdef Matrix made = Matrix.__new__(Matrix)
+        made._adopt(out.rows, count, out.indptr, out.indices[:kept], out.data[:kept])
+        made._prepare()
+        return made
+
     def transposed_product(self, Matrix right):
         """Return (self · right)ᵀ. An entry that cancels to rounding error is dropped."""
         if self.cols != right.rows:

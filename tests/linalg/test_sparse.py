@@ -56,3 +56,15 @@ def test_spectral_bounds_are_safe_and_close(size):
     operator = Operator.of(compressed(A, "A"))
     assert 1 - 1e-12 <= operator.norm_squared / values[0] < 1.02
     assert 0.98 < operator.least_squared / values[-1] <= 1 + 1e-12
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_submatrix_keeps_the_given_rows_and_columns(seed):
+    rng = np.random.default_rng(seed)
+    dense = rng.normal(size=(9, 30)) * (rng.random((9, 30)) < seed / 9)
+    rows = rng.integers(9, size=seed).astype(np.int32)
+    columns = np.flatnonzero(rng.random(30) < 0.8).astype(np.int32)
+    matrix, x = compressed(dense, "A"), rng.normal(size=columns.size)
+    np.testing.assert_allclose(matrix.submatrix(rows, columns) @ x, dense[rows][:, columns] @ x)
+    with pytest.raises(IndexError, match="out of order"):
+        matrix.submatrix(rows, columns[::-1].copy())
