@@ -1,3 +1,4 @@
+import gc
 import math
 import subprocess
 import sys
@@ -92,6 +93,7 @@ def test_ten_thousand_resolves_do_not_grow_memory():
         data["c"] = costs + 0.01 * (k % 7) * costs[::-1]
         solver.solve_via_data(data, k % 50 > 0, False, {}, cache)
         if k in (999, 9999):
+            gc.collect()  # Empties the free lists, which fill slowly.
             marks.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert marks[1] - marks[0] < 200_000
+    assert marks[1] - marks[0] < 50_000
