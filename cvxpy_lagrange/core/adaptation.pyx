@@ -4,6 +4,8 @@ from libc.math cimport sqrt
 
 from cvxpy_lagrange.core.penalty cimport Penalty
 from cvxpy_lagrange.core.steps cimport Iteration
+from cvxpy_lagrange.core.subproblem cimport Subproblem
+from cvxpy_lagrange.linalg.vectors cimport peak
 
 import numpy as np
 
@@ -11,6 +13,7 @@ import numpy as np
 cdef int REWEIGH_INTERVAL = 10
 # A β within this factor of the wanted one converges about as fast.
 cdef double CLOSE_ENOUGH = 3
+cdef double ROUNDING = 1e-15  # of a residual, as a share of the largest variable
 
 
 cdef class Adaptation:
@@ -41,6 +44,8 @@ cdef class Adaptation:
         cdef Penalty penalty = iteration.penalty
         (position, dual), self._anchor = self._anchor, self._state()
         primal_move, dual_move = self._anchor[0] - position, self._anchor[1] - dual
+        cdef Subproblem first = iteration.blocks[0]
+        penalty.discount(dual_move, ROUNDING * peak(first.size, first._x))
         penalty.observe(primal_move, dual_move)
         cdef double off_by = max(penalty.wanted / penalty.beta, penalty.beta / penalty.wanted)
         # The iterations to come are guessed to be as many as those since the last change, and a

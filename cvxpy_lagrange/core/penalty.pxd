@@ -6,9 +6,10 @@ cdef class Penalty:
     cdef object _sizes
     cdef readonly int rows, version
     cdef public double beta
-    cdef readonly double wanted
-    cdef double _range
-    cdef int _fixed, _singles, _listed
+    cdef readonly double wanted, widening
+    cdef double _range, _most_widening
+    cdef int _fixed, _singles, _listed, _reweighings
     cdef int* _size
     cdef double* weight
     cdef double* inverse
+    cdef void _set_range(self, double factor) noexcept

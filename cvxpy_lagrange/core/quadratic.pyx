@@ -10,8 +10,10 @@ from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.linalg.vectors cimport axpy, copy, mix, peak
 
 # Keeps the system quasi-definite when P is singular. LDLᵀ does not pivot, so it must grow
-# with the penalty.
+# with the penalty. It falls as the weights' range widens, or it would outweigh the lightest rows.
 cdef double SIGMA = 1e-6
+# From this widening on, rounding in the factor would stall the run.
+cdef double ROUGH_WIDENING = 20
 # If P is indefinite: the share of σ that keeps a diagonal entry positive, and σ's rise on a retry.
 cdef double LEAST_DIAGONAL = 1e-3, SIGMA_GROWTH = 10
 # The exact subproblem takes a lighter σ, relative to ρAᵀA, and refines it away down to rounding.
@@ -58,7 +60,7 @@ cdef class QuadraticBlock(Subproblem):
     cdef readonly object q
     cdef bint _proximal
     cdef Saddle _exact
-    cdef double _factored_for, _sigma
+    cdef double _factored_for, _sigma, _products
     cdef readonly double convexifying
     cdef int _version
     cdef object _P_diagonal
@@ -66,6 +68,7 @@ cdef class QuadraticBlock(Subproblem):
     cdef double* _q
     cdef double* _diagonal
     cdef double* _rhs
+    cdef double* _spare
     cdef double* _solution
 
     def __init__(
@@ -77,13 +80,14 @@ cdef class QuadraticBlock(Subproblem):
         self._proximal = proximal
         self._q, self._own = doubles(self.q, self.size), doubles(self._P_diagonal, self.size)
         self._diagonal = self._memory.doubles(solver.size)
-        self._rhs = self._solution = self._memory.doubles(solver.size)
+        self._rhs = self._memory.doubles(solver.size)
+        self._spare = self._memory.scratch(solver.size)
+        self._solution = self._memory.doubles(solver.size)
+        self._exact = Saddle()
+        self._exact.P, self._exact.A, self._exact.At, self._exact.solver = P, A, At, solver
+        self._exact.bottom = self._diagonal + self.size
+        self._exact.spare = self._memory.scratch(self.size)
         if not proximal:
-            self._solution = self._memory.doubles(solver.size)
-            self._exact = Saddle()
-            self._exact.P, self._exact.A, self._exact.At, self._exact.solver = P, A, At, solver
-            self._exact.bottom = self._diagonal + self.size
-            self._exact.spare = self._memory.doubles(self.size)
             self._exact._reserve(self.size, solver.size)
 
     def forget_factors(self):
@@ -94,6 +98,8 @@ cdef class QuadraticBlock(Subproblem):
         cdef Py_ssize_t i
         self._factored_for = 0
         self._sigma = SIGMA * max(stiffness, 1)
+        if self.penalty.widening > 1:
+            self._sigma = SIGMA * stiffness / self.penalty.widening
         if not self._proximal:
             self._sigma = peak(self.A.nnz, self.A.value)
             self._sigma = EXACT_SIGMA * stiffness * self._sigma * self._sigma + 1e-100
@@ -127,6 +133,21 @@ cdef class QuadraticBlock(Subproblem):
         )
         return 0
 
+    cdef int _solve_proximally(self) except -1 nogil:
+        """Solve once. With wide weights the factor is rough, and only corrects the last answer."""
+        cdef Py_ssize_t n = self.size, size = self.solver.size
+        cdef double* change = self._spare
+        mix(n, self._sigma, self._x_bar, -1, self._q, self._rhs)
+        if self.penalty.widening < ROUGH_WIDENING:
+            return self.solver.solve(self._rhs, self._solution)
+        self._exact.multiply(self._solution, change)
+        axpy(n, self._sigma, self._solution, change)
+        mix(size, 1, self._rhs, -1, change, change)
+        self.solver.solve(change, change)
+        axpy(size, 1, change, self._solution)
+        self._products += self.P.work + self.A.work + self.At.work
+        return 0
+
     cdef int solve(self, double tau, double rho, const double* target) except -1 nogil:
         cdef Py_ssize_t i, n = self.size
         cdef double* z = self._solution
@@ -138,8 +159,7 @@ cdef class QuadraticBlock(Subproblem):
             self._factor(stiffness)
         copy(self.rows, target, self._rhs + n)
         if self._proximal:
-            mix(n, self._sigma, self._x_bar, -1, self._q, z)
-            self.solver.solve(z, z)
+            self._solve_proximally()
         else:
             self._solve_exactly(1 if steady else tau)
         copy(n, z, self._x_bar)
@@ -152,7 +172,7 @@ cdef class QuadraticBlock(Subproblem):
         return self.A @ x
 
     def spent(self):
-        return self.solver.spent
+        return self.solver.spent + self._products
 
     def refactor_work(self):
         return self.solver.factor_work

@@ -24,6 +24,8 @@ LONGEST_RUN = 0.2
 # A new penalty wipes out Anderson's history, so it is reviewed at ever longer intervals.
 FIRST_REVIEW = 10
 REVIEW_GROWTH = 1.25
+# Single rows soon show whether they are active, while a cone's weight needs time to settle.
+LONGEST_RUN_OF_ROWS, REVIEW_GROWTH_OF_ROWS = 0.05, 1.1
 
 # Each block's iterate, and the multiplier.
 Start = tuple[Sequence[Vector], Vector]
@@ -57,6 +59,7 @@ class AdaptiveRestarts(Restarts):
         super().__init__(iteration)
         self._adaptation = Adaptation(iteration) if adapts else None
         self._began, self._at_restart, self._last = self._first, math.inf, math.inf
+        self._longest = LONGEST_RUN_OF_ROWS if iteration.penalty.is_by_rows else LONGEST_RUN
 
     def is_due(self, merit: float) -> bool:
         last, self._last = self._last, merit
@@ -64,7 +67,7 @@ class AdaptiveRestarts(Restarts):
         return (
             merit <= SUFFICIENT * self._at_restart
             or last < merit <= NECESSARY * self._at_restart
-            or now - self._began >= LONGEST_RUN * (now - self._first)
+            or now - self._began >= self._longest * (now - self._first)
         )
 
     def restart(self, start: Callable[[], Start], merit: Merit) -> None:
@@ -85,13 +88,14 @@ class AndersonRestarts(Restarts):
         super().__init__(iteration)
         self._anderson, self._adaptation = Anderson(iteration), Adaptation(iteration)
         self._reviewed, self.work = 0, self._anderson.work
+        self._growth = REVIEW_GROWTH_OF_ROWS if iteration.penalty.is_by_rows else REVIEW_GROWTH
 
     def advance(self, steps: int) -> None:
         self._anderson.advance(steps)
 
     def is_due(self, merit: float) -> bool:
         done = self._iteration.count - self._first
-        return done >= max(self._reviewed + FIRST_REVIEW, REVIEW_GROWTH * self._reviewed)
+        return done >= max(self._reviewed + FIRST_REVIEW, self._growth * self._reviewed)
 
     def restart(self, start: Callable[[], Start], merit: Merit) -> None:
         self._reviewed = self._iteration.count - self._first

@@ -96,7 +96,7 @@ class BlockForm:
     def _quadratic(self, P: Matrix, q: Vector, A: Matrix, At: Matrix) -> QuadraticBlock:
         self.solver = saddle_solver(P, A, At, self._choice, self._deadline, self._analyses)
         if isinstance(self.solver, ConjugateGradient):
-            self._penalty.set_range(CG_WEIGHT_RANGE)
+            self._penalty.limit_range(CG_WEIGHT_RANGE)
         proximal = self.method.restart and not self.method.accelerated
         return QuadraticBlock(P, q, A, At, self.solver, self._penalty, proximal)
 
@@ -141,6 +141,7 @@ class BlockForm:
         if self._groups or not isinstance(first, QuadraticBlock):
             return False
         self._problem, first.q[:], self.iteration.b[:] = problem, problem.q, problem.b
+        self._penalty.begin_solve()
         return True
 
     def split(self, x: Vector, s: Vector) -> Sequence[Vector]:

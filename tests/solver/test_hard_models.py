@@ -30,6 +30,21 @@ def test_the_value_is_right_where_the_gap_cannot_close(case):
 
 
 @cases([(hard_models.shape_fit, *size) for size in ((3000, 2), (1000, 3), (300, 4))])
+def test_without_newtons_method_wider_weights_solve_an_ill_conditioned_fit(case):
+    problem, value = solved(case, newton=False)
+    assert (problem.status, problem.value) == (cp.OPTIMAL, pytest.approx(value, rel=1e-4))
+
+
+def test_without_newtons_method_equalities_grow_as_stiff_as_they_need():
+    x, u = cp.Variable(3001), cp.Variable(3000)
+    problem = cp.Problem(
+        cp.Minimize(cp.sum_squares(u)), [cp.diff(x) == u / 3000, x[::3000] == [0, 1]]
+    )
+    problem.solve(solver=OURS, newton=False, max_iter=1000)
+    assert (problem.status, problem.value) == (cp.OPTIMAL, pytest.approx(3000, rel=1e-5))
+
+
+@cases([(hard_models.shape_fit, *size) for size in ((3000, 3), (1000, 4))])
 def test_without_newtons_method_an_unconfirmed_point_is_called_so(case):
     problem, _ = solved(case, newton=False)
     assert problem.status == cp.OPTIMAL_INACCURATE
