@@ -20,7 +20,7 @@ modules = {
   'newton': ['active_set', 'primal_dual', 'schur', 'smoothed', 'system'],
   'reductions': ['equilibrate', 'propagation', 'scaling', 'substitution', 'units'],
   'solver': ['criteria', 'intervals', 'loop', 'stages', 'validation'],
-  'termination': ['cancellation', 'candidates', 'certificates', 'growth', 'residuals'],
+  'termination': ['cancellation', 'candidates', 'certificates', 'growth', 'residuals', 'snapping'],
 }
 
 python = import('python').find_installation(pure: false)

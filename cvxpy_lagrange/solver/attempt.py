@@ -16,6 +16,7 @@ from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.outcome import OUT_OF_TIME_IN_SET_UP, Ending, Outcome, status_at_limit
 from cvxpy_lagrange.model.problem import ConicProblem, Point
 from cvxpy_lagrange.model.settings import Settings
+from cvxpy_lagrange.newton.analysis import KKTAnalysis
 from cvxpy_lagrange.reductions.boost import Boost
 from cvxpy_lagrange.reductions.presolve import FAR
 from cvxpy_lagrange.solver.auxiliary import feasibility_problem, least_slack_problem, ray_problem
@@ -65,7 +66,8 @@ class Attempt:
         is_auxiliary: bool = False,
     ) -> None:
         self.given, self.settings, self._shared = given, settings, shared
-        self._frame, self._is_auxiliary = frame, is_auxiliary
+        self._frame, self.is_auxiliary = frame, is_auxiliary
+        self.used_newton = False
         self.resume(None, None)
 
     def resume(self, start: Point | None, kept: tuple[Workspace, Strategy] | None) -> None:
@@ -93,7 +95,7 @@ class Attempt:
         stack, form = self.workspace.stack, self.workspace.form
         self.reduced, self.kkt = stack.reduced, self.workspace.kkt
         self.start = stack.apply(self._given_start) if self._given_start else stack.reduced.origin()
-        is_feasibility = not (self.given.has_objective or self._is_auxiliary)
+        is_feasibility = not (self.given.has_objective or self.is_auxiliary)
         row_share = FEASIBILITY_SHARE if is_feasibility else 1
         self.criteria = ConicCriteria(self.workspace, self.settings, row_share)
         if shared.log:
@@ -125,14 +127,16 @@ class Attempt:
     def interior_point(
         self, start: Point | None, homogeneous: bool, precise: bool = False
     ) -> InteriorPoint:
-        assert self.kkt
-        self.workspace.form.forget_factors()
-        return InteriorPoint(self.criteria, self.kkt, start, homogeneous, precise)
+        return InteriorPoint(self.criteria, self._newtons_system(), start, homogeneous, precise)
 
-    def polish(self, start: Residuals) -> Polish:
+    def polish(self, start: Residuals, sharp: bool = False) -> Polish:
+        return Polish(self.criteria, self._newtons_system(), start, sharp)
+
+    def _newtons_system(self) -> KKTAnalysis:
         assert self.kkt
         self.workspace.form.forget_factors()
-        return Polish(self.criteria, self.kkt, start)
+        self.used_newton = True
+        return self.kkt
 
     # The attempts that may follow this one.
 
@@ -153,7 +157,7 @@ class Attempt:
 
     def _reframed(self, **changes: Any) -> Attempt:
         frame = self._frame._replace(**changes)
-        return Attempt(self.given, self.settings, self._shared, frame, self._is_auxiliary)
+        return Attempt(self.given, self.settings, self._shared, frame, self.is_auxiliary)
 
     def for_feasibility(self) -> Attempt:
         return self._auxiliary(feasibility_problem(self.given), PLAIN)
@@ -198,7 +202,7 @@ class Attempt:
         if ending is Ending.STALLED:
             measured = criteria.measure(best)
             reason += " " + diagnosis(measured, criteria.last_interior or measured)
-        own = criteria.as_given(best)
+        own = criteria.answer or criteria.as_given(best)
         return Outcome(ending, status, reason, own.point(), *own.figures())
 
     def outcome_without_set_up(self) -> Outcome:

@@ -11,8 +11,10 @@ from dataclasses import replace
 
 from cvxpy_lagrange.core.progress import Progress
 from cvxpy_lagrange.model.outcome import Ending, Finding
+from cvxpy_lagrange.model.problem import Point
 from cvxpy_lagrange.termination import certificates
 from cvxpy_lagrange.termination.candidates import Candidates
+from cvxpy_lagrange.termination.snapping import Snap, active_slacks
 
 # The error given to a point that passes, but is ill-conditioned.
 cdef double UNCONFIRMED_ERROR = 50
@@ -32,7 +34,7 @@ cdef class ConicCriteria:
     """Judges the iterates of the reduced problem, and keeps the best one and any certificate."""
 
     cdef readonly object best, last_interior
-    cdef readonly object certificate  # on the user's data
+    cdef readonly object certificate, answer  # on the user's data
     cdef readonly object unconfirmed  # why the best point fails, if not the plain test
     cdef readonly double best_error, best_curvature
     cdef readonly bint saw_bad_pivot, saw_ill_conditioning
@@ -58,20 +60,38 @@ cdef class ConicCriteria:
         residuals.assess()
         return residuals
 
-    cpdef Residuals as_given(self, point):
-        """Return a point of the reduced problem as an iterate of the user's."""
+    cdef Residuals _given_iterate(self):
         given = self._stack.given
         if range_of(len(given.b), doubles(given.b, len(given.b)))[1] == INFINITY:
             given = replace(given, b=given.b.clip(max=1e300))
-        residuals = Residuals(given, self._cone, self._settings, self._row_share)
-        residuals.load(*self._stack.undo(point))
-        return residuals
+        cdef Residuals own = Residuals(given, self._cone, self._settings, self._row_share)
+        own.was_centred = self._problem.units.origin is not None
+        return own
+
+    cpdef Residuals as_given(self, point):
+        """Return a point of the reduced problem as an iterate of the user's."""
+        own = self._given_iterate()
+        own.load(*self._stack.undo(point))
+        return own
 
     cdef Residuals _assessed_as_given(self, Residuals iterate):
         own = self.as_given(iterate.point())
-        own.was_centred = self._problem.units.origin is not None
         own.assess()
         return own
+
+    def snap(self):
+        """Put the best point on its bounds and kinks, as the `answer`. False if it then fails."""
+        stack, (x, s, y) = self._stack, self.best
+        x, active, y = stack.undo(record(Point, (x, active_slacks(self._problem.cones, s, y), y)))
+        if not Snap(stack.given, x, active).has_moved:
+            return True
+        cdef Residuals own = self._given_iterate()
+        own.load(x, active, y)
+        own.take_best_slacks(stack.given.cones.flat_rows)
+        cdef Residuals reduced = self.measure(stack.apply(own.point()))
+        if reduced.error <= 1 and (stack.keeps_residuals or own.assess() <= 1):
+            self.answer = own
+        return self.answer is not None
 
     def assess(self, Stage stage):
         cdef Step step = stage.step

@@ -71,7 +71,11 @@ def run(strategy, Monitor monitor):
         except StopIteration as stop:
             return stop.value
         try:
-            stage.advance(monitor.steps_left())
+            steps = monitor.steps_left()
+            if not steps and stage.is_newton:  # A strategy may go on after a pass.
+                finding = Finding(Ending.ITERATIONS)
+                continue
+            stage.advance(steps)
             finding = monitor.check(stage)
         except OutOfTime:
             finding = Finding(Ending.TIME)

@@ -23,4 +23,6 @@ class InteriorPoint(Stage):
 
 class Polish(Stage):
     merit: float
-    def __init__(self, criteria: ConicCriteria, kkt: KKTAnalysis, start: Residuals) -> None: ...
+    def __init__(
+        self, criteria: ConicCriteria, kkt: KKTAnalysis, start: Residuals, sharp: bool
+    ) -> None: ...

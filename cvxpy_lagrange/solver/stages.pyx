@@ -23,6 +23,7 @@ cdef double ABOVE_ROUNDING = 1e-13  # as a share of y
 # A polish's smoothing leaves this share of the allowed gap, within these bounds on t.
 cdef double GAP_SHARE = 0.03
 cdef double LEAST_SMOOTHING = 1e-16, MOST_SMOOTHING = 1e-6
+cdef double SHARPER = 1e-3  # its factor, when the aim is to put the variables on their bounds
 
 
 cdef bint takes_step(method, Residuals iterate, double share) except -1:
@@ -98,13 +99,13 @@ cdef class Polish(Stage):
     cdef double _beta
     cdef object _method
 
-    def __init__(self, criteria, kkt, Residuals start):
+    def __init__(self, criteria, kkt, Residuals start, bint sharp):
         cdef Residuals iterate = criteria.new_iterate()
         iterate.take(start)
         iterate.take_limits(start)
         self.criteria, self.iterate, self._beta = criteria, iterate, start.balance()
         cdef double t = GAP_SHARE * start.gap_limit / max(<int>kkt.cone.degree, 1)
-        t = min(max(t, LEAST_SMOOTHING), MOST_SMOOTHING)
+        t = min(max(t, LEAST_SMOOTHING), MOST_SMOOTHING) * (SHARPER if sharp else 1)
         self._method = SmoothedNewton(kkt.system(), kkt.active_set(), iterate, sqrt(self._beta), t)
         self.merit, self.steps, self.is_newton = iterate.merit(self._beta), 1, True
 

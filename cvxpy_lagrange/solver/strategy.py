@@ -11,8 +11,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from cvxpy_lagrange.linalg.deadline import OutOfTime
 from cvxpy_lagrange.model.outcome import Ending, Finding
 from cvxpy_lagrange.solver.convergence import (
     FirstOrderRate,
@@ -51,6 +53,8 @@ TYPICAL_POLISH, LONGEST_POLISH = 5, 8
 POLISH_RESIDUAL, POLISH_INEQUALITIES = 0.5, 3000
 # A last polish follows an interior-point step this long with an error this low, for so many steps.
 FINAL_LENGTH, FINAL_ERROR, FINAL_POLISH = 0.7, 3000, 3
+# The most steps of a polish whose only aim is exact zeros and bounds.
+SHARP_POLISH = 3
 
 
 class Strategy:
@@ -61,6 +65,14 @@ class Strategy:
         self._polishes_to_skip = self._polish_backoff = 0
 
     def course(self, attempt: Attempt) -> Course[Ending]:
+        """Solve, and put a solution exactly on its bounds."""
+        ending = yield from self._solve(attempt)
+        if ending is Ending.OPTIMAL and not attempt.is_auxiliary:
+            with suppress(OutOfTime):
+                yield from _snap(attempt)
+        return ending
+
+    def _solve(self, attempt: Attempt) -> Course[Ending]:
         """Run the first-order stage, and leave it once for Newton's method if that is less work."""
         if attempt.is_warm and (ending := (yield from self._resume(attempt))):
             return ending
@@ -186,6 +198,21 @@ def _interior_point(attempt: Attempt, stage: InteriorPoint) -> Course[Ending | N
         if not progress.goes_on(finding, stage.step.length):
             return finding.provisional
     return finding.provisional if finding.ending is Ending.STALLED else finding.ending
+
+
+def _snap(attempt: Attempt) -> Course[None]:
+    """Newton's answers lie inside the cones, and may need a polish before they can be snapped."""
+    criteria, cones = attempt.criteria, attempt.reduced.cones
+    if criteria.best_error > 1 or criteria.snap():
+        return
+    if not attempt.used_newton or cones.rows > cones.flat_rows:
+        return
+    assert criteria.best
+    stage = attempt.polish(criteria.measure(criteria.best), sharp=True)
+    for _ in range(SHARP_POLISH):
+        ending = (yield stage).ending
+        if ending and (ending is not Ending.OPTIMAL or criteria.snap()):
+            return
 
 
 def _polish(attempt: Attempt, start: Residuals, most_steps: int) -> Course[Ending | None]:

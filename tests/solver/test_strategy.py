@@ -24,15 +24,20 @@ def attempt(
     def stage(name, **fields):
         return Fake(name=name, iterate=Fake(point=lambda: name), **fields)
 
+    snaps = iter(options.pop("snaps", ()))
     kkt = Fake(step_work=step_work, within=lambda budget: step_work <= budget)
     kkt.affords_precision = lambda: unconfirmed is not None
     return Fake(
         settings=Settings(**options), is_warm=warm, start="start", note=lambda line: None,
         kkt=None if options.get("newton") is False else kkt,
-        criteria=Fake(best="best", unconfirmed=unconfirmed),
+        criteria=Fake(
+            best="best", best_error=0.5, unconfirmed=unconfirmed, measure=lambda point: point,
+            snap=lambda: next(snaps, True),
+        ),
+        is_auxiliary=False, used_newton=options.get("newton"),
         reduced=Fake(cones=cones or Cones(nonneg=5), P=Fake(nnz=quadratic)),
         check_work=lambda stage: 1e3, warm_start=lambda: stage("warm"),
-        polish=lambda start: stage("polish", merit=1.0),
+        polish=lambda start, sharp=False: stage("sharp" if sharp else "polish", merit=1.0),
         first_order=lambda start, anderson: stage(
             f"first order from {start}", batch=10, anderson=False, spent=lambda: 0
         ),
@@ -98,6 +103,17 @@ CASES = {
         [FAR, FAIL, FAIL],
         [FIRST, "interior", "homogeneous", Ending.STALLED],
     ),
+    "a pass that is off its bounds": (
+        {"newton": True, "snaps": [False, False]},
+        [FAR, PASS, PASS, PASS],
+        [FIRST, "interior", "sharp", "sharp", OPTIMAL],
+    ),
+    "a limit after such a pass": (
+        {"newton": True, "snaps": [False]},
+        [FAR, PASS, Finding(Ending.TIME)],
+        [FIRST, "interior", "sharp", OPTIMAL],
+    ),
+    "such a pass without Newton": ({"newton": False, "snaps": [False]}, [PASS], [FIRST, OPTIMAL]),
     "a limit": ({"newton": True}, [FAR, Finding(Ending.TIME)], [FIRST, "interior", Ending.TIME]),
     "a warm start that passes": ({"warm": True}, [PASS], ["warm", OPTIMAL]),
     "a warm start that does not": ({"warm": True}, [FAR], ["warm", FIRST]),
