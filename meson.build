@@ -20,6 +20,9 @@ modules = {
   'newton': ['active_set', 'primal_dual', 'schur', 'smoothed', 'system'],
   'reductions': ['equilibrate', 'propagation', 'scaling', 'substitution', 'units'],
   'solver': ['criteria', 'intervals', 'loop', 'stages', 'validation'],
+  'terms': [
+    'box', 'entropy', 'hinge', 'largest', 'logistic', 'norm', 'nuclear', 'search', 'term',
+  ],
   'termination': ['cancellation', 'candidates', 'certificates', 'growth', 'residuals', 'snapping'],
 }
 

@@ -1,6 +1,8 @@
-from cvxpy_lagrange.cones.cone import Projection
+from collections.abc import Sequence
+
 from cvxpy_lagrange.core.penalty import Penalty
 from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.terms.term import Term
 
 class Subproblem:
     size: int
@@ -16,8 +18,9 @@ class Subproblem:
     def spent(self) -> float: ...
     def refactor_work(self) -> float: ...
 
-class IndicatorBlock(Subproblem):
-    def __init__(self, onto: Projection, penalty: Penalty) -> None: ...
+class SeparableBlock(Subproblem):
+    def __init__(self, terms: Sequence[Term], penalty: Penalty) -> None: ...
+    def set_terms(self, terms: Sequence[Term]) -> None: ...
 
 class PythonBlock(Subproblem):
     def minimise(self, tau: float, rho: float, target: Vector) -> Vector: ...

@@ -8,9 +8,11 @@ In the paper's barred variables, with ρ = τβᵏ and the penalty's weights W, 
 It leaves x̃ in `x_bar`, Ax̃ in `image`, and the next iterate (1 - τ)x + τx̃ in `x`.
 """
 
-from cvxpy_lagrange.linalg.arrays cimport doubles, empty, zeros
+from cpython.ref cimport PyObject
+
+from cvxpy_lagrange.linalg.arrays cimport Arena, doubles, empty, zeros
 from cvxpy_lagrange.linalg.vectors cimport copy, mix
-from cvxpy_lagrange.cones.cone cimport Projection
+from cvxpy_lagrange.terms.term cimport Term
 
 
 cdef class Subproblem:
@@ -48,24 +50,39 @@ cdef class Subproblem:
         return 0.0
 
 
-cdef class IndicatorBlock(Subproblem):
-    """The indicator of a set, with A = I. The penalty is constant on the set's groups."""
+cdef class SeparableBlock(Subproblem):
+    """A sum of terms, one after another, with A = I. The penalty is constant on their groups."""
 
-    cdef Projection _set
+    cdef Arena _memory
+    cdef tuple _terms
+    cdef PyObject** _term
+    cdef int _count
     cdef double _spent
 
-    def __init__(self, Projection onto, Penalty penalty):
-        Subproblem.__init__(self, onto.size, penalty)
-        self._set, self.image, self._image = onto, self.x_bar, self._x_bar
+    def __init__(self, terms, Penalty penalty):
+        Subproblem.__init__(self, penalty.rows, penalty)
+        self.image, self._image = self.x_bar, self._x_bar
+        self.set_terms(terms)
+
+    def set_terms(self, terms):
+        cdef Term term
+        if sum([term.size for term in terms]) != self.size:
+            raise ValueError("the terms must cover the penalty's rows")
+        self._memory, self._terms, self._count = Arena(), tuple(terms), len(terms)
+        self._term = <PyObject**>self._memory.take(self._count, sizeof(PyObject*))
+        for k, term in enumerate(self._terms):
+            self._term[k] = <PyObject*>term
 
     cdef int solve(self, double tau, double rho, const double* target) except -1 nogil:
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, at = 0
         cdef double* x = self._x
         cdef double* x_bar = self._x_bar
         cdef double following, inverse = 1 / tau
         mix(self.size, 1 - tau, x, tau, target, x_bar)
-        self._set.project(x_bar, x_bar)
-        self._spent += self._set.work
+        for i in range(self._count):
+            (<Term>self._term[i]).prox(x_bar + at, tau / rho, self.penalty.inverse + at)
+            self._spent += (<Term>self._term[i]).work
+            at += (<Term>self._term[i]).size
         for i in range(self.size):
             following = x_bar[i]
             x_bar[i], x[i] = x[i] + (following - x[i]) * inverse, following

@@ -102,6 +102,8 @@ class Attempt:
             self.note(f"problem: {self.given}")
             self.note(f"presolve: {stack}")
             self.note(f"method: {form}")
+            if form.separable:
+                self.note(f"terms found: {form.separable}")
             reused = " (kept from the last solve)" * self._is_reused
             self.note(f"linear solver: {form.linear_solvers()}{reused}")
 

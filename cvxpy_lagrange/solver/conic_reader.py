@@ -21,14 +21,14 @@ class ConicReader:
         """Return the last iterate and, in a long run, the barred point."""
         form, iteration = self._form, self._form.iteration
         if not long_runs:
-            self._barred.load(*form.join(self._iterates), iteration.dual, -1)
+            self._barred.load(*form.point(self._iterates, iteration.dual))
             return [self._barred]
         self._last = last = self._last or self._criteria.new_iterate()
         project_y = not form.cone_is_last
         dual = iteration.dual_mean if form.method.restart else iteration.dual
-        last.load(*form.join(self._iterates), dual, -1, False, project_y)
-        self._barred.load(*form.join(self._bars), iteration.dual, -1, True, project_y)
+        last.load(*form.point(self._iterates, dual), 1, False, project_y)
+        self._barred.load(*form.point(self._bars, iteration.dual), 1, True, project_y)
         return [last, self._barred]
 
     def start_at(self, iterate: Residuals) -> Start:
-        return self._form.split(iterate.x, iterate.s), -iterate.y
+        return self._form.start_at(iterate.point())

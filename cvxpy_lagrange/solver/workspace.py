@@ -23,6 +23,10 @@ from cvxpy_lagrange.reductions.reduction import Stack
 from cvxpy_lagrange.reductions.scaling import Scaling
 from cvxpy_lagrange.reductions.shift import Shift
 from cvxpy_lagrange.translator.form import BlockForm
+from cvxpy_lagrange.translator.separable import separable_form
+
+# If Newton's method may finish the solve, terms must take more rows than this to pay their set-up.
+ROWS_BESIDE_NEWTON = 50
 
 
 class Frame(NamedTuple):
@@ -55,9 +59,16 @@ class Workspace:
         stack.push(Scaling(stack.reduced, deadline))
         p, choice = stack.reduced, settings.linear_solver
         self.cone = product_of(p.cones, deadline)
-        self.form = BlockForm(p, self.cone, settings.method, choice, deadline, analyses)
+        may_switch = settings.newton or (settings.newton is None and choice != "cg")
+        terms = None
+        # On an LP or a QP, Newton's method shares the conic factor, which is worth more than terms.
+        shares_factor = may_switch and p.cones.rows == p.cones.flat_rows
+        if settings.presolve and not (settings.newton or shares_factor):
+            terms = separable_form(p, ROWS_BESIDE_NEWTON if may_switch else 0, deadline)
+        self._how = self.cone, settings.method, choice, deadline, analyses, terms
+        self.form = BlockForm(p, *self._how)
         self.kkt = None
-        if settings.newton or (settings.newton is None and choice != "cg"):
+        if may_switch:
             self.kkt = KKTAnalysis(p.P, p.A, p.At, self.cone, self.form.solver, deadline, analyses)
 
     @cached_property

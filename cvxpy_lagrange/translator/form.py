@@ -14,7 +14,8 @@ from cvxpy_lagrange.core.method import LastBlock, Method, choose_parameters, mak
 from cvxpy_lagrange.core.penalty import Penalty
 from cvxpy_lagrange.core.prox_blocks import ProxBlock
 from cvxpy_lagrange.core.quadratic import QuadraticBlock
-from cvxpy_lagrange.core.subproblem import IndicatorBlock, Subproblem
+from cvxpy_lagrange.core.restarts import Start
+from cvxpy_lagrange.core.subproblem import SeparableBlock, Subproblem
 from cvxpy_lagrange.linalg.analysis import Analyses
 from cvxpy_lagrange.linalg.cg import ConjugateGradient
 from cvxpy_lagrange.linalg.deadline import Deadline
@@ -27,6 +28,8 @@ from cvxpy_lagrange.model.problem import ConicProblem, Point
 from cvxpy_lagrange.newton.analysis import KKTAnalysis
 from cvxpy_lagrange.newton.exact_block import ExactBlock
 from cvxpy_lagrange.prox.quadratics import Quadratic
+from cvxpy_lagrange.terms.term import Indicator
+from cvxpy_lagrange.translator.separable import Separable
 
 # For data of size 1. An exact P1 step can take a far stiffer penalty than a split one.
 SPLIT_BETA = 1.0
@@ -42,6 +45,8 @@ class BlockForm:
 
     P1 is (x, s) in one block. P2 is x then s, and P3 is groups of x then s; but where the method
     asks something of the last block (to be linearised, strongly convex or smooth), x goes last.
+
+    Given `separable`, which needs the default method, P2's second block is its terms instead of s.
     """
 
     def __init__(
@@ -52,28 +57,33 @@ class BlockForm:
         linear_solver: str,
         deadline: Deadline,
         analyses: Analyses | None = None,
+        separable: Separable | None = None,
     ) -> None:
-        self.method, self._problem, self._cone = method, problem, cone
+        self.method, self._problem, self._cone = method, separable or problem, cone
+        self.separable = separable
         self._choice, self._deadline, self._analyses = linear_solver, deadline, analyses
         self.cone_is_last = method.form != "P1" and not (method.accelerated or method.linearize)
         self.solver: LinearSolver | None = None
         self._groups: list[Indices] = []
         exact = method.form == "P1" and not method.linearize
         parameters = choose_parameters(method, self._last(), EXACT_BETA if exact else SPLIT_BETA)
-        rows, beta = problem.b.size, parameters.beta
+        rows, beta = self._problem.b.size, parameters.beta
+        if separable:
+            self._penalty = Penalty(rows, beta, separable.group_sizes, separable.zero)
         # Uneven weights would tie P3's groups of variables stiffly to each other.
-        if self.cone_is_last and method.restart and method.form == "P2":
+        elif self.cone_is_last and method.restart and method.form == "P2":
             self._penalty = Penalty(rows, beta, problem.cones.curved_sizes, problem.cones.zero)
         else:
             self._penalty = Penalty(rows, beta)
+        terms = separable.terms if separable else [Indicator(cone)]
         if method.form == "P1":
             blocks = [self._joint_block()]
         elif self.cone_is_last:
-            blocks = [*self._variable_blocks(), IndicatorBlock(cone, self._penalty)]
+            blocks = [*self._variable_blocks(), SeparableBlock(terms, self._penalty)]
         else:
-            blocks = [IndicatorBlock(cone, self._penalty), self._last_variable(parameters.sigma)]
+            blocks = [SeparableBlock(terms, self._penalty), self._last_variable(parameters.sigma)]
         self._quadratics = [block for block in blocks if isinstance(block, QuadraticBlock)]
-        self.iteration = make_iteration(method, parameters, blocks, problem.b, self._penalty)
+        self.iteration = make_iteration(method, parameters, blocks, self._problem.b, self._penalty)
 
     @cached_property
     def _objective(self) -> Quadratic:
@@ -137,14 +147,19 @@ class BlockForm:
 
     def update(self, problem: ConicProblem) -> bool:
         """Take a new q and b, and return whether this form could."""
-        first = self.iteration.blocks[0]
+        first, last = self.iteration.blocks[0], self.iteration.blocks[-1]
         if self._groups or not isinstance(first, QuadraticBlock):
             return False
-        self._problem, first.q[:], self.iteration.b[:] = problem, problem.q, problem.b
+        if self.separable and isinstance(last, SeparableBlock):
+            if not self.separable.update(problem):
+                return False
+            last.set_terms(self.separable.terms)
+        self._problem = p = self.separable or problem
+        first.q[:], self.iteration.b[:] = p.q, p.b
         self._penalty.begin_solve()
         return True
 
-    def split(self, x: Vector, s: Vector) -> Sequence[Vector]:
+    def _split(self, x: Vector, s: Vector) -> Sequence[Vector]:
         """Return x and s as one vector for each block."""
         if self._groups:
             return [*(x[group] for group in self._groups), s]
@@ -152,7 +167,7 @@ class BlockForm:
             return [np.concatenate([x, s])]
         return (x, s) if self.cone_is_last else (s, x)
 
-    def join(self, parts: Sequence[Vector]) -> tuple[Vector, Vector]:
+    def _join(self, parts: Sequence[Vector]) -> tuple[Vector, Vector]:
         """Return x and s, from one vector for each block."""
         n = self._problem.q.size
         if self._groups:
@@ -164,8 +179,18 @@ class BlockForm:
             return parts[0][:n], parts[0][n:]
         return (parts[0], parts[1]) if self.cone_is_last else (parts[1], parts[0])
 
+    def point(self, parts: Sequence[Vector], multiplier: Vector) -> Point:
+        """Return the conic point of the blocks' vectors and the paper's multiplier, which is -y."""
+        point = Point(*self._join(parts), -multiplier)
+        return self.separable.undo(*point) if self.separable else point
+
+    def start_at(self, point: Point) -> Start:
+        """Return a conic point as the blocks' vectors and the paper's multiplier."""
+        x, s, y = self.separable.apply(point) if self.separable else point
+        return self._split(x, s), -y
+
     def start(self, point: Point) -> None:
-        self.iteration.start(self.split(point.x, point.s), point.y, self.method.first_tau, -1)
+        self.iteration.start(*self.start_at(point), self.method.first_tau)
 
     def forget_factors(self) -> None:
         """Mark the blocks' factors stale, since Newton's method may share their solver."""
@@ -181,7 +206,8 @@ class BlockForm:
         return "; ".join(str(block.solver) for block in self._quadratics) or "none of its own"
 
     def __str__(self) -> str:
-        names = {IndicatorBlock: "cones", QuadraticBlock: "quadratic", ProxBlock: "linearised"}
+        names = {QuadraticBlock: "quadratic", ProxBlock: "linearised"}
+        names[SeparableBlock] = "terms" if self.separable else "cones"
         blocks = " | ".join(
             f"{names.get(type(block), 'exact by Newton')} {block.size:,}"
             for block in self.iteration.blocks

@@ -5,10 +5,11 @@ from cvxpy_lagrange.core.anderson import Anderson
 from cvxpy_lagrange.core.penalty import Penalty
 from cvxpy_lagrange.core.quadratic import QuadraticBlock
 from cvxpy_lagrange.core.steps import Iteration
-from cvxpy_lagrange.core.subproblem import IndicatorBlock
+from cvxpy_lagrange.core.subproblem import SeparableBlock
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.operator import compressed
 from cvxpy_lagrange.linalg.saddle import saddle_solver
+from cvxpy_lagrange.terms.term import Indicator
 
 import patterns
 from patterns import seeded
@@ -22,7 +23,7 @@ def algorithm_2(A, q, b, beta):
     solver = saddle_solver(P, *matrices, "direct", Deadline())
     blocks = [
         QuadraticBlock(P, q, *matrices, solver, penalty, True),
-        IndicatorBlock(Nonnegative(b.size), penalty),
+        SeparableBlock([Indicator(Nonnegative(b.size))], penalty),
     ]
     return Iteration(blocks, b, penalty, form=2, twice=False, accelerated=False, gamma=1)
 

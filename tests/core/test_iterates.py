@@ -9,10 +9,11 @@ from cvxpy_lagrange.cones.nonnegative import Nonnegative
 from cvxpy_lagrange.core.penalty import Penalty
 from cvxpy_lagrange.core.quadratic import QuadraticBlock
 from cvxpy_lagrange.core.steps import Iteration
-from cvxpy_lagrange.core.subproblem import IndicatorBlock
+from cvxpy_lagrange.core.subproblem import SeparableBlock
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.operator import compressed
 from cvxpy_lagrange.linalg.saddle import saddle_solver
+from cvxpy_lagrange.terms.term import Indicator
 
 import literal
 
@@ -63,7 +64,7 @@ def test_the_conic_step_is_algorithm_2_with_proximal_terms_and_row_weights():
     solver = saddle_solver(*matrices, "direct", Deadline())
     blocks = [
         QuadraticBlock(matrices[0], q, *matrices[1:], solver, penalty, True),
-        IndicatorBlock(Nonnegative(8), penalty),
+        SeparableBlock([Indicator(Nonnegative(8))], penalty),
     ]
     iteration = Iteration(blocks, b, penalty, form=2, twice=False, accelerated=False, gamma=1)
     x = x_old = np.zeros(5)

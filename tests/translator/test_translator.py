@@ -70,8 +70,9 @@ def test_a_form_prints_its_blocks_and_maps_points_both_ways(model, method, block
     form = BlockForm(problem, product_of(problem.cones, Deadline()), method, "auto", Deadline())
     assert str(form).startswith(method.form) and str(form).endswith(f"blocks {blocks}")
     x, s = np.arange(1.0, problem.q.size + 1), -np.arange(1.0, problem.b.size + 1)
-    parts = form.split(x, s)
-    np.testing.assert_array_equal(np.concatenate(form.join(parts)), np.r_[x, s])
+    parts, multiplier = form.start_at(problem.origin()._replace(x=x, s=s, y=2 * s))
+    np.testing.assert_array_equal(multiplier, -2 * s)
+    np.testing.assert_array_equal(np.concatenate(form.point(parts, multiplier)), np.r_[x, s, 2 * s])
     images = [b.forward(part) for b, part in zip(form.iteration.blocks, parts, strict=True)]
     np.testing.assert_allclose(sum(images), problem.A @ x + s)
 

@@ -1,0 +1,1 @@
+"""Functions with a cheap prox, each recognised in the rows of a conic problem."""

@@ -1,0 +1,8 @@
+from cvxpy_lagrange.terms.search import Search
+from cvxpy_lagrange.terms.term import Term
+
+class Hinge(Term):
+    def __init__(self, search: Search) -> None: ...
+
+class Huber(Term):
+    def __init__(self, search: Search) -> None: ...

@@ -1,0 +1,33 @@
+from cvxpy_lagrange.linalg.arrays cimport Arena
+from cvxpy_lagrange.linalg.sparse cimport Matrix
+
+
+cdef class Search:
+    cdef Arena _memory
+    cdef readonly object problem, row_is_taken, column_is_taken, partners, ratios
+    cdef Matrix P, A, At
+    cdef double* q
+    cdef double* b
+    cdef int zero, flat_rows
+    cdef int* _row_is_taken
+    cdef int* _column_is_taken
+    cdef int* _partner
+    cdef double* _ratio
+    cdef bint is_free_inequality(self, int row) noexcept
+    cdef bint is_linear(self, int column, int rows) noexcept
+    cdef int own_variable(self, int row, int rows) noexcept
+    cdef void take(self, int first_row, int rows, int column) noexcept
+    cdef void merge(self, int row, int partner, double ratio) noexcept
+
+
+cdef inline int length(Matrix M, int row) noexcept nogil:
+    return M.start[row + 1] - M.start[row]
+
+
+cdef inline int place(Matrix M, int row, int k) noexcept nogil:
+    """Return the column of a row's k-th entry."""
+    return M.index[M.start[row] + k]
+
+
+cdef inline double entry(Matrix M, int row, int k) noexcept nogil:
+    return M.value[M.start[row] + k]

@@ -1,0 +1,110 @@
+"""A conic problem as  ½xᵀPx + qᵀx + Σ g(u)  with  Ax + u = b,  and the way back."""
+
+from __future__ import annotations
+
+from itertools import compress
+
+import numpy as np
+
+from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.types import Indices, Vector
+from cvxpy_lagrange.model.cones import Cones, product_of
+from cvxpy_lagrange.model.problem import ConicProblem, Point
+from cvxpy_lagrange.terms.box import Box
+from cvxpy_lagrange.terms.entropy import Entropy
+from cvxpy_lagrange.terms.hinge import Hinge, Huber
+from cvxpy_lagrange.terms.largest import Largest
+from cvxpy_lagrange.terms.logistic import Logistic
+from cvxpy_lagrange.terms.norm import Norm
+from cvxpy_lagrange.terms.nuclear import Nuclear
+from cvxpy_lagrange.terms.search import Search
+from cvxpy_lagrange.terms.term import Indicator, Term
+
+# The more specific come first, and those whose rows share a step last, as `Penalty` wants them.
+KINDS = Logistic, Huber, Hinge, Largest, Box, Entropy, Norm, Nuclear
+# The matrices are copied, which pays only if terms take this share of the problem's size,
+LEAST_SHARE = 0.03
+# in which a row or a column counts as this many nonzeros.
+NONZEROS_PER_ROW = 8
+
+
+def separable_form(problem: ConicProblem, least_rows: int, deadline: Deadline) -> Separable | None:
+    """Return the problem with the terms that its rows state; None if they are too few to pay."""
+    if problem.b.size <= least_rows:
+        return None
+    search, found = find_terms(problem)
+    size = problem.q.size + problem.b.size + problem.A.nnz / NONZEROS_PER_ROW
+    if np.count_nonzero(search.row_is_taken) <= max(LEAST_SHARE * size, least_rows):
+        return None
+    return Separable(search, found, deadline)
+
+
+def find_terms(problem: ConicProblem) -> tuple[Search, list[Term]]:
+    search = Search(problem)
+    return search, [term for kind in KINDS if (term := kind(search)).size]
+
+
+class Separable:
+    """The rows are those of `terms`: flat cones that are left, what was found, and curved cones."""
+
+    def __init__(self, search: Search, found: list[Term], deadline: Deadline) -> None:
+        p, self._search, self._found = search.problem, search, found
+        left, self._columns = _untaken(search.row_is_taken), _untaken(search.column_is_taken)
+        self.zero, flat = left.searchsorted([p.cones.zero, p.cones.flat_rows]).tolist()
+        cones = Cones(self.zero, flat - self.zero)
+        self._flat = Indicator(product_of(cones, deadline), search, left[:flat])
+        cones = _curved_cones_left(p.cones, search.row_is_taken) if flat < left.size else Cones()
+        self._curved = Indicator(product_of(cones, deadline), search, left[flat:])
+        self._rows = np.concatenate([term.rows for term in self.terms])
+        self.group_sizes = np.concatenate([*(t.group_sizes for t in found), cones.curved_sizes])
+        self.A = p.A.submatrix(self._rows, self._columns)
+        self.At, self._point = self.A.transposed(), p.origin()
+        self.P = p.P if self.A.cols == p.A.cols else p.P.submatrix(self._columns, self._columns)
+        self.q, self.b = p.q[self._columns], p.b[self._rows]
+
+    @property
+    def terms(self) -> list[Term]:
+        return [term for term in (self._flat, *self._found, self._curved) if term.size]
+
+    def update(self, problem: ConicProblem) -> bool:
+        """Take a new q and b, unless they make other terms."""
+        search, found = find_terms(problem)
+        if _layout(search, found) != _layout(self._search, self._found):
+            return False
+        self._search, self._found = search, found
+        self.q, self.b = problem.q[self._columns], problem.b[self._rows]
+        return True
+
+    def apply(self, point: Point) -> Point:
+        """Return a conic point as (x, u, w)."""
+        (x, s, y), search = point, self._search
+        u = s + search.problem.A @ (x * search.column_is_taken) if x.any() else s
+        w = y + search.ratios * y.take(search.partners)
+        return Point(x.take(self._columns), u.take(self._rows), w.take(self._rows))
+
+    def undo(self, x: Vector, u: Vector, w: Vector) -> Point:
+        """Return (x, u, w) as a conic point, which the next call overwrites."""
+        point, end = self._point, 0
+        point.x.put(self._columns, x)
+        for term in self.terms:
+            rows = slice(end, end := end + term.size)
+            term.restore(u[rows], w[rows], *point)
+        return point
+
+    def __str__(self) -> str:
+        return ", ".join(f"{term.count:,} {term.name}" for term in self._found)
+
+
+def _untaken(is_taken: Indices) -> Indices:
+    return (is_taken == 0).nonzero()[0].astype(np.int32)
+
+
+def _layout(search: Search, found: list[Term]) -> list[object]:
+    taken = search.row_is_taken.tobytes(), search.column_is_taken.tobytes()
+    return [taken, *((term.name, term.rows.tobytes()) for term in found)]
+
+
+def _curved_cones_left(cones: Cones, row_is_taken: Indices) -> Cones:
+    stays = iter((row_is_taken[cones.flat_rows + cones.curved_sizes.cumsum() - 1] == 0).tolist())
+    soc, psd = list(compress(cones.soc, stays)), list(compress(cones.psd, stays))
+    return Cones(0, 0, soc, psd, sum(stays) - len(cones.power), cones.power)
