@@ -24,6 +24,11 @@ CG_VECTOR_WORK = 5  # for each unknown in a step, as in cg.pyx
 ALWAYS_AFFORDABLE = 2e7
 
 
+def typical_cg_work(P: Matrix, A: Matrix, At: Matrix) -> float:
+    step = P.work + A.work + At.work + CG_VECTOR_WORK * (A.rows + A.cols)
+    return TYPICAL_SOLVES * TYPICAL_CG_STEPS * step
+
+
 def saddle_solver(
     P: Matrix,
     A: Matrix,
@@ -31,13 +36,16 @@ def saddle_solver(
     choice: str,
     deadline: Deadline,
     analyses: Analyses | None = None,
+    cg_work: float = 0.0,
 ) -> LinearSolver:
-    """Return a solver for `choice`: "direct", "cg", or "auto" for the less predicted work."""
+    """Return a solver for `choice`: "direct", "cg", or "auto" for the less predicted work.
+
+    `cg_work` is what CG is known to need at least.
+    """
     if choice == "cg":
         return ConjugateGradient(P, A, At, deadline)
     size = A.rows + A.cols
-    cg_step = P.work + A.work + At.work + CG_VECTOR_WORK * size
-    iterative = TYPICAL_SOLVES * TYPICAL_CG_STEPS * cg_step
+    iterative = max(typical_cg_work(P, A, At), cg_work)
     budget = max(iterative / TYPICAL_FACTORISATIONS, ALWAYS_AFFORDABLE)
     folding = Folding(A, A.rows)
     rows, cols, values = off_diagonals(P, A, folding.kept)

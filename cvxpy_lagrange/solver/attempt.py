@@ -119,6 +119,13 @@ class Attempt:
         reader = ConicReader(form, self.criteria)
         return FirstOrder(form.iteration, form.method, reader, self.criteria, anderson, batch)
 
+    def trades_cg(self) -> bool:
+        """Replace a slow CG by a factor if that pays, unless Newton's method may take over."""
+        if self.kkt or self.settings.linear_solver != "auto" or not self.workspace.trade_cg():
+            return False
+        self.note(f"CG is slow; going on with {self.workspace.form.linear_solvers()}")
+        return True
+
     def check_work(self, stage: FirstOrder) -> float:
         """Return the work of one of this stage's batches that its steps do not count."""
         p = self.reduced

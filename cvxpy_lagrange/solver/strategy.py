@@ -110,6 +110,9 @@ class Strategy:
                 return stage.iterate, finding
             if stalled or (finding.unconfirmed and rate.has_stalled(PATIENCE_UNCONFIRMED)):
                 return Ending.STALLED
+            if settings.method.restart and attempt.trades_cg():
+                start = stage.iterate.point()
+                return (yield from self._first_order(attempt, start, anderson, kkt, patience))
         self._first_order_work = rate.spent
         return finding.ending
 

@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 from cvxpy_lagrange.cones.product import Product
 from cvxpy_lagrange.linalg.analysis import Analyses
+from cvxpy_lagrange.linalg.cg import ConjugateGradient
 from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.saddle import typical_cg_work
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.cones import product_of
 from cvxpy_lagrange.model.problem import ConicProblem
@@ -27,6 +29,8 @@ from cvxpy_lagrange.translator.separable import separable_form
 
 # If Newton's method may finish the solve, terms must take more rows than this to pay their set-up.
 ROWS_BESIDE_NEWTON = 50
+# The choice of CG is reviewed each time that its work has grown by this factor.
+CG_REVIEW_GROWTH = 2
 
 
 class Frame(NamedTuple):
@@ -67,6 +71,7 @@ class Workspace:
             terms = separable_form(p, ROWS_BESIDE_NEWTON if may_switch else 0, deadline)
         self._how = self.cone, settings.method, choice, deadline, analyses, terms
         self.form = BlockForm(p, *self._how)
+        self._cg_began = self._cg_reviewed = 0.0
         self.kkt = None
         if may_switch:
             self.kkt = KKTAnalysis(p.P, p.A, p.At, self.cone, self.form.solver, deadline, analyses)
@@ -76,9 +81,23 @@ class Workspace:
         """The cone of the user's rows, which few solves need."""
         return product_of(self.stack.given.cones, self._deadline)
 
+    def trade_cg(self) -> bool:
+        """Make a new form with a factor, if CG has by now cost more than one is predicted to."""
+        p, solver = self.stack.reduced, self.form.solver
+        if not isinstance(solver, ConjugateGradient):
+            return False
+        work = solver.spent - self._cg_began
+        if work < CG_REVIEW_GROWTH * max(typical_cg_work(p.P, p.A, p.At), self._cg_reviewed):
+            return False
+        self._cg_reviewed, form = work, BlockForm(p, *self._how, work)
+        if not isinstance(form.solver, ConjugateGradient):
+            self.form = form
+        return self.form is form
+
     def update(self, given: ConicProblem, settings: Settings) -> bool:
         """Take a problem that differs only in q and b. After a refusal, this is of no more use."""
         old = self.stack.given
+        self._cg_began = self.form.solver.spent if self.form.solver else 0.0
         return (
             self._key == _key_of(settings)
             and old.cones == given.cones

@@ -58,9 +58,10 @@ class BlockForm:
         deadline: Deadline,
         analyses: Analyses | None = None,
         separable: Separable | None = None,
+        cg_work: float = 0.0,
     ) -> None:
         self.method, self._problem, self._cone = method, separable or problem, cone
-        self.separable = separable
+        self.separable, self._cg_work = separable, cg_work
         self._choice, self._deadline, self._analyses = linear_solver, deadline, analyses
         self.cone_is_last = method.form != "P1" and not (method.accelerated or method.linearize)
         self.solver: LinearSolver | None = None
@@ -104,7 +105,8 @@ class BlockForm:
         )
 
     def _quadratic(self, P: Matrix, q: Vector, A: Matrix, At: Matrix) -> QuadraticBlock:
-        self.solver = saddle_solver(P, A, At, self._choice, self._deadline, self._analyses)
+        choice, work = self._choice, self._cg_work
+        self.solver = saddle_solver(P, A, At, choice, self._deadline, self._analyses, work)
         if isinstance(self.solver, ConjugateGradient):
             self._penalty.limit_range(CG_WEIGHT_RANGE)
         proximal = self.method.restart and not self.method.accelerated

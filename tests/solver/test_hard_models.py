@@ -2,6 +2,8 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from cvxpy_lagrange.linalg import saddle
+
 import hard_models
 from sample_models import OURS
 
@@ -42,6 +44,15 @@ def test_without_newtons_method_equalities_grow_as_stiff_as_they_need():
     )
     problem.solve(solver=OURS, newton=False, max_iter=1000)
     assert (problem.status, problem.value) == (cp.OPTIMAL, pytest.approx(3000, rel=1e-5))
+
+
+def test_without_newtons_method_a_slow_cg_gives_way_to_a_factor(monkeypatch, capsys):
+    monkeypatch.setattr(saddle, "ALWAYS_AFFORDABLE", 0)
+    monkeypatch.setattr(saddle, "TYPICAL_CG_STEPS", 0.1)
+    problem, value = solved((hard_models.shape_fit, 300, 2), newton=False, verbose=True)
+    log = capsys.readouterr().out
+    assert "linear solver: conjugate gradients" in log and "going on with LDL" in log
+    assert (problem.status, problem.value) == (cp.OPTIMAL, pytest.approx(value, rel=1e-4))
 
 
 @cases([(hard_models.shape_fit, *size) for size in ((3000, 3), (1000, 4))])

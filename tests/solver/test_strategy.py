@@ -24,7 +24,7 @@ def attempt(
     def stage(name, **fields):
         return Fake(name=name, iterate=Fake(point=lambda: name), **fields)
 
-    snaps = iter(options.pop("snaps", ()))
+    snaps, trades = iter(options.pop("snaps", ())), iter(options.pop("trades", ()))
     kkt = Fake(step_work=step_work, within=lambda budget: step_work <= budget)
     kkt.affords_precision = lambda: unconfirmed is not None
     return Fake(
@@ -35,6 +35,7 @@ def attempt(
             snap=lambda: next(snaps, True),
         ),
         is_auxiliary=False, used_newton=options.get("newton"),
+        trades_cg=lambda: next(trades, False),
         reduced=Fake(cones=cones or Cones(nonneg=5), P=Fake(nnz=quadratic)),
         check_work=lambda stage: 1e3, warm_start=lambda: stage("warm"),
         polish=lambda start, sharp=False: stage("sharp" if sharp else "polish", merit=1.0),
@@ -114,6 +115,11 @@ CASES = {
         [FIRST, "interior", "sharp", OPTIMAL],
     ),
     "such a pass without Newton": ({"newton": False, "snaps": [False]}, [PASS], [FIRST, OPTIMAL]),
+    "a slow CG": (
+        {"newton": False, "trades": [False, True]},
+        [FAR, FAR],
+        [FIRST, FIRST, f"first order from {FIRST}"],
+    ),
     "a limit": ({"newton": True}, [FAR, Finding(Ending.TIME)], [FIRST, "interior", Ending.TIME]),
     "a warm start that passes": ({"warm": True}, [PASS], ["warm", OPTIMAL]),
     "a warm start that does not": ({"warm": True}, [FAR], ["warm", FIRST]),
