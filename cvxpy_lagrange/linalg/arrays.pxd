@@ -17,9 +17,11 @@ cdef inline object record(object kind, tuple fields):
 
 cdef class Arena:
     cdef void** _blocks
+    cdef tuple _arrays
     cdef Py_ssize_t _count, _capacity
     cdef void* take(self, Py_ssize_t count, size_t item_size) except NULL
     cdef double* scratch(self, Py_ssize_t count) except NULL
+    cdef double* _hold(self, array) except NULL
     cdef void* _keep(self, void* block, double size) except NULL
     cdef double* doubles(self, Py_ssize_t count) except NULL
     cdef int* ints(self, Py_ssize_t count) except NULL

@@ -11,6 +11,9 @@ from libc.string cimport memcpy
 
 np.import_array()
 
+# From so many bytes on NumPy asks for huge pages, which are faster to touch and to reach.
+cdef double HUGE_PAGES_FROM = 1 << 22
+
 
 cdef bint is_plain(object array, int kind) noexcept:
     """Whether this is an array of that type, aligned, contiguous and in the machine's order."""
@@ -100,11 +103,19 @@ cdef class Arena:
     """Hands out zeroed memory, and frees all of it when dropped."""
 
     cdef void* take(self, Py_ssize_t count, size_t item_size) except NULL:
+        if count * <double>item_size >= HUGE_PAGES_FROM:
+            return self._hold(zeros((count * item_size + 7) // 8))
         return self._keep(PyMem_Calloc(count, item_size), count * <double>item_size)
 
     cdef double* scratch(self, Py_ssize_t count) except NULL:
         """Return memory that is not zeroed, and so costs nothing until it is used."""
+        if 8.0 * count >= HUGE_PAGES_FROM:
+            return self._hold(empty(count))
         return <double*>self._keep(PyMem_Malloc(count * sizeof(double)), 8.0 * count)
+
+    cdef double* _hold(self, array) except NULL:
+        self._arrays = array, self._arrays
+        return doubles(array, len(array))
 
     cdef void* _keep(self, void* block, double size) except NULL:
         cdef void* grown
