@@ -26,6 +26,8 @@ KINDS = Logistic, Huber, Hinge, Largest, Box, Entropy, Norm, Nuclear
 LEAST_SHARE = 0.03
 # in which a row or a column counts as this many nonzeros.
 NONZEROS_PER_ROW = 8
+# Beyond so many nonzeros the copy must also pay for its memory, of which a row taken saves so many.
+FREELY_COPIED, COPIED_PER_ROW = 3_000_000, 15
 
 
 def separable_form(problem: ConicProblem, least_rows: int, deadline: Deadline) -> Separable | None:
@@ -34,7 +36,10 @@ def separable_form(problem: ConicProblem, least_rows: int, deadline: Deadline) -
         return None
     search, found = find_terms(problem)
     size = problem.q.size + problem.b.size + problem.A.nnz / NONZEROS_PER_ROW
-    if np.count_nonzero(search.row_is_taken) <= max(LEAST_SHARE * size, least_rows):
+    taken = np.count_nonzero(search.row_is_taken)
+    if taken <= max(LEAST_SHARE * size, least_rows):
+        return None
+    if problem.A.nnz > FREELY_COPIED + COPIED_PER_ROW * taken:
         return None
     return Separable(search, found, deadline)
 
