@@ -14,7 +14,7 @@ modules = {
   'core': ['adaptation', 'anderson', 'penalty', 'quadratic', 'steps', 'subproblem'],
   'linalg': [
     'arrays', 'cg', 'deadline', 'eigen', 'folding', 'graph', 'ldl', 'minimum_degree', 'ordering',
-    'panel', 'precise_ldl', 'refinement', 'solver', 'sparse', 'symbolic', 'tree',
+    'panel', 'parallel', 'precise_ldl', 'refinement', 'solver', 'sparse', 'symbolic', 'tree',
   ],
   'model': ['iterate'],
   'newton': ['active_set', 'primal_dual', 'schur', 'smoothed', 'system'],

@@ -106,12 +106,14 @@ cdef inline double sum_long_row(
     return total + odd
 
 
-cdef inline void sum_rows(Matrix A, const double* x, bint absolute, double* out) noexcept nogil:
-    """Write Ax, or |A||x|. The commonest lengths are constants, so their loops unroll."""
+cdef inline void sum_rows(
+    Matrix A, int first, int end, const double* x, bint absolute, double* out
+) noexcept nogil:
+    """Write Ax, or |A||x|, from a window's first row. The commonest lengths' loops unroll."""
     cdef Py_ssize_t k, group
-    cdef const int* rows = A._by_length
+    cdef const int* rows = A._by_length + first
     cdef int count, length
-    for group in range((A.rows + WINDOW - 1) // WINDOW * (LONG + 1)):
+    for group in range(first // WINDOW * (LONG + 1), (end + WINDOW - 1) // WINDOW * (LONG + 1)):
         count, length = A._group_size[group], group % (LONG + 1)
         if length == 1:
             sum_short_rows(A, rows, count, 1, x, absolute, out)
@@ -129,12 +131,12 @@ cdef inline void sum_rows(Matrix A, const double* x, bint absolute, double* out)
         rows += count
 
 
-cdef wide sum_terms(Matrix A, const double* x, double* out) noexcept nogil:
-    sum_rows(A, x, False, out)
+cdef wide sum_terms(Matrix A, int first, int end, const double* x, double* out) noexcept nogil:
+    sum_rows(A, first, end, x, False, out)
 
 
 cdef wide sum_magnitudes(Matrix A, const double* x, double* out) noexcept nogil:
-    sum_rows(A, x, True, out)
+    sum_rows(A, 0, A.rows, x, True, out)
 
 
 cdef class Matrix:
@@ -238,7 +240,15 @@ cdef class Matrix:
         return 0
 
     cdef void multiply(self, const double* x, double* out) noexcept nogil:
-        sum_terms(self, x, out)
+        sum_terms(self, 0, self.rows, x, out)
+
+    cdef void multiply_rows(self, int first, int end, const double* x, double* out) noexcept nogil:
+        """Write these rows of the product. They meet other rows only at `middle_row`."""
+        sum_terms(self, first, end, x, out)
+
+    def middle_row(self):
+        """Return a row at which a product can be split, with about half the entries before it."""
+        return int(self.indptr.searchsorted(self.nnz // 2)) // WINDOW * WINDOW
 
     cdef void magnitudes(self, const double* x, double* out) noexcept nogil:
         """out = |A| |x|: the size of the terms that each row adds up."""
