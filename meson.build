@@ -21,7 +21,8 @@ modules = {
   'reductions': ['equilibrate', 'propagation', 'scaling', 'substitution', 'units'],
   'solver': ['criteria', 'intervals', 'loop', 'stages', 'validation'],
   'terms': [
-    'box', 'entropy', 'hinge', 'largest', 'logistic', 'norm', 'nuclear', 'search', 'term',
+    'box', 'entropy', 'hinge', 'largest', 'logistic', 'monomial', 'norm', 'nuclear', 'search',
+    'term',
   ],
   'termination': ['cancellation', 'candidates', 'certificates', 'growth', 'residuals', 'snapping'],
 }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import compress
+from itertools import compress, islice
 
 import numpy as np
 
@@ -15,13 +15,14 @@ from cvxpy_lagrange.terms.entropy import Entropy
 from cvxpy_lagrange.terms.hinge import Hinge, Huber
 from cvxpy_lagrange.terms.largest import Largest
 from cvxpy_lagrange.terms.logistic import Logistic
+from cvxpy_lagrange.terms.monomial import Monomial
 from cvxpy_lagrange.terms.norm import Norm
 from cvxpy_lagrange.terms.nuclear import Nuclear
 from cvxpy_lagrange.terms.search import Search
 from cvxpy_lagrange.terms.term import Indicator, Term
 
 # The more specific come first, and those whose rows share a step last, as `Penalty` wants them.
-KINDS = Logistic, Huber, Hinge, Largest, Box, Entropy, Norm, Nuclear
+KINDS = Logistic, Huber, Hinge, Largest, Box, Entropy, Monomial, Norm, Nuclear
 # The matrices are copied, which pays only if terms take this share of the problem's size,
 LEAST_SHARE = 0.03
 # in which a row or a column counts as this many nonzeros.
@@ -112,4 +113,5 @@ def _layout(search: Search, found: list[Term]) -> list[object]:
 def _curved_cones_left(cones: Cones, row_is_taken: Indices) -> Cones:
     stays = iter((row_is_taken[cones.flat_rows + cones.curved_sizes.cumsum() - 1] == 0).tolist())
     soc, psd = list(compress(cones.soc, stays)), list(compress(cones.psd, stays))
-    return Cones(0, 0, soc, psd, sum(stays) - len(cones.power), cones.power)
+    exp = sum(islice(stays, cones.exp))
+    return Cones(0, 0, soc, psd, exp, list(compress(cones.power, stays)))

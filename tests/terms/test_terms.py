@@ -34,6 +34,8 @@ ATOMS = {
     "entr": ("entropy", 6, lambda e, c: (-c @ cp.entr(e + 3), [])),
     "rel_entr": ("entropy", 6, lambda e, c: (c @ cp.rel_entr(e + 3, c), [])),
     "logistic": ("logistic", 6, lambda e, c: (c @ cp.logistic(e), [])),
+    "power 1.5": ("power", 6, lambda e, c: power(e, c, 1 / 1.5)),
+    "power 4": ("power", 6, lambda e, c: power(e, c, 1 / 4)),
     "nuclear, wide": ("nuclear norm", 1, lambda e, c: (c[0] * cp.normNuc(pairs(e)), [])),
     "nuclear, tall": ("nuclear norm", 1, lambda e, c: (c[0] * cp.normNuc(pairs(e).T), [])),
 }
@@ -41,6 +43,11 @@ ATOMS = {
 
 def pairs(e):
     return cp.reshape(e, (2, 3), order="F")
+
+
+def power(e, c, alpha):
+    t = cp.Variable(6)
+    return c @ t, [cp.PowCone3D(t, c[::-1], e, alpha)]
 
 
 def model(names, rng):
@@ -67,7 +74,8 @@ def found_in(problem):
 def listed(cones):
     flat = [("zero", None, 1)] * cones.zero + [("nonneg", None, 1)] * cones.nonneg
     psd = [("psd", side, side * (side + 1) // 2) for side in cones.psd]
-    return flat + [("soc", None, k) for k in cones.soc] + psd + [("exp", None, 3)] * cones.exp
+    triples = [("exp", None, 3)] * cones.exp + [("pow", alpha, 3) for alpha in cones.power]
+    return flat + [("soc", None, k) for k in cones.soc] + psd + triples
 
 
 def assert_prox_meets_conic_conditions(p, rng):
@@ -114,14 +122,15 @@ def test_whatever_is_found_in_sparse_random_rows_is_exact():
     names = set()
     for seed in range(600):
         rng = np.random.default_rng(seed)
-        cones = Cones(*rng.integers([0, 2], [2, 7]), [2, 3][: seed % 3], [2][: seed % 2], seed % 4)
+        curved = [2, 3][: seed % 3], [2][: seed % 2], seed % 4, [0.3, 0.6][: seed % 5]
+        cones = Cones(*rng.integers([0, 2], [2, 7]), *curved)
         n = int(rng.integers(2, cones.rows + 1))
         A = rng.integers(-2, 3, (cones.rows, n)) * (rng.random((cones.rows, n)) < 1.5 / n)
         P, q = sp.diags_array(1.0 * (rng.random(n) < 0.2)), rng.integers(-1, 2, n)
         p = Solver(P, q, A, rng.integers(-1, 3, cones.rows), cones)._form.problem
         names.update(term.name for term in find_terms(p)[1])
         assert_prox_meets_conic_conditions(p, rng)
-    assert names >= {"hinge", "maximum", "interval", "norm or ball", "entropy"}
+    assert names >= {"hinge", "maximum", "interval", "norm or ball", "entropy", "power"}
 
 
 def answers(problem, x, **options):
