@@ -54,12 +54,14 @@ cdef class Nuclear(Term):
     name = "nuclear norm"
 
     cdef list _blocks
+    cdef object _deadline
 
     def __init__(self, Search search):
         cones = search.problem.cones
         cdef int row = search.flat_rows + (sum(cones.soc) if cones.psd else 0)
         self._reserve(search.A.rows - row, search)
         self._blocks, self._group_size = [], self._memory.ints(len(cones.psd))
+        self._deadline = search.deadline
         for side in cones.psd:
             height, cost = find_split(search, row, side)
             if height:
@@ -87,6 +89,7 @@ cdef class Nuclear(Term):
         cdef int k, size
         with gil:
             for k, block in enumerate(self._blocks):
+                self._deadline.check()
                 size = self._group_size[k]
                 given = array_of(size, v)
                 if np.isfinite(given).all():  # LAPACK would raise.

@@ -4,7 +4,7 @@ from cvxpy_lagrange.linalg.sparse cimport Matrix
 
 cdef class Search:
     cdef Arena _memory
-    cdef readonly object problem, row_is_taken, column_is_taken, partners, ratios
+    cdef readonly object problem, deadline, row_is_taken, column_is_taken, partners, ratios
     cdef Matrix P, A, At
     cdef double* q
     cdef double* b

@@ -35,26 +35,26 @@ def separable_form(problem: ConicProblem, least_rows: int, deadline: Deadline) -
     """Return the problem with the terms that its rows state; None if they are too few to pay."""
     if problem.b.size <= least_rows:
         return None
-    search, found = find_terms(problem)
+    search, found = find_terms(problem, deadline)
     size = problem.q.size + problem.b.size + problem.A.nnz / NONZEROS_PER_ROW
     taken = np.count_nonzero(search.row_is_taken)
     if taken <= max(LEAST_SHARE * size, least_rows):
         return None
     if problem.A.nnz > FREELY_COPIED + COPIED_PER_ROW * taken:
         return None
-    return Separable(search, found, deadline)
+    return Separable(search, found)
 
 
-def find_terms(problem: ConicProblem) -> tuple[Search, list[Term]]:
-    search = Search(problem)
+def find_terms(problem: ConicProblem, deadline: Deadline) -> tuple[Search, list[Term]]:
+    search = Search(problem, deadline)
     return search, [term for kind in KINDS if (term := kind(search)).size]
 
 
 class Separable:
     """The rows are those of `terms`: flat cones that are left, what was found, and curved cones."""
 
-    def __init__(self, search: Search, found: list[Term], deadline: Deadline) -> None:
-        p, self._search, self._found = search.problem, search, found
+    def __init__(self, search: Search, found: list[Term]) -> None:
+        p, deadline, self._search, self._found = search.problem, search.deadline, search, found
         left, self._columns = _untaken(search.row_is_taken), _untaken(search.column_is_taken)
         self.zero, flat = left.searchsorted([p.cones.zero, p.cones.flat_rows]).tolist()
         cones = Cones(self.zero, flat - self.zero)
@@ -74,7 +74,7 @@ class Separable:
 
     def update(self, problem: ConicProblem) -> bool:
         """Take a new q and b, unless they make other terms."""
-        search, found = find_terms(problem)
+        search, found = find_terms(problem, self._search.deadline)
         if _layout(search, found) != _layout(self._search, self._found):
             return False
         self._search, self._found = search, found

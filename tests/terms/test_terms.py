@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from cvxpy_lagrange import Cones, Solver
 from cvxpy_lagrange.backend.data import conic_problem
-from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
 from cvxpy_lagrange.linalg.operator import to_scipy
 from cvxpy_lagrange.reductions.scaling import Scaling
 from cvxpy_lagrange.translator.separable import Separable, find_terms
@@ -68,7 +68,7 @@ def scaled(problem):
 
 
 def found_in(problem):
-    return {term.name: term.count for term in find_terms(scaled(problem))[1]}
+    return {term.name: term.count for term in find_terms(scaled(problem), Deadline())[1]}
 
 
 def listed(cones):
@@ -80,8 +80,8 @@ def listed(cones):
 
 def assert_prox_meets_conic_conditions(p, rng):
     """A prox and its multiplier lift to a complementary pair, with no residual of their own."""
-    search, found = find_terms(p)
-    form = Separable(search, found, Deadline())
+    search, found = find_terms(p, Deadline())
+    form = Separable(search, found)
     v = rng.normal(size=form.b.size) * 10 ** rng.uniform(-1, 1)
     sizes = [1] * (v.size - form.group_sizes.sum()) + list(form.group_sizes)
     steps = np.repeat(10 ** rng.uniform(-2, 2, len(sizes)), sizes)
@@ -128,7 +128,7 @@ def test_whatever_is_found_in_sparse_random_rows_is_exact():
         A = rng.integers(-2, 3, (cones.rows, n)) * (rng.random((cones.rows, n)) < 1.5 / n)
         P, q = sp.diags_array(1.0 * (rng.random(n) < 0.2)), rng.integers(-1, 2, n)
         p = Solver(P, q, A, rng.integers(-1, 3, cones.rows), cones)._form.problem
-        names.update(term.name for term in find_terms(p)[1])
+        names.update(term.name for term in find_terms(p, Deadline())[1])
         assert_prox_meets_conic_conditions(p, rng)
     assert names >= {"hinge", "maximum", "interval", "norm or ball", "entropy", "power"}
 
@@ -197,3 +197,11 @@ def test_new_weights_and_bounds_reach_the_terms():
         np.testing.assert_allclose(x.value, shrunk.clip(-1.5, top.value), atol=1e-4)
     top.value = -2
     assert problem.solve(solver=NE, newton=False) == np.inf
+
+
+def test_the_nuclear_prox_heeds_the_time_limit():
+    p, deadline = scaled(model(["nuclear, wide"], np.random.default_rng(0))[0]), Deadline()
+    [term] = find_terms(p, deadline)[1]
+    deadline.reset(1e-9)
+    with pytest.raises(OutOfTime):
+        term.proximal(np.ones(6), np.ones(6))
