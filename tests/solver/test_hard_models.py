@@ -55,7 +55,7 @@ def test_without_newtons_method_a_slow_cg_gives_way_to_a_factor(monkeypatch, cap
     assert (problem.status, problem.value) == (cp.OPTIMAL, pytest.approx(value, rel=1e-4))
 
 
-@cases([(hard_models.shape_fit, *size) for size in ((3000, 3), (1000, 4))])
+@cases([(hard_models.shape_fit, *size) for size in ((10_000, 3), (2000, 4))])
 def test_without_newtons_method_an_unconfirmed_point_is_called_so(case):
     problem, _ = solved(case, newton=False)
     assert problem.status == cp.OPTIMAL_INACCURATE
