@@ -3,7 +3,7 @@
 
 from libc.math cimport exp, fabs, log
 
-from cvxpy_lagrange.terms.search cimport Search, entry, length
+from cvxpy_lagrange.terms.search cimport Epigraph, Search, length, set_slack
 from cvxpy_lagrange.terms.term cimport Conic, Term
 
 cdef double ROW_WORK = 30  # of a prox, in about nanoseconds
@@ -34,8 +34,8 @@ cdef inline double wright_omega(double z) noexcept nogil:
 
 
 cdef struct Item:
-    int variable
-    double bound, coefficient, weight, reference
+    Epigraph head
+    double weight, reference
 
 
 cdef class Entropy(Term):
@@ -52,13 +52,10 @@ cdef class Entropy(Term):
         self._reserve(count, search)
         self._items = <Item*>self._memory.take(count, sizeof(Item))
         for row in range(end - 3 * count, end, 3):
-            item = Item(search.own_variable(row, 1), search.b[row], 0, 0, search.b[row + 2])
-            if item.variable < 0 or length(search.A, row + 2) or not item.reference > 0:
-                continue
-            item.coefficient = entry(search.A, row, 0)
-            item.weight = search.q[item.variable] / item.coefficient
-            if item.weight > 0:
-                search.take(row, 3, item.variable)
+            item.head, item.reference = search.epigraph(row), search.b[row + 2]
+            item.weight = -item.head.weight  # The first row is the entropy itself, to be maximised.
+            if item.weight > 0 and item.reference > 0 and not length(search.A, row + 2):
+                search.take(row, 3, item.head.variable)
                 self._items[self.size] = item
                 self._keep(row + 1, 1)
         self.count, self.work = self.size, ROW_WORK * self.size
@@ -82,5 +79,5 @@ cdef class Entropy(Term):
             point.s[row + 1], point.s[row + 2] = inside, item.reference
             point.y[row], point.y[row + 1] = -item.weight, -item.weight * (exponent + 1)
             point.y[row + 2] = item.weight * exp(max(exponent, -LARGEST_EXPONENT))
-            point.x[item.variable] = (item.bound - point.s[row]) / item.coefficient
+            set_slack(&item.head, point.s[row], point.x)
         return 0

@@ -3,7 +3,7 @@
 
 from libc.math cimport copysign, exp, fabs, log, pow
 
-from cvxpy_lagrange.terms.search cimport Search, entry, length
+from cvxpy_lagrange.terms.search cimport Epigraph, Search, length, set_slack
 from cvxpy_lagrange.terms.term cimport Conic, Term
 
 cdef double ROW_WORK = 80  # of a prox, in about nanoseconds
@@ -30,8 +30,8 @@ cdef inline double power_root(double target, double step, double degree) noexcep
 
 
 cdef struct Item:
-    int variable
-    double bound, coefficient, weight, width, alpha
+    Epigraph head
+    double width, alpha
 
 
 cdef class Monomial(Term):
@@ -49,14 +49,11 @@ cdef class Monomial(Term):
         self._items = <Item*>self._memory.take(count, sizeof(Item))
         for k in range(count):
             row = search.A.rows - 3 * (count - k)
-            item.variable, item.alpha = search.own_variable(row, 1), alphas[k]
-            item.bound, item.width = search.b[row], search.b[row + 1]
-            if item.variable < 0 or length(search.A, row + 1) or not item.width > 0:
+            item = Item(search.epigraph(row), search.b[row + 1], alphas[k])
+            if length(search.A, row + 1) or not item.width > 0:
                 continue
-            item.coefficient = entry(search.A, row, 0)
-            item.weight = -search.q[item.variable] / item.coefficient
-            if item.weight > 0 and LEAST_ALPHA <= item.alpha <= 1 - LEAST_ALPHA:
-                search.take(row, 3, item.variable)
+            if item.head.weight > 0 and LEAST_ALPHA <= item.alpha <= 1 - LEAST_ALPHA:
+                search.take(row, 3, item.head.variable)
                 self._items[self.size] = item
                 self._keep(row + 2, 1)
         self.count, self.work = self.size, ROW_WORK * self.size
@@ -67,7 +64,7 @@ cdef class Monomial(Term):
         cdef double own, root
         for i in range(self.size):
             item = self._items + i
-            own = step * scale[i] * item.weight / (item.alpha * item.width)
+            own = step * scale[i] * item.head.weight / (item.alpha * item.width)
             root = power_root(fabs(v[i]) / item.width, own, 1 / item.alpha - 1)
             v[i] = copysign(item.width * root, v[i])
         return 0
@@ -78,10 +75,10 @@ cdef class Monomial(Term):
         cdef double slope, rest
         for i in range(self.size):
             item, row = self._items + i, self._row[i] - 2
-            slope, rest = item.weight / item.alpha, 1 - item.alpha
+            slope, rest = item.head.weight / item.alpha, 1 - item.alpha
             point.s[row] = item.width * pow(fabs(u[i]) / item.width, 1 / item.alpha)
             point.s[row + 1], point.s[row + 2] = item.width, u[i]
-            point.y[row], point.y[row + 2] = item.weight, w[i]
+            point.y[row], point.y[row + 2] = item.head.weight, w[i]
             point.y[row + 1] = rest * slope * pow(fabs(w[i]) / slope, 1 / rest)
-            point.x[item.variable] = (item.bound - point.s[row]) / item.coefficient
+            set_slack(&item.head, point.s[row], point.x)
         return 0

@@ -5,15 +5,10 @@ from libc.math cimport sqrt
 
 from cvxpy_lagrange.linalg.arrays cimport ints
 from cvxpy_lagrange.linalg.vectors cimport mix, norm
-from cvxpy_lagrange.terms.search cimport Search, entry, length
+from cvxpy_lagrange.terms.search cimport Epigraph, Search, length, set_slack
 from cvxpy_lagrange.terms.term cimport Conic, Term
 
 cdef double CONE_WORK = 6, ROW_WORK = 0.5  # of a prox, in about nanoseconds
-
-
-cdef struct Head:
-    int row, variable  # the latter is -1 for a ball
-    double bound, coefficient, weight
 
 
 # Pairs, as in total variation, are common enough to skip the loops' set-up.
@@ -36,14 +31,14 @@ cdef class Norm(Term):
 
     name = "norm or ball"
 
-    cdef Head* _heads
+    cdef Epigraph* _heads
 
     def __init__(self, Search search):
         cones = search.problem.cones
         cdef int k, count = len(cones.soc), row = search.flat_rows
         cdef int* size = ints(cones.curved_sizes, len(cones.curved_sizes))
         self._reserve(search.A.rows - row, search)
-        self._heads = <Head*>self._memory.take(count, sizeof(Head))
+        self._heads = <Epigraph*>self._memory.take(count, sizeof(Epigraph))
         self._group_size = self._memory.ints(count)
         for k in range(count):
             if size[k] > 1:
@@ -51,10 +46,7 @@ cdef class Norm(Term):
             row += size[k]
 
     cdef void _take(self, Search search, int row, int size) noexcept:
-        cdef Head head = Head(row, search.own_variable(row, 1), search.b[row], 0, 0)
-        if head.variable >= 0:
-            head.coefficient = entry(search.A, row, 0)
-            head.weight = -search.q[head.variable] / head.coefficient
+        cdef Epigraph head = search.epigraph(row)
         if head.weight > 0 or (head.bound > 0 and not length(search.A, row)):
             search.take(row, size, head.variable)
             self._keep(row + 1, size - 1)
@@ -75,18 +67,20 @@ cdef class Norm(Term):
         return 0
 
     cdef int lift(self, const double* u, const double* w, Conic point) except -1 nogil:
-        cdef Py_ssize_t k, n
-        cdef Head* head
+        cdef Py_ssize_t k, n, row
+        cdef Epigraph* head
+        cdef const int* rows = self._row
         cdef double primal, dual
         for k in range(self.count):
             n, head = self._group_size[k], self._heads + k
+            row = rows[0] - 1
             primal, dual = length_of(n, u), length_of(n, w)
             if head.weight:
-                point.s[head.row], point.y[head.row] = primal, head.weight
-                point.x[head.variable] = (head.bound - primal) / head.coefficient
+                point.s[row], point.y[row] = primal, head.weight
+                set_slack(head, primal, point.x)
             else:
-                point.s[head.row], point.y[head.row] = head.bound, dual
-            shorten(n, u, primal, point.s[head.row], point.s + head.row + 1)
-            shorten(n, w, dual, point.y[head.row], point.y + head.row + 1)
-            u, w = u + n, w + n
+                point.s[row], point.y[row] = head.bound, dual
+            shorten(n, u, primal, point.s[row], point.s + row + 1)
+            shorten(n, w, dual, point.y[row], point.y + row + 1)
+            u, w, rows = u + n, w + n, rows + n
         return 0

@@ -3,7 +3,7 @@
 from cvxpy_lagrange.cones.triangle cimport pack, triangle_size
 from cvxpy_lagrange.linalg.arrays cimport array_of, doubles, empty
 from cvxpy_lagrange.linalg.vectors cimport copy
-from cvxpy_lagrange.terms.search cimport Search, entry
+from cvxpy_lagrange.terms.search cimport Search
 from cvxpy_lagrange.terms.term cimport Term
 
 import math
@@ -22,18 +22,17 @@ Block = namedtuple("Block", "function rows shape cost own variables coefficients
 
 
 cdef tuple find_split(Search search, int row, int side):
-    """Return how many rows U has and the cost of a diagonal entry; or zeros."""
+    """Return how many rows U has and the cost of a diagonal entry. No rows means no split."""
     cdef int i, j, variable, least = 1, most = side - 1
     cdef double cost = 0, own
     for j in range(side):
         for i in range(j, side):
-            variable = search.own_variable(row, 1)
             if i == j:
-                own = -search.q[variable] / entry(search.A, row, 0) if variable >= 0 else 0
+                own = search.epigraph(row).weight
                 cost = cost or own
                 if not (own > 0 and abs(own - cost) <= ROUNDING * cost):
                     return 0, 0
-            elif variable < 0 or search.q[variable]:
+            elif (variable := search.own_variable(row, 1)) < 0 or search.q[variable]:
                 least, most = max(least, j + 1), min(most, i)
             row += 1
     return least if least <= most else 0, cost

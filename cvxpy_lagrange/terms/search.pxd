@@ -2,6 +2,12 @@ from cvxpy_lagrange.linalg.arrays cimport Arena
 from cvxpy_lagrange.linalg.sparse cimport Matrix
 
 
+cdef struct Epigraph:
+    # A row whose slack is bound - coefficient·x[variable], and costs `weight` for each unit.
+    int variable
+    double bound, coefficient, weight
+
+
 cdef class Search:
     cdef Arena _memory
     cdef readonly object problem, deadline, row_is_taken, column_is_taken, partners, ratios
@@ -16,8 +22,14 @@ cdef class Search:
     cdef bint is_free_inequality(self, int row) noexcept
     cdef bint is_linear(self, int column, int rows) noexcept
     cdef int own_variable(self, int row, int rows) noexcept
+    cdef Epigraph epigraph(self, int row) noexcept
     cdef void take(self, int first_row, int rows, int column) noexcept
     cdef void merge(self, int row, int partner, double ratio) noexcept
+
+
+cdef inline void set_slack(Epigraph* epigraph, double slack, double* x) noexcept nogil:
+    """Give the variable the value at which its row has this slack."""
+    x[epigraph.variable] = (epigraph.bound - slack) / epigraph.coefficient
 
 
 cdef inline int length(Matrix M, int row) noexcept nogil:

@@ -1,3 +1,4 @@
+# cython: cdivision=True
 """A conic problem, and the rows and variables of it that terms have taken so far."""
 
 from cvxpy_lagrange.linalg.arrays cimport doubles, ints, zeros
@@ -35,6 +36,14 @@ cdef class Search:
         if length(self.A, row) == 1 and self.is_linear(place(self.A, row, 0), rows):
             return place(self.A, row, 0)
         return -1
+
+    cdef Epigraph epigraph(self, int row) noexcept:
+        """Describe a row whose only variable stands nowhere else. Any other has the weight 0."""
+        cdef Epigraph found = Epigraph(self.own_variable(row, 1), self.b[row], 0, 0)
+        if found.variable >= 0:
+            found.coefficient = entry(self.A, row, 0)
+            found.weight = -self.q[found.variable] / found.coefficient
+        return found
 
     cdef void take(self, int first_row, int rows, int column) noexcept:
         """Take adjacent rows, and a variable unless that is -1."""
