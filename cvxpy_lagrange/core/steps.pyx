@@ -123,12 +123,11 @@ cdef class Iteration:
         """Return the paper's λᵏ."""
         return self.lambda_bar + self._second_correction()
 
-    def start(self, points, multiplier, double tau=1, double sign=1):
-        """Begin again from these x⁰, sign·λ⁰ and τ⁰. At τ⁰ = 1 the residual plays no part."""
+    def start(self, points, multiplier, double tau=1):
+        """Begin again from these x⁰, λ⁰ and τ⁰. At τ⁰ = 1 the residual plays no part."""
         cdef Subproblem block
         cdef Py_ssize_t i, n = self._rows
-        cdef double* given = doubles(multiplier, n)
-        mix(n, sign, given, 0, given, self._lambda)
+        copy(n, doubles(multiplier, n), self._lambda)
         mix(n, -1, self._b, 0, self._b, self._residual)
         for i, block in enumerate(self.blocks):
             block.move_to(points[i], i > 0 or tau < 1)

@@ -17,7 +17,6 @@ class Iterate:
         x: Vector,
         s: Vector,
         y: Vector,
-        sign: float = 1,
         project_s: bool = False,
         project_y: bool = False,
     ) -> None: ...

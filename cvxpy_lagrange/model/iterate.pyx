@@ -69,8 +69,8 @@ cdef class Iterate:
         mix(self.m, ratio, self._y, 0, self._y, self._y)
         return 0
 
-    def load(self, x, s, y, double sign=1, bint project_s=False, bint project_y=False):
-        """Take (x, s, sign·y), projecting a part that may be outside its cone."""
+    def load(self, x, s, y, bint project_s=False, bint project_y=False):
+        """Take the point, projecting a part that may be outside its cone."""
         cdef double* given = doubles(y, self.m)
         copy(self.n, doubles(x, self.n), self._x)
         copy(self.m, doubles(s, self.m), self._s)
@@ -78,11 +78,11 @@ cdef class Iterate:
             if project_s:
                 self._cone.project(self._s, self._s)
             if project_y:
-                mix(self.m, -sign, given, 0, given, self._y)
+                mix(self.m, -1, given, 0, given, self._y)
                 self._cone.project(self._y, self._y)
-                axpy(self.m, sign, given, self._y)
+                axpy(self.m, 1, given, self._y)
             else:
-                mix(self.m, sign, given, 0, given, self._y)
+                copy(self.m, given, self._y)
             self.compute()
 
     def load_smoothed(self, x, s, y):

@@ -26,8 +26,8 @@ class ConicReader:
         self._last = last = self._last or self._criteria.new_iterate()
         project_y = not form.cone_is_last
         dual = iteration.dual_mean if form.method.restart else iteration.dual
-        last.load(*form.point(self._iterates, dual), 1, False, project_y)
-        self._barred.load(*form.point(self._bars, iteration.dual), 1, True, project_y)
+        last.load(*form.point(self._iterates, dual), False, project_y)
+        self._barred.load(*form.point(self._bars, iteration.dual), True, project_y)
         return [last, self._barred]
 
     def start_at(self, iterate: Residuals) -> Start:

@@ -44,7 +44,7 @@ cdef class WarmStart(Stage):
 
     cpdef advance(self, most_steps):
         x, s, y = self._start
-        self.iterate.load(x, s, y, 1, self._project, self._project)
+        self.iterate.load(x, s, y, self._project, self._project)
 
 
 cdef class InteriorPoint(Stage):
