@@ -18,6 +18,9 @@ from cvxpy_lagrange.reductions.units import LogFit
 
 # Units that differ by less than this are taken to be the user's choice, and are kept.
 cdef double ORDINARY_SPREAD = 100
+# The fit takes a small time step for a change of units. That shows in b and q, which it then leaves
+# this many times as uneven as the user's units do.
+cdef double MISLED_FIT = 20
 # New vectors within this factor of the old ones' size keep the scaling, and so the factors.
 cdef double REUSABLE_DRIFT = 100
 # The least share of the largest entry of b or q that the tolerance treats as their typical size.
@@ -51,6 +54,13 @@ cdef Magnitudes sizes_in(values) except *:
     return magnitudes(len(values), doubles(values, len(values)))
 
 
+cdef double unevenness(problem, tuple scales) except -1:
+    """Return how far the largest entry stands above the typical one, in b times that in q."""
+    cdef Magnitudes b = sizes_in(product(scales[0], problem.b))
+    cdef Magnitudes q = sizes_in(product(scales[1], problem.q))
+    return (b.largest / b.typical if b.typical else 1) * (q.largest / q.typical if q.typical else 1)
+
+
 cdef tuple equilibrating_scales(problem, Deadline deadline):
     """Return the rows' scales and the columns'."""
     cdef Matrix P = problem.P, A = problem.A
@@ -60,11 +70,16 @@ cdef tuple equilibrating_scales(problem, Deadline deadline):
     if spread > ORDINARY_SPREAD:
         units.discount_noise()
         rows, columns, cost, spread = units.scales()
+    plain = full(A.rows, 1), full(A.cols, 1)
+    ruiz(P, A, flat, sizes, *plain, 1.0)
+    deadline.check()
     if spread <= ORDINARY_SPREAD:
-        rows, columns, cost = full(A.rows, 1), full(A.cols, 1), 1.0
+        return plain
     ruiz(P, A, flat, sizes, rows, columns, cost)
     deadline.check()
-    return rows, columns
+    fitted = rows, columns
+    is_misled = unevenness(problem, fitted) > MISLED_FIT * unevenness(problem, plain)
+    return plain if is_misled else fitted
 
 
 cdef double solution_size(cones, scaled_b, double slope, double curvature) except? -1:

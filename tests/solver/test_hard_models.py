@@ -71,3 +71,18 @@ def test_a_warm_start_notices_a_small_move_of_a_large_parameter(centre, newton):
         floor.value = centre + step
         value = problem.solve(solver=OURS, newton=newton)
         assert (problem.status, value) == (cp.OPTIMAL, pytest.approx(max(step, 0) ** 2, abs=1e-3))
+
+
+def test_a_small_time_step_is_not_taken_for_a_change_of_units():
+    steps, dt = 2000, 0.02
+    height, speed, thrust = cp.Variable(steps + 1), cp.Variable(steps + 1), cp.Variable((2, steps))
+    drift = cp.Variable(steps + 1)
+    rules = [cp.diff(speed) == dt * (thrust[0] - 9.8), cp.diff(height) == dt * speed[1:]]
+    rules += [cp.diff(drift) == dt * thrust[1], cp.norm(thrust, axis=0) <= 16, height >= 0]
+    rules += [height[0] == 1500, speed[0] == -60, drift[0] == 20]
+    rules += [height[-1] == 0, speed[-1] == 0, drift[-1] == 0]
+    problem = cp.Problem(cp.Minimize(dt * cp.sum(cp.norm(thrust, axis=0))), rules)
+    problem.solve(solver=OURS)
+    # No landing can spend less than the change of velocity that it needs, and this one does not.
+    assert problem.value == pytest.approx(np.hypot(60 + 9.8 * 40, 20), rel=1e-5)
+    assert problem.solver_stats.extra_stats["newton_steps"] <= 20
