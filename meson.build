@@ -17,7 +17,7 @@ modules = {
     'panel', 'parallel', 'precise_ldl', 'refinement', 'solver', 'sparse', 'symbolic', 'tree',
   ],
   'model': ['iterate'],
-  'newton': ['active_set', 'primal_dual', 'schur', 'smoothed', 'system'],
+  'newton': ['active_set', 'centrality', 'primal_dual', 'schur', 'smoothed', 'system'],
   'reductions': ['equilibrate', 'propagation', 'scaling', 'substitution', 'units'],
   'solver': ['criteria', 'intervals', 'loop', 'stages', 'validation'],
   'terms': [

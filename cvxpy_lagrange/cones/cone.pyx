@@ -70,6 +70,13 @@ cdef class Cone(Projection):
         """Write the c that aims at the path at t = mu, to second order along a trial (ds, dy)."""
         return missing(self, "complement")
 
+    cdef int recentre(
+        self, const double* s, const double* y, const double* trial_s, const double* trial_y,
+        double low, double high, double* out,
+    ) except -1 nogil:
+        """Write the change of c that draws a trial point's products between `low` and `high`."""
+        return missing(self, "recentre")
+
     cdef double max_step(
         self, const double* point, const double* direction, bint dual, double limit
     ) except -1 nogil:
@@ -121,5 +128,15 @@ cdef class Cone(Projection):
         out = empty(n)
         self.complement(
             doubles(s, n), doubles(y, n), mu, doubles(ds, n), doubles(dy, n), doubles(out, n)
+        )
+        return out
+
+    def centrality_corrector(self, s, y, trial_s, trial_y, double low, double high):
+        """Return the change of c of `recentre` for arrays."""
+        cdef Py_ssize_t n = self.size
+        out = empty(n)
+        self.recentre(
+            doubles(s, n), doubles(y, n), doubles(trial_s, n), doubles(trial_y, n), low, high,
+            doubles(out, n),
         )
         return out

@@ -2,7 +2,7 @@
 """The nonnegative orthant."""
 
 from cvxpy_lagrange.linalg.arrays cimport Arena
-from cvxpy_lagrange.cones.cone cimport Cone, split
+from cvxpy_lagrange.cones.cone cimport Cone, pull_into, split
 
 # The work of a projection and of a Newton step, in about nanoseconds; tools/fit_work.py fits these.
 cdef double PROJECT_ROW = 0.3, NEWTON_ROW = 8
@@ -60,6 +60,15 @@ cdef class Nonnegative(Cone):
         cdef Py_ssize_t i
         for i in range(self.size):
             out[i] = (mu - ds[i] * dy[i]) / y[i] - s[i]
+        return 0
+
+    cdef int recentre(
+        self, const double* s, const double* y, const double* trial_s, const double* trial_y,
+        double low, double high, double* out,
+    ) except -1 nogil:
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            out[i] = pull_into(trial_s[i] * trial_y[i], low, high) / y[i]
         return 0
 
     cdef double max_step(

@@ -80,6 +80,18 @@ cdef class Product(Cone):
             (<Cone>self._part[k]).complement(s + at, y + at, mu, ds + at, dy + at, out + at)
         return 0
 
+    cdef int recentre(
+        self, const double* s, const double* y, const double* trial_s, const double* trial_y,
+        double low, double high, double* out,
+    ) except -1 nogil:
+        cdef int k, at
+        for k in range(self.count):
+            at = self.first[k]
+            (<Cone>self._part[k]).recentre(
+                s + at, y + at, trial_s + at, trial_y + at, low, high, out + at
+            )
+        return 0
+
     cdef double max_step(
         self, const double* point, const double* direction, bint dual, double limit
     ) except -1 nogil:

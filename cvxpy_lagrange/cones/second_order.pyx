@@ -1,11 +1,12 @@
 # cython: cdivision=True
 """Second-order cones {(t, x): ‖x‖ ≤ t}, with Nesterov and Todd's scaling W = η²(2wwᵀ - J)."""
 
+cimport cython
 from libc.math cimport sqrt
 
 from cvxpy_lagrange.linalg.arrays cimport Arena, ints
 from cvxpy_lagrange.linalg.vectors cimport clear, copy, dot
-from cvxpy_lagrange.cones.cone cimport Cone, split
+from cvxpy_lagrange.cones.cone cimport Cone, pull_into, split
 
 import numpy as np
 
@@ -37,6 +38,7 @@ cdef inline void root_times(
         out[i] = eta * (v[i] + weight * w[i])
 
 
+@cython.final
 cdef class SecondOrder(Cone):
     cdef object _sizes
     cdef int* _length
@@ -57,7 +59,7 @@ cdef class SecondOrder(Cone):
         self._memory, self.extra = Arena(), 0
         self._w, self._eta = self._memory.doubles(self.size), self._memory.doubles(self.degree)
         self._determinant = self._memory.doubles(self.degree)
-        self._scratch = self._memory.doubles(3 * <Py_ssize_t>self._sizes.max())
+        self._scratch = self._memory.doubles(2 * <Py_ssize_t>self._sizes.max())
         rows, cols = np.empty((2, 2 * <Py_ssize_t>self.size), np.int32)
         cdef int* row = ints(rows, len(rows))
         cdef int* col = ints(cols, len(cols))
@@ -173,6 +175,34 @@ cdef class SecondOrder(Cone):
             w, dy, out = w + n, dy + n, out + n
         return 0
 
+    cdef inline void _unscale(
+        self, Py_ssize_t k, const double* w, const double* y, double* out
+    ) noexcept nogil:
+        """out = W^½ z in cone k, where λ∘z is the start of the scratch and λ = W^½ y."""
+        cdef Py_ssize_t i, n = self._length[k]
+        cdef double* z = self._scratch
+        cdef double* point = z + n
+        root_times(n, w, self._eta[k], 1, y, point)
+        cdef double inverse = 1 / point[0]
+        z[0] = (point[0] * z[0] - dot(n - 1, point + 1, z + 1)) / self._determinant[k]
+        for i in range(1, n):
+            z[i] = (z[i] - z[0] * point[i]) * inverse
+        root_times(n, w, self._eta[k], 1, z, out)
+
+    cdef inline void _multiply_scaled(
+        self, Py_ssize_t k, const double* w, const double* s, const double* y
+    ) noexcept nogil:
+        """Write (W^-½ s)∘(W^½ y) of cone k to the start of the scratch."""
+        cdef Py_ssize_t i, n = self._length[k]
+        cdef double* z = self._scratch
+        cdef double* a = z + n
+        root_times(n, w, 1 / self._eta[k], -1, s, a)
+        root_times(n, w, self._eta[k], 1, y, z)
+        cdef double head = dot(n, a, z)
+        for i in range(1, n):
+            z[i] = a[0] * z[i] + z[0] * a[i]
+        z[0] = head
+
     cdef int complement(
         self, const double* s, const double* y, double mu, const double* ds, const double* dy,
         double* out,
@@ -180,26 +210,38 @@ cdef class SecondOrder(Cone):
         """c = W^½ z - s, where λ∘z = mu·e - (W^-½ ds)∘(W^½ dy) and λ = W^½ y."""
         cdef Py_ssize_t k, i, n
         cdef double* w = self._w
-        cdef double* z = self._scratch
-        cdef double* a
-        cdef double* point
-        cdef double head, inverse
         for k in range(self.degree):
             n = self._length[k]
-            a, point = z + n, z + 2 * n
-            root_times(n, w, 1 / self._eta[k], -1, ds, a)
-            root_times(n, w, self._eta[k], 1, dy, z)
-            root_times(n, w, self._eta[k], 1, y, point)
-            head, inverse = mu - dot(n, a, z), 1 / point[0]
-            for i in range(1, n):
-                z[i] = -(a[0] * z[i] + z[0] * a[i])
-            z[0] = (point[0] * head - dot(n - 1, point + 1, z + 1)) / self._determinant[k]
-            for i in range(1, n):
-                z[i] = (z[i] - z[0] * point[i]) * inverse
-            root_times(n, w, self._eta[k], 1, z, out)
+            self._multiply_scaled(k, w, ds, dy)
+            self._scratch[0] -= mu
+            self._unscale(k, w, y, out)
             for i in range(n):
-                out[i] -= s[i]
+                out[i] = -out[i] - s[i]
             w, s, y, ds, dy, out = w + n, s + n, y + n, ds + n, dy + n, out + n
+        return 0
+
+    cdef int recentre(
+        self, const double* s, const double* y, const double* trial_s, const double* trial_y,
+        double low, double high, double* out,
+    ) except -1 nogil:
+        """The products are the two eigenvalues of (W^-½ trial_s)∘(W^½ trial_y)."""
+        cdef Py_ssize_t k, i, n
+        cdef double* w = self._w
+        cdef double* z = self._scratch
+        cdef double norm, up, down
+        for k in range(self.degree):
+            n = self._length[k]
+            self._multiply_scaled(k, w, trial_s, trial_y)
+            norm = tail_norm(n, z)
+            up, down = pull_into(z[0] + norm, low, high), pull_into(z[0] - norm, low, high)
+            if up or down:
+                z[0], norm = (up + down) / 2, (up - down) / (2 * norm + 1e-300)
+                for i in range(1, n):
+                    z[i] *= norm
+                self._unscale(k, w, y, out)
+            else:
+                clear(n, out)
+            w, y, trial_s, trial_y, out = w + n, y + n, trial_s + n, trial_y + n, out + n
         return 0
 
     cdef double max_step(

@@ -7,6 +7,7 @@ Programming 194, 2022), written for the dual cone's barrier.
 
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
+from cvxpy_lagrange.cones.cone cimport pull_into
 from cvxpy_lagrange.linalg.arrays cimport Arena
 from cvxpy_lagrange.linalg.vectors cimport mix, peak
 
@@ -17,6 +18,8 @@ cdef double ON_PATH = 1e-8
 # Each trial step is this much shorter than the last.
 cdef double BACKTRACK = 0.9
 cdef double SHORTEST_STEP = 1e-9
+# A corrector raises the product of a cone that the trial point has left by this share at least.
+cdef double OUTSIDE_PULL = 0.5
 # Newton's method in `smooth`. It starts inside by more than rounding, damps a step whose decrement
 # nears 1, and converges quadratically, so a small decrement leaves only its square.
 cdef int MOST_STEPS = 200
@@ -262,6 +265,21 @@ cdef class Triples(Cone):
                     third_order -= 2 * psi.weight[i] * dy[i] * b[i] / (y[i] * y[i] * y[i])
                 out[i] = mu * self._scalings[k].shadow[i] - s[i] + third_order / 2
             s, y, ds, dy, out = s + 3, y + 3, ds + 3, dy + 3, out + 3
+        return 0
+
+    cdef int recentre(
+        self, const double* s, const double* y, const double* trial_s, const double* trial_y,
+        double low, double high, double* out,
+    ) except -1 nogil:
+        """A cone has one product, the mean of its three, and is drawn along its shadow."""
+        cdef double pull
+        cdef int k
+        for k in range(self.count):
+            pull = pull_into(inner(trial_s, trial_y) / 3, low, high)
+            if not (self.holds(k, trial_s, False) and self.holds(k, trial_y, True)):
+                pull = max(pull, OUTSIDE_PULL * inner(s, y) / 3)
+            mix(3, pull, self._scalings[k].shadow, 0, s, out)
+            s, y, trial_s, trial_y, out = s + 3, y + 3, trial_s + 3, trial_y + 3, out + 3
         return 0
 
     cdef double max_step(

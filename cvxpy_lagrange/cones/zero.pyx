@@ -41,6 +41,13 @@ cdef class Zero(Cone):
         clear(self.size, out)
         return 0
 
+    cdef int recentre(
+        self, const double* s, const double* y, const double* trial_s, const double* trial_y,
+        double low, double high, double* out,
+    ) except -1 nogil:
+        clear(self.size, out)
+        return 0
+
     cdef double max_step(
         self, const double* point, const double* direction, bint dual, double limit
     ) except -1 nogil:

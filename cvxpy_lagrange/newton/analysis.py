@@ -31,6 +31,8 @@ SOLVES_PER_STEP = 3
 ORDERING_STEPS, LEAST_ORDERING = 4, 1e6
 # A step's work outside the factor: its Python, its products with the data, and for each row.
 STEP_OVERHEAD, PRODUCTS_PER_STEP, WORK_PER_ROW = 1.2e4, 2.5, 12
+# A corrector repeats this share of that work, besides a solve.
+CORRECTOR_SHARE = 0.15
 # The work of placing one entry of a Schur complement in the factor.
 WORK_PER_ENTRY = 8
 # In CG steps: the least that a factorisation costs, if CG was chosen over it.
@@ -142,6 +144,14 @@ class KKTAnalysis:
                 self.P, self.A, self.At, self.cone, self._kept, self._schur, solver
             )
         return self._system
+
+    def corrector_share(self, system: KKTSystem) -> float | None:
+        """Return a centrality corrector's share of a step's work; None if a cone has none."""
+        if self._semidefinite:
+            return None
+        solver = system.solver
+        step = self._other_work + solver.factor_work + SOLVES_PER_STEP * solver.solve_work
+        return (solver.solve_work + CORRECTOR_SHARE * self._other_work) / step
 
     def active_set(self) -> ActiveSet | None:
         """Return what lets polishes share a factor, which only polyhedral cones allow."""

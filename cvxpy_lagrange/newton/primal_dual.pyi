@@ -13,5 +13,6 @@ class PrimalDual:
         homogeneous: bool,
         polyhedral: bool,
         precise: bool = False,
+        corrector_share: float | None = None,
     ) -> None: ...
     def step(self, primal_need: float, dual_need: float) -> bool: ...

@@ -5,11 +5,12 @@ The subproblem is centred at the current point, so its proximal terms appear onl
 The smoothing t falls at each step by Mehrotra's rule.
 """
 
-from libc.math cimport fabs, isfinite
+from libc.math cimport INFINITY, fabs, isfinite
 
 from cvxpy_lagrange.linalg.arrays cimport Arena
 from cvxpy_lagrange.linalg.vectors cimport axpy, dot, mix, peak
 from cvxpy_lagrange.model.iterate cimport Iterate
+from cvxpy_lagrange.newton.centrality cimport Correctors, Lengths
 from cvxpy_lagrange.newton.system cimport Direction, KKTSystem
 from cvxpy_lagrange.cones.cone cimport Cone
 
@@ -29,6 +30,8 @@ cdef int REFINEMENTS = 6
 cdef double FORCING = 0.01
 # A direction that misses that bound by this factor would undo earlier steps; it is found again.
 cdef double MOST_MISS = 1e3
+# Where correctors can restore centrality, a step aims to leave at most this share of the products.
+cdef double MOST_CENTRING = 0.1
 # A corrected step this short is tried again without the second-order term, which may mislead.
 cdef double SHORT_STEP = 0.1
 cdef double RETRY_CENTRING = 0.5  # at least; a short step is a sign of being far from the path
@@ -55,26 +58,29 @@ cdef class PrimalDual:
     Moves `point`, whose s and y must be interior and whose residuals are kept current.
 
     If `homogeneous`, the point may also be rescaled, as in the self-dual embedding; then a problem
-    with no solution sends it to infinity along a certificate.
+    with no solution sends it to infinity along a certificate. Otherwise there are centrality
+    correctors, if `corrector_share` says what share of a step's work one costs.
     """
 
     cdef Arena _memory
     cdef KKTSystem _system
     cdef Cone _cone
     cdef Iterate _point
+    cdef Correctors _correctors
     cdef bint _homogeneous, _separate_lengths
     cdef double _least_share, _most_share, _least_proximal, _fall
     cdef double delta, mu, centring, miss
     cdef readonly double sigma, length, primal_room
     cdef readonly int repaired
     cdef double _kappa, _d_kappa, _d_scale, _scale_slope, _rescaling_miss
-    cdef double _primal_length, _dual_length
+    cdef Lengths _room
     cdef Direction _d, _rescaling
     cdef double* _c
     cdef double* _zeros
 
     def __init__(
-        self, KKTSystem system, Iterate point, bint homogeneous, bint polyhedral, bint precise=False
+        self, KKTSystem system, Iterate point, bint homogeneous, bint polyhedral,
+        bint precise=False, corrector_share=None,
     ):
         self._memory, self._system, self._cone, self._point = Arena(), system, system.cone, point
         # With a quadratic, steps of two lengths would spoil the dual residual.
@@ -90,6 +96,10 @@ cdef class PrimalDual:
         if homogeneous:
             self._rescaling = system.new_direction(self._memory)
             self._kappa = point.complementarity / self._cone.degree if self._cone.degree else 1
+        elif corrector_share is not None and self._cone.degree:
+            self._correctors = Correctors(
+                system, point, self._separate_lengths, 1 / self._least_share, corrector_share
+            )
 
     cdef void _aim_at_zero(self, double times) noexcept nogil:
         cdef Py_ssize_t at = self._system.first_eliminated
@@ -130,20 +140,20 @@ cdef class PrimalDual:
             self._d_kappa = kappa_target - self._kappa * (1 + self._d_scale)
             axpy(self._point.n + 2 * self._point.m, self._d_scale, self._rescaling.x, d.x)
             limit = 1 / max(self._least_share, -self._d_scale, -self._d_kappa / self._kappa)
-        self._primal_length = self._cone.max_step(self._point._s, d.s, False, limit)
-        self.primal_room = self._primal_length
+        self._room.primal = self._cone.max_step(self._point._s, d.s, False, limit)
+        self.primal_room = self._room.primal
         if self._separate_lengths:
-            self._dual_length = self._cone.max_step(self._point._y, d.y, True, limit)
+            self._room.dual = self._cone.max_step(self._point._y, d.y, True, limit)
         else:
-            self._dual_length = self._cone.max_step(self._point._y, d.y, True, self._primal_length)
-            self._primal_length = self._dual_length
-        self.length = min(self._primal_length, self._dual_length)
+            self._room.dual = self._cone.max_step(self._point._y, d.y, True, self._room.primal)
+            self._room.primal = self._room.dual
+        self.length = min(self._room.primal, self._room.dual)
         return 0
 
     cdef double _predicted_share(self) noexcept nogil:
         """Return the share of the complementarity that the direction would leave."""
         cdef Py_ssize_t m = self._point.m
-        cdef double p = min(self._primal_length, 1), d = min(self._dual_length, 1)
+        cdef double p = min(self._room.primal, 1), d = min(self._room.dual, 1)
         cdef double left = self._point.complementarity + p * d * dot(m, self._d.s, self._d.y)
         left += p * dot(m, self._d.s, self._point._y) + d * dot(m, self._point._s, self._d.y)
         left += (1 + p * self._d_scale) * (self._kappa + p * self._d_kappa)
@@ -164,7 +174,7 @@ cdef class PrimalDual:
         cdef Py_ssize_t n = self._point.n, m = self._point.m
         cdef double share = self._least_share
         share += (self._most_share - self._least_share) * min(self.length, 1)
-        cdef double p = min(share * self._primal_length, 1), d = min(share * self._dual_length, 1)
+        cdef double p = min(share * self._room.primal, 1), d = min(share * self._room.dual, 1)
         cdef double scale = 1 / (1 + p * self._d_scale)
         if not (isfinite(scale * dot(n + 2 * m, self._d.x, self._d.x)) and max(p, d) > 0):
             return 0
@@ -206,12 +216,16 @@ cdef class PrimalDual:
         if has_barrier:
             predicted, self.centring = self.length, self._predicted_share()
             self.centring = self.centring * self.centring * self.centring
+            if self._correctors is not None:
+                self.centring = min(self.centring, MOST_CENTRING)
             self._system.steps = REFINEMENTS
             self._correct(True)
             if self.length < min(SHORT_STEP, predicted):
                 self.centring = max(self.centring, RETRY_CENTRING)
                 self._correct(False)
         self.miss = max(self._system.miss, fabs(self._d_scale) * self._rescaling_miss)
+        if not isfinite(dot(self._point.n + 2 * self._point.m, self._d.x, self._d.x)):
+            self.miss = INFINITY
         return 0
 
     cdef int _step(self, double primal_need, double dual_need) except -1 nogil:
@@ -227,6 +241,9 @@ cdef class PrimalDual:
             self.delta = min(RETRY_RISE * self.delta, MOST_PROXIMAL)
             self._solve()
         self._adapt_proximal_terms()
+        if self._correctors is not None:
+            self._correctors.lengthen(self._d, &self._room, self.centring * self.mu)
+            self.length = min(self._room.primal, self._room.dual)
         return self._move()
 
     def step(self, double primal_need, double dual_need):

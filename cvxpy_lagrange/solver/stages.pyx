@@ -66,7 +66,9 @@ cdef class InteriorPoint(Stage):
         else:
             iterate.load_centre()
         iterate.assess()
-        self._method = PrimalDual(system, iterate, homogeneous, kkt.polyhedral, precise)
+        self._method = PrimalDual(
+            system, iterate, homogeneous, kkt.polyhedral, precise, kkt.corrector_share(system)
+        )
         self.step, self.steps, self.is_newton = Step(), 1, True
         self.step.system = system
 

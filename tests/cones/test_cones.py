@@ -240,6 +240,18 @@ def test_the_corrector_follows_the_path_to_second_order(rng, cone):
     np.testing.assert_allclose(corrector(0, *first), bent, atol=1e-3, rtol=1e-2)
 
 
+@pytest.mark.parametrize("cone", [c for c in CONES[1:] if c[0] != "psd"], ids=str)
+@seeded(0.1)
+def test_a_centrality_corrector_aims_at_the_nearer_edge_of_its_band(rng, cone):
+    """On the path every product is t, so it must equal the plain corrector for that edge."""
+    kernel, t = compiled(*cone, 3), 0.5
+    s, y = kernel.smoothed(rng.normal(size=kernel.size), t)
+    kernel.linearise_at(s, y, 0)
+    for low, high, edge in (0.1, 1, t), (2, 3, 2), (0.1, 0.4, 0.4), (0.01, 0.1, t - 0.1):
+        found = kernel.centrality_corrector(s, y, s, y, low, high)
+        np.testing.assert_allclose(found, kernel.corrector(s, y, edge, 0 * s, 0 * y), atol=1e-3)
+
+
 def test_a_method_that_a_cone_lacks_is_an_error():
     with pytest.raises(TypeError, match="abstract"):
         Cone()

@@ -61,13 +61,14 @@ def test_the_schur_complement(rng, on_path):
     np.testing.assert_allclose(found + found.T + np.diag(diagonal), expected, atol=1e-10 * scale)
 
 
-def newton(planted, homogeneous, start=None):
+def newton(planted, homogeneous, start=None, corrector_share=None):
     problem = conic_problem(planted.data())
     cone = product_of(problem.cones, Deadline())
     plan = KKTAnalysis(problem.P, problem.A, problem.At, cone, None, Deadline())
     point = Residuals(problem, cone, Settings(1e-9, 1e-9))
     point.load(*start) if start else point.load_centre()
-    return PrimalDual(plan.system(), point, homogeneous, plan.polyhedral), point
+    method = PrimalDual(plan.system(), point, homogeneous, plan.polyhedral, False, corrector_share)
+    return method, point
 
 
 @seeded()
@@ -111,6 +112,25 @@ def test_steps_from_the_centre_stay_interior_and_converge_quickly(homogeneous):
             assert within(planted.cones, point.y, 1e-9, dual=True)
         counts.append(count if point.error <= 1e3 else 50)
     assert np.mean(counts) <= 8 and max(counts) <= 20
+
+
+def test_correctors_lengthen_steps_and_still_remove_that_share_of_the_residuals():
+    lengths = []
+    for rng in map(np.random.default_rng, range(30)):
+        A = rng.normal(size=(60, 20))
+        x, (s, y) = rng.normal(size=20), 10 ** rng.uniform(-1, 1, (2, 60))
+        cones, q, b = [("nonneg", None, 1)] * 60, -A.T @ rng.random(60), rng.random(60)
+        found = []
+        for share in 0.0, 1e9:
+            method, point = newton(Planted("", cones, np.eye(20), q, A, b), False, (x, s, y), share)
+            before = np.r_[A @ x + s - b, x + q + A.T @ y]
+            assert method.step(1e-12, 1e-12) and min(*point.s, *point.y) > 0
+            after = np.r_[A @ point.x + point.s - b, point.x + q + A.T @ point.y]
+            np.testing.assert_allclose(after, (1 - method.length) * before, atol=0.01, rtol=0.05)
+            found.append(method.length)
+        lengths.append(found)
+    corrected, plain = np.transpose(lengths)
+    assert (corrected >= plain).all() and corrected.mean() > 1.2 * plain.mean()
 
 
 @seeded()
