@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 
 from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.dissection import dissection_order
 from cvxpy_lagrange.linalg.graph import Graph
 from cvxpy_lagrange.linalg.ordering import elimination_order
 from cvxpy_lagrange.linalg.symbolic import SymbolicFactor
@@ -13,31 +14,69 @@ from cvxpy_lagrange.linalg.types import Indices
 
 # A solve has one pattern for each phase, and one for the precise factor.
 REMEMBERED = 3
+# A dissection may cost as much as so many factorisations. It often halves them, and 20 may follow.
+DISSECTION_FACTORISATIONS = 4
+# It is looked at only with this much fill, and if a factorisation costs this much: in all, and for
+# each node and entry.
+LEAST_FILL, LEAST_WORK, LEAST_WORK_EACH = 3, 4e6, 40
+
+
+class Analysis:
+    """One pattern, with the predicted work and memory of its factor in the greedy order."""
+
+    def __init__(self, rows: Indices, cols: Indices, greedy: EliminationTree) -> None:
+        self.rows, self.cols = rows, cols
+        self._greedy: EliminationTree | None = greedy
+        self._best = best = SymbolicFactor(greedy)
+        self.size, self.bytes = best.size, best.bytes
+        self.factor_work, self.solve_work = best.factor_work, best.solve_work
+
+    @property
+    def is_built(self) -> bool:
+        return self._best.is_built
+
+    def symbolic(self, deadline: Deadline) -> SymbolicFactor:
+        """Return the symbolic factor to use, which is a nested dissection's if that is cheaper."""
+        if (greedy := self._greedy) and self._may_gain(greedy):
+            budget = DISSECTION_FACTORISATIONS * self.factor_work
+            deadline.check()
+            order = dissection_order(greedy, self.rows, self.cols, budget)
+            deadline.check()
+            if order is not None:
+                other = SymbolicFactor(EliminationTree(greedy.graph, order))
+                if other.factor_work < self.factor_work and other.bytes <= self.bytes:
+                    self._best = other
+        self._greedy = None
+        return self._best
+
+    def _may_gain(self, greedy: EliminationTree) -> bool:
+        least_work = max(LEAST_WORK, LEAST_WORK_EACH * (self.size + self.rows.size))
+        return self.factor_work > least_work and greedy.nonzeros > LEAST_FILL * self.rows.size
 
 
 class Analyses:
     """Analyses patterns, and remembers the last few, so that new values cost no new ordering."""
 
     def __init__(self) -> None:
-        self._known: deque[tuple[Indices, Indices, SymbolicFactor]] = deque(maxlen=REMEMBERED)
+        self._known: deque[Analysis] = deque(maxlen=REMEMBERED)
 
     def copy(self) -> Analyses:
         """Return these for another thread. A factor changes no more once it is built."""
         other = Analyses()
-        other._known.extend(known for known in self._known if known[2].is_built)
+        other._known.extend(known for known in self._known if known.is_built)
         return other
 
     def of(
         self, size: int, rows: Indices, cols: Indices, budget: float, deadline: Deadline
-    ) -> SymbolicFactor | None:
-        """Return the symbolic factor for these off-diagonal entries; None if over the budget."""
-        for known_rows, known_cols, symbolic in self._known:
-            is_alike = (symbolic.size, symbolic.entries) == (size, rows.size)
-            if is_alike and (known_rows == rows).all() and (known_cols == cols).all():
-                return symbolic
+    ) -> Analysis | None:
+        """Return the analysis of these off-diagonal entries; None if over the budget."""
+        for known in self._known:
+            is_alike = (known.size, known.rows.size) == (size, rows.size)
+            if is_alike and (known.rows == rows).all() and (known.cols == cols).all():
+                return known
         graph = Graph(size, rows, cols)
         deadline.check()
         if (order := elimination_order(graph, budget, deadline)) is None:
             return None
-        self._known.append((rows, cols, symbolic := SymbolicFactor(EliminationTree(graph, order))))
-        return symbolic
+        self._known.append(analysis := Analysis(rows, cols, EliminationTree(graph, order)))
+        return analysis

@@ -50,17 +50,17 @@ def saddle_solver(
     folding = Folding(A, A.rows)
     rows, cols, values = off_diagonals(P, A, folding.kept)
     allowed = math.inf if choice == "direct" else budget
-    symbolic = (analyses or Analyses()).of(size - folding.removed, rows, cols, allowed, deadline)
-    if symbolic is not None and choice == "direct":
-        memory.require(symbolic.bytes, "the factorisation", 'Try linear_solver="cg".')
+    analysis = (analyses or Analyses()).of(size - folding.removed, rows, cols, allowed, deadline)
+    if analysis is not None and choice == "direct":
+        memory.require(analysis.bytes, "the factorisation", 'Try linear_solver="cg".')
     elif (
-        symbolic is None
-        or symbolic.factor_work + symbolic.solve_work * TYPICAL_SOLVES / TYPICAL_FACTORISATIONS
+        analysis is None
+        or analysis.factor_work + analysis.solve_work * TYPICAL_SOLVES / TYPICAL_FACTORISATIONS
         > budget
-        or not memory.fits(symbolic.bytes)
+        or not memory.fits(analysis.bytes)
     ):
         return ConjugateGradient(P, A, At, deadline)
-    return FoldedLDL(symbolic, values, deadline, folding)
+    return FoldedLDL(analysis.symbolic(deadline), values, deadline, folding)
 
 
 def is_semidefinite(P: Matrix, allowance: float, deadline: Deadline) -> bool:

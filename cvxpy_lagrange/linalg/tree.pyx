@@ -1,6 +1,6 @@
 """The elimination tree and column counts: what a factor will cost, before any is spent."""
 
-from cvxpy_lagrange.linalg.arrays cimport ints
+from cvxpy_lagrange.linalg.arrays cimport empty_ints, ints
 
 
 cdef inline int root_of(int* ancestor, int i) noexcept nogil:
@@ -36,6 +36,21 @@ cdef class EliminationTree:
         self._postorder(self.below)
         for k in range(n):
             self.nonzeros += self.below[k]
+
+    def short_subtrees(self, int longest):
+        """Return, in order, the nodes at and beneath which no column is longer than this."""
+        cdef Arena scratch = Arena()
+        cdef int* is_long = scratch.ints(self.graph.size)
+        nodes = empty_ints(self.graph.size)
+        cdef int* chosen = ints(nodes, self.graph.size)
+        cdef int i, k, count = 0
+        for k in range(self.graph.size):
+            i = self.order[k]
+            if not is_long[i] and self.below[i] <= longest:
+                chosen[count], count = i, count + 1
+            elif self.parent[i] >= 0:
+                is_long[self.parent[i]] = True
+        return nodes[:count]
 
     cdef void _link(self, int* position, int* ancestor) noexcept nogil:
         cdef int i, k, p, root

@@ -11,7 +11,7 @@ from cvxpy_lagrange.cones.product import Product
 from cvxpy_lagrange.cones.semidefinite import Semidefinite
 from cvxpy_lagrange.cones.zero import Zero
 from cvxpy_lagrange.linalg import memory
-from cvxpy_lagrange.linalg.analysis import Analyses
+from cvxpy_lagrange.linalg.analysis import Analyses, Analysis
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.folding import FoldedLDL, Folding
 from cvxpy_lagrange.linalg.graph import off_diagonals
@@ -19,7 +19,6 @@ from cvxpy_lagrange.linalg.ldl import LDL
 from cvxpy_lagrange.linalg.precise_ldl import PreciseLDL, predicted_work
 from cvxpy_lagrange.linalg.solver import LinearSolver
 from cvxpy_lagrange.linalg.sparse import MAX_ENTRIES, Matrix
-from cvxpy_lagrange.linalg.symbolic import SymbolicFactor
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.newton.active_set import ActiveSet
 from cvxpy_lagrange.newton.schur import Schur
@@ -66,7 +65,7 @@ class KKTAnalysis:
         self.shared = solver if self.polyhedral and isinstance(solver, LDL) else None
         self._kept = cone
         self._schur: Schur | None = None
-        self._symbolic: SymbolicFactor | None = None
+        self._analysis: Analysis | None = None
         self._active_set: ActiveSet | None = None
         self._system: KKTSystem | None = None
         self._other_work = STEP_OVERHEAD + cone.newton_work
@@ -83,7 +82,7 @@ class KKTAnalysis:
         """Return whether one step costs at most the budget, and its system fits in memory."""
         if self.step_work <= budget and self._semidefinite and not self._schur:
             self._eliminate(self._semidefinite)
-        if self.step_work <= budget and not (self.shared or self._symbolic):
+        if self.step_work <= budget and not (self.shared or self._analysis):
             self._analyse(budget)
         return self.step_work <= budget
 
@@ -99,7 +98,7 @@ class KKTAnalysis:
         if entries > MAX_ENTRIES or not memory.fits(BYTES_PER_ENTRY * entries):
             self.step_work = math.inf
 
-    def _entries(self, folding: Folding, budget: float) -> tuple[SymbolicFactor | None, Vector]:
+    def _entries(self, folding: Folding, budget: float) -> tuple[Analysis | None, Vector]:
         """Return the symbolic factor, unless it is over the budget, and the values to go in it."""
         # The rows that fold come first, so the others' nodes all move up alike.
         first = self.A.cols - folding.removed
@@ -118,15 +117,15 @@ class KKTAnalysis:
     def _analyse(self, budget: float) -> None:
         flat_rows = sum(part.size for part in self.cone.parts if isinstance(part, POLYHEDRAL))
         self._folding = Folding(self.A, flat_rows)
-        symbolic, values = self._entries(self._folding, ORDERING_STEPS * budget + LEAST_ORDERING)
-        if symbolic is None:
+        analysis, values = self._entries(self._folding, ORDERING_STEPS * budget + LEAST_ORDERING)
+        if analysis is None:
             self.step_work = ORDERING_STEPS * budget
-        elif not memory.fits(symbolic.bytes):
+        elif not memory.fits(analysis.bytes):
             self.step_work = math.inf
         else:
-            self._symbolic, self._values = symbolic, values
-            self.step_work = self._other_work + symbolic.factor_work
-            self.step_work += SOLVES_PER_STEP * symbolic.solve_work
+            self._analysis, self._values = analysis, values
+            self.step_work = self._other_work + analysis.factor_work
+            self.step_work += SOLVES_PER_STEP * analysis.solve_work
 
     def system(self) -> KKTSystem:
         if self._system is None:
@@ -137,8 +136,9 @@ class KKTAnalysis:
             if self._semidefinite:
                 self._semidefinite.prepare(0, 0)
             solver = self.shared
-            if self._symbolic:
-                solver = FoldedLDL(self._symbolic, self._values, self._deadline, self._folding)
+            if self._analysis:
+                symbolic = self._analysis.symbolic(self._deadline)
+                solver = FoldedLDL(symbolic, self._values, self._deadline, self._folding)
             assert solver
             self._system = KKTSystem(
                 self.P, self.A, self.At, self.cone, self._kept, self._schur, solver
@@ -168,9 +168,9 @@ class KKTAnalysis:
 
     def precise_system(self) -> KKTSystem:
         """Return Newton's system with a factor in twice the precision, which folding would lose."""
-        symbolic, values = self._entries(Folding(self.A, 0), math.inf)
-        assert symbolic
-        solver = PreciseLDL(symbolic, values, self._deadline)
+        analysis, values = self._entries(Folding(self.A, 0), math.inf)
+        assert analysis
+        solver = PreciseLDL(analysis.symbolic(self._deadline), values, self._deadline)
         return KKTSystem(self.P, self.A, self.At, self.cone, self._kept, self._schur, solver)
 
     def _size(self) -> str:
