@@ -71,15 +71,13 @@ cdef tuple equilibrating_scales(problem, Deadline deadline):
         units.discount_noise()
         rows, columns, cost, spread = units.scales()
     plain = full(A.rows, 1), full(A.cols, 1)
-    ruiz(P, A, flat, sizes, *plain, 1.0)
-    deadline.check()
-    if spread <= ORDINARY_SPREAD:
-        return plain
+    if spread <= ORDINARY_SPREAD or (
+        unevenness(problem, (rows, columns)) > MISLED_FIT * unevenness(problem, plain)
+    ):
+        (rows, columns), cost = plain, 1.0
     ruiz(P, A, flat, sizes, rows, columns, cost)
     deadline.check()
-    fitted = rows, columns
-    is_misled = unevenness(problem, fitted) > MISLED_FIT * unevenness(problem, plain)
-    return plain if is_misled else fitted
+    return rows, columns
 
 
 cdef double solution_size(cones, scaled_b, double slope, double curvature) except? -1:
