@@ -18,7 +18,7 @@ modules = {
   ],
   'model': ['iterate'],
   'newton': ['active_set', 'centrality', 'primal_dual', 'schur', 'smoothed', 'system'],
-  'reductions': ['equilibrate', 'propagation', 'scaling', 'substitution', 'units'],
+  'reductions': ['equilibrate', 'fixing', 'propagation', 'scaling', 'substitution', 'units'],
   'solver': ['criteria', 'intervals', 'loop', 'stages', 'validation'],
   'terms': [
     'box', 'entropy', 'hinge', 'largest', 'logistic', 'monomial', 'norm', 'nuclear', 'search',

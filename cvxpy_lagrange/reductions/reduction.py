@@ -2,7 +2,24 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.problem import ConicProblem, Point
+
+
+def others(size: int, removed: Indices) -> Indices:
+    """Return the numbers under `size` that are not removed."""
+    kept = np.ones(size, bool)
+    kept[removed] = False
+    return np.flatnonzero(kept).astype(np.int32)
+
+
+def spread(values: Vector, places: Indices, size: int) -> Vector:
+    """Return a vector with the values at those places, and zeros elsewhere."""
+    out = np.zeros(size)
+    out[places] = values
+    return out
 
 
 class Reduction:

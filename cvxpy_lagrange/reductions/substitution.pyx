@@ -1,5 +1,5 @@
 # cython: cdivision=True
-"""Finding what presolve can remove. The loops are here; the algebra is in presolve.py."""
+"""Finding what presolve can remove. The algebra is in rows.py and columns.py."""
 
 from libc.math cimport fabs
 from libc.stdint cimport uint64_t
@@ -24,6 +24,13 @@ cdef enum:
     ELIMINATED = 2
 
 
+cdef inline bint causes_fill(double length, double uses, int in_P) noexcept nogil:
+    """Whether putting a row's other variables in place of one would leave more entries."""
+    if in_P > 1:
+        return True
+    return (uses - 1) * (length - 1) + in_P * (length - 1) ** 2 > uses + length - 1 + in_P
+
+
 cdef int pivot_of(Matrix P, Matrix A, Matrix At, int row, int* state) noexcept nogil:
     """Return the entry whose variable this equality can define without fill, or -1."""
     cdef int p, j, uses, best = -1, fewest = 0, length = A.start[row + 1] - A.start[row]
@@ -37,7 +44,7 @@ cdef int pivot_of(Matrix P, Matrix A, Matrix At, int row, int* state) noexcept n
         uses = At.start[j + 1] - At.start[j]
         if state[j] != FREE or fabs(A.value[p]) < LEAST_PIVOT * largest:
             continue
-        if length > 2 and (uses > 2 or P.start[j + 1] > P.start[j]):
+        if length > 2 and causes_fill(length, uses, P.start[j + 1] - P.start[j]):
             continue
         if best < 0 or uses < fewest:
             best, fewest = p, uses

@@ -84,9 +84,15 @@ class Attempt:
         try:
             self._is_reused = bool(kept and kept[0].update(self.given, self.settings))
             if not (kept and self._is_reused):
+                may_fix = not kept or kept[0].may_fix
                 kept = None  # Frees the old factors before the new ones are made.
                 made = Workspace(
-                    self.given, self.settings, self._frame, shared.deadline, shared.analyses
+                    self.given,
+                    self.settings,
+                    self._frame,
+                    shared.deadline,
+                    shared.analyses,
+                    may_fix,
                 )
                 kept = made, Strategy()
         finally:

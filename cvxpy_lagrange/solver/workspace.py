@@ -42,7 +42,11 @@ class Frame(NamedTuple):
 
 
 class Workspace:
-    """`kkt` is None if the settings forbid Newton's method."""
+    """`kkt` is None if the settings forbid Newton's method.
+
+    Variables are fixed by their bounds only while `may_fix`, which ends once a new q or b has been
+    refused. Otherwise a Parameter could force a new ordering at every solve.
+    """
 
     def __init__(
         self,
@@ -51,15 +55,17 @@ class Workspace:
         frame: Frame,
         deadline: Deadline,
         analyses: Analyses,
+        may_fix: bool = True,
     ) -> None:
         far, boost, origin = frame
         self.far, self._key, self._deadline = far, _key_of(settings), deadline
         self.stack = stack = Stack(given)
+        self.may_fix = may_fix
         if boost:
             stack.push(boost)
         if origin is not None:
             stack.push(Shift(origin))
-        presolve(stack, settings.presolve, far)
+        presolve(stack, settings.presolve, far, may_fix)
         stack.push(Scaling(stack.reduced, deadline))
         p, choice = stack.reduced, settings.linear_solver
         self.cone = product_of(p.cones, deadline)
@@ -98,14 +104,13 @@ class Workspace:
         """Take a problem that differs only in q and b. After a refusal, this is of no more use."""
         old = self.stack.given
         self._cg_began = self.form.solver.spent if self.form.solver else 0.0
-        return (
-            self._key == _key_of(settings)
-            and old.cones == given.cones
-            and old.A.equals(given.A)
-            and old.P.equals(given.P)
-            and self.stack.update(given)
-            and self.form.update(self.stack.reduced)
-        )
+        is_alike = self._key == _key_of(settings) and old.cones == given.cones
+        if not (is_alike and old.A.equals(given.A) and old.P.equals(given.P)):
+            return False
+        if not self.stack.update(given):
+            self.may_fix = False
+            return False
+        return self.form.update(self.stack.reduced)
 
 
 def _key_of(settings: Settings) -> tuple[object, ...]:

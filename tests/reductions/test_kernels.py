@@ -34,6 +34,8 @@ def test_substitution_meets_its_equalities_and_adds_no_entry(rng):
     np.testing.assert_array_equal(T[kept], np.eye(kept.size))
     np.testing.assert_allclose(A[rows] @ T, 0, atol=1e-13)
     assert np.count_nonzero(np.delete(A, rows, axis=0) @ T) <= np.count_nonzero(A)
+    after = np.count_nonzero(np.delete(A, rows, axis=0) @ T) + np.count_nonzero(T.T @ P @ T)
+    assert after <= np.count_nonzero(A) + np.count_nonzero(P)
 
 
 @seeded()

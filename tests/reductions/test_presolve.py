@@ -107,7 +107,7 @@ def test_a_pass_after_substitution_is_confirmed_on_the_given_rows():
     x, z = cp.Variable(1000), cp.Variable(1000)
     model = cp.Problem(cp.Minimize(0), [x == z - 9, z >= 0, x <= 0, 2 * x <= 1])
     problem = conic_problem(model.get_problem_data(OURS)[0])
-    workspace = Workspace(problem, Settings(), Frame(), Deadline(), Analyses())
+    workspace = Workspace(problem, Settings(), Frame(), Deadline(), Analyses(), may_fix=False)
     for value, ending in ((-1e-5, None), (0.0, Ending.OPTIMAL)):
         v = np.repeat([value - 9, value], 1000)
         point = Point(v, np.maximum(problem.b - problem.A @ v, 0), 0 * problem.b)

@@ -82,6 +82,7 @@ def test_substituted_variables_come_back_right(definitions, share, monkeypatch):
     """The small problems reach substitution through a lowered threshold, the large ones unaided."""
     if definitions < presolve.LEAST_COUNT:
         monkeypatch.setattr(presolve, "LEAST_COUNT", 1)
+        monkeypatch.setattr(presolve, "_fix_columns", lambda _: None)
     tally, substituted, undo = Tally(), set(), presolve.Substitute.undo
     for seed, rng in seeds(share):
         monkeypatch.setattr(
