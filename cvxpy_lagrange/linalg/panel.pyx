@@ -73,13 +73,33 @@ cdef inline void subtract_column(
             out[targets[b]] -= weight * values[b - a]
 
 
+cdef inline void subtract_rank_one(
+    Py_ssize_t first, Py_ssize_t height, const double* values, double inverse, const int* targets,
+    double* out, Py_ssize_t ld,
+) noexcept nogil:
+    """Subtract a strip of one column's product, reading each of its entries only once."""
+    cdef Py_ssize_t a, b, row
+    cdef double* column[STRIP]
+    cdef double weight[STRIP]
+    cdef double value
+    for a in range(STRIP):
+        column[a], weight[a] = out + targets[first + a] * ld, values[first + a] * inverse
+    for b in range(first, height):
+        row, value = targets[b], values[b]
+        for a in range(STRIP):
+            column[a][row] -= weight[a] * value
+
+
 cdef wide subtract_by_strips(
     Columns* L, Py_ssize_t span, const int* targets, double* out, Py_ssize_t ld, double* room
 ) noexcept nogil:
     cdef Py_ssize_t a, c, first = 0, height = L.height, width = L.width, padded = height + TILE
     cdef double* product = room + STRIP * width
     if width == 1:
-        for a in range(span):
+        while targets and first + STRIP <= span:
+            subtract_rank_one(first, height, L.values, L.inverse[0], targets, out, ld)
+            first += STRIP
+        for a in range(first, span):
             subtract_column(a, height, L.values[a] * L.inverse[0], L.values + a, targets, out, ld)
         return
     while first < span:
