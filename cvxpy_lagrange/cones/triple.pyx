@@ -16,7 +16,7 @@ import numpy as np
 # Nearer than this to the path, the secant equations are rounding noise and the Hessian serves.
 cdef double ON_PATH = 1e-8
 # Each trial step is this much shorter than the last.
-cdef double BACKTRACK = 0.9
+cdef double BACKTRACK = 0.96
 cdef double SHORTEST_STEP = 1e-9
 # A corrector raises the product of a cone that the trial point has left by this share at least.
 cdef double OUTSIDE_PULL = 0.5
