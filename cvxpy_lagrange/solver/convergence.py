@@ -14,6 +14,8 @@ LEAST_FALL = 0.7
 MOST_STEPS, PATIENCE = 200, 10
 # So many plain steps that add up to less than this length are short: go on homogeneously.
 SHORT_COUNT, SHORT_TOTAL = 4, 0.4
+# So too after so many in which y diverges. The last of them often makes it a certificate.
+DIVERGING_STEPS = 2
 
 # Polish: the first steps cross bounds, and may raise the merit this much before they lower it.
 OVERSHOOT = 1e4
@@ -53,7 +55,7 @@ class InteriorPointProgress:
     """The step lengths of an interior-point stage, and the least of each shortfall."""
 
     def __init__(self, homogeneous: bool) -> None:
-        self._homogeneous, self._idle_steps = homogeneous, 0
+        self._homogeneous, self._idle_steps, self._diverging_steps = homogeneous, 0, 0
         self._lengths: list[float] = []
         self._records: dict[int, float] = {}
 
@@ -63,7 +65,8 @@ class InteriorPointProgress:
         lengths.append(length)
         if finding.withdrawn:
             self._records = {}
-        if finding.y_diverges and not self._homogeneous:
+        self._diverging_steps += finding.y_diverges
+        if self._diverging_steps == DIVERGING_STEPS and not self._homogeneous:
             return False
         if finding.error > 1 and (self._is_idle(finding) or self._has_short_steps()):
             return False
@@ -83,6 +86,7 @@ class InteriorPointProgress:
         return self._idle_steps > PATIENCE
 
 
-def polish_converges(merits: list[float]) -> bool:
+def polish_converges(merits: list[float], may_overshoot: bool = True) -> bool:
     """Whether a polish's merit, after its first two steps, halves in every two."""
-    return merits[-1] < (OVERSHOOT * merits[0] if len(merits) <= 3 else merits[-3] / 2)
+    at_first = OVERSHOOT * merits[0] if may_overshoot else merits[0]
+    return merits[-1] < (at_first if len(merits) <= 3 else merits[-3] / 2)

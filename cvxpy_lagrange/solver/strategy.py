@@ -51,6 +51,8 @@ ANDERSON_PATIENCE = 200
 TYPICAL_POLISH, LONGEST_POLISH = 5, 8
 # It seldom converges beyond this relative residual, or this many inequalities.
 POLISH_RESIDUAL, POLISH_INEQUALITIES = 0.5, 3000
+# With more rows than this in curved cones, it does not recover from a step that loses.
+OVERSHOOT_ROWS = 500
 # A last polish follows an interior-point step this long with an error this low, for so many steps.
 FINAL_LENGTH, FINAL_ERROR, FINAL_POLISH = 0.7, 3000, 3
 # The most steps of a polish whose only aim is exact zeros and bounds.
@@ -221,11 +223,12 @@ def _snap(attempt: Attempt) -> Course[None]:
 def _polish(attempt: Attempt, start: Residuals, most_steps: int) -> Course[Ending | None]:
     """Take whole Newton steps. Return None as soon as they fail to gain quickly."""
     stage = attempt.polish(start)
-    merits = [stage.merit]
+    merits, cones = [stage.merit], attempt.reduced.cones
+    may_overshoot = cones.rows - cones.flat_rows <= OVERSHOOT_ROWS
     for _ in range(most_steps):
         if ending := (yield stage).ending:
             return None if ending is Ending.STALLED else ending
         merits.append(stage.merit)
-        if not polish_converges(merits):
+        if not polish_converges(merits, may_overshoot):
             break
     return None

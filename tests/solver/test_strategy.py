@@ -81,12 +81,24 @@ CASES = {
         {"newton": True, "length": 0.05}, [FAR] * 5, [FIRST, *["interior"] * 4, "homogeneous"],
     ),
     "diverging multipliers": (
-        {"newton": True}, [FAR, FAR._replace(y_diverges=True)], [FIRST, "interior", "homogeneous"],
+        {"newton": True},
+        [FAR, *[FAR._replace(y_diverges=True)] * 2],
+        [FIRST, "interior", "interior", "homogeneous"],
     ),
     "a last polish, tried once": (
         {"newton": True, "cones": Cones(soc=[3])},
         [FAR, NEAR, FAIL, NEAR],
         [FIRST, "interior", "polish", "interior", "interior"],
+    ),
+    "a polish of a few cones that overshoots": (
+        {"newton": True, "cones": Cones(soc=[3])},
+        [FAR, NEAR, FAR],
+        [FIRST, "interior", "polish", "polish"],
+    ),
+    "a polish of many cones that does not gain at once": (
+        {"newton": True, "cones": Cones(soc=[3] * 200)},
+        [FAR, NEAR, FAR],
+        [FIRST, "interior", "polish", "interior"],
     ),
     "no polish of a PSD cone": (
         {"newton": True, "cones": Cones(psd=[3])}, [FAR, NEAR], [FIRST, "interior", "interior"],
