@@ -32,6 +32,7 @@ class Ending(Enum):
         "The residuals are within the tolerance, but the problem is so ill-conditioned that the "
         "solution may still be far away."
     )
+    UNBALANCED = "Rotated cones are far from balanced."  # never a solve's last word
     DIVERGING = (
         "The constraints are met more closely only as the point moves away without end: the "
         "problem is probably weakly infeasible, and then no certificate exists."

@@ -67,7 +67,7 @@ class Attempt:
     ) -> None:
         self.given, self.settings, self._shared = given, settings, shared
         self._frame, self.is_auxiliary = frame, is_auxiliary
-        self.used_newton = False
+        self.used_newton = self.is_first = False
         self.resume(None, None)
 
     def resume(self, start: Point | None, kept: tuple[Workspace, Strategy] | None) -> None:
@@ -162,6 +162,12 @@ class Attempt:
         """Return this attempt with its rotated cones balanced at s; None if they are already."""
         boost = Boost.balancing(self.given, s)
         return self._reframed(boost=boost) if boost else None
+
+    def asks_for_balance(self) -> bool:
+        """Whether this is a solve's first attempt, and its best point has cones to balance."""
+        if not (self.is_first and self.given.cones.soc and self.criteria.best):
+            return False
+        return self.balanced_at(self.workspace.stack.undo(self.criteria.best).s) is not None
 
     def centred_at(self, x: Vector) -> Attempt | None:
         """Return this attempt with the origin moved near x; None if it is there already."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Container
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -23,12 +24,18 @@ WORTH_RESUMING = Ending.OPTIMAL, Ending.ITERATIONS, Ending.TIME, Ending.CALLBACK
 
 def course(attempt: Attempt) -> Course[tuple[Outcome, Attempt | None]]:
     """Return the outcome, and the attempt that a re-solve should resume, if there is one."""
+    attempt.is_first = True
     outcome = yield from _make(attempt)
+    if outcome.ending is Ending.UNBALANCED:
+        outcome, attempt = yield from _rebalanced(outcome, attempt, WORTH_RESUMING)
+    if outcome.ending is Ending.UNBALANCED:
+        attempt.note("that led nowhere; starting afresh")
+        outcome = yield from _make(attempt := attempt.from_cold())
     if attempt.is_warm and outcome.ending in (*UNDECIDED, Ending.DIVERGING):
         attempt.note("the warm start led nowhere; starting afresh")
         outcome = yield from _make(attempt := attempt.from_cold())
     if outcome.ending in UNDECIDED:
-        outcome, attempt = yield from _rebalanced(outcome, attempt)
+        outcome, attempt = yield from _rebalanced(outcome, attempt, [Ending.OPTIMAL])
         outcome, attempt = yield from _recentred(outcome, attempt)
     if outcome.ending is Ending.DIVERGING and (yield from _is_feasible(attempt)):
         outcome = outcome._replace(
@@ -58,11 +65,13 @@ def _make(attempt: Attempt) -> Course[Outcome]:
         return attempt.outcome(Ending.TIME)
 
 
-def _rebalanced(outcome: Outcome, attempt: Attempt) -> Course[tuple[Outcome, Attempt]]:
-    """Solve again with the rotated cones balanced at the best point, if that decides it."""
+def _rebalanced(
+    outcome: Outcome, attempt: Attempt, accepted: Container[Ending]
+) -> Course[tuple[Outcome, Attempt]]:
+    """Solve again with the rotated cones balanced at the best point, if that ends so."""
     if balanced := attempt.balanced_at(outcome.point.s):
         attempt.note("balancing the rotated cones at the best point")
-        if (found := (yield from _make(balanced))).ending is Ending.OPTIMAL:
+        if (found := (yield from _make(balanced))).ending in accepted:
             return found, balanced
     return outcome, attempt
 

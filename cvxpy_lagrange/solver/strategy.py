@@ -47,6 +47,9 @@ PATIENCE_UNCONFIRMED = 500
 # degenerate problems, and whose steps settle on a certificate.
 ANDERSON_PATIENCE = 200
 
+# A stall under this relative residual is near enough to show how to balance rotated cones.
+BALANCING_RESIDUAL = 1
+
 # A polish from a first-order or warm point: its typical and its most steps.
 TYPICAL_POLISH, LONGEST_POLISH = 5, 8
 # It seldom converges beyond this relative residual, or this many inequalities.
@@ -164,6 +167,9 @@ def _newton(attempt: Attempt, start: Residuals, finding: Finding) -> Course[Endi
     if ending is Ending.OPTIMAL and stage.lacks_precision:
         again = yield from _precise(attempt)
         return again or (ending if attempt.criteria.best_error <= 1 else None)
+    is_near = attempt.criteria.best_error * attempt.settings.eps_rel < BALANCING_RESIDUAL
+    if not ending and is_near and attempt.asks_for_balance():
+        return Ending.UNBALANCED
     if not (ending or attempt.criteria.unconfirmed is Ending.ILL_CONDITIONED):
         attempt.note("continuing in the homogeneous form")
         stage = attempt.interior_point(stage.iterate.point(), homogeneous=True)

@@ -25,6 +25,7 @@ def attempt(
         return Fake(name=name, iterate=Fake(point=lambda: name), **fields)
 
     snaps, trades = iter(options.pop("snaps", ())), iter(options.pop("trades", ()))
+    is_unbalanced = options.pop("unbalanced", False)
     kkt = Fake(step_work=step_work, within=lambda budget: step_work <= budget)
     kkt.affords_precision = lambda: unconfirmed is not None
     return Fake(
@@ -35,7 +36,7 @@ def attempt(
             snap=lambda: next(snaps, True),
         ),
         is_auxiliary=False, used_newton=options.get("newton"),
-        trades_cg=lambda: next(trades, False),
+        trades_cg=lambda: next(trades, False), asks_for_balance=lambda: is_unbalanced,
         reduced=Fake(cones=cones or Cones(nonneg=5), P=Fake(nnz=quadratic)),
         check_work=lambda stage: 1e3, warm_start=lambda: stage("warm"),
         polish=lambda start, sharp=False: stage("sharp" if sharp else "polish", merit=1.0),
@@ -76,6 +77,9 @@ CASES = {
         {"newton": True},
         [FAR, FAIL, FAIL, FAIL, FAR],
         [FIRST, "interior", "homogeneous", "centre", *["first order from best"] * 2],
+    ),
+    "a stall with unbalanced cones": (
+        {"newton": True, "unbalanced": True}, [FAR, FAIL], [FIRST, "interior", Ending.UNBALANCED],
     ),
     "short steps": (
         {"newton": True, "length": 0.05}, [FAR] * 5, [FIRST, *["interior"] * 4, "homogeneous"],
@@ -217,6 +221,18 @@ class Attempt:
             "STALLED STALLED INFEASIBLE",
             "given,balanced,feasibility",
             "INFEASIBLE",
+        ),
+        (
+            {"balanced_at": lambda s: Attempt("balanced")},
+            "UNBALANCED TIME",
+            "given,balanced",
+            "TIME",
+        ),
+        (
+            {"balanced_at": lambda s: Attempt("balanced")},
+            "UNBALANCED STALLED OPTIMAL",
+            "given,balanced,cold",
+            "optimal",
         ),
         ({}, "DIVERGING OPTIMAL", "given,slack", "optimal"),
         ({}, "DIVERGING DIVERGING", "given,slack", "DIVERGING"),
