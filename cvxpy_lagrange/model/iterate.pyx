@@ -85,11 +85,11 @@ cdef class Iterate:
                 copy(self.m, given, self._y)
             self.compute()
 
-    def load_smoothed(self, x, s, y):
+    def load_smoothed(self, x, s, y, double share=1):
         """Take the point, but with the projection smoothed, which moves s and y inside.
 
         Less smoothing saves steps from a good point, but from a poor one the steps are cut short
-        by the boundary; so it grows with the relative residual.
+        by the boundary; so it grows with the relative residual. This takes a `share` of that.
         """
         self.load(x, s, y)
         cdef Py_ssize_t m = self.m, count = m - self._zero
@@ -98,7 +98,7 @@ cdef class Iterate:
         cdef double s_size = norm(m, self._s) / root + primal + NEGLIGIBLE
         cdef double y_size = norm(count, self._y + self._zero) / root + dual + NEGLIGIBLE
         cdef double residual = max(primal / s_size, dual / y_size, LEAST_RESIDUAL)
-        cdef double t = residual * sqrt(residual) * s_size * y_size
+        cdef double t = share * residual * sqrt(residual) * s_size * y_size
         with nogil:
             self.smooth(sqrt(y_size / s_size), t)
             self.compute_at_same_x()

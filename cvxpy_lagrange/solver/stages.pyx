@@ -20,6 +20,8 @@ cdef double EXACT_SHARE = 1e-7
 # hide from the factor a direction in which the objective still falls.
 cdef double STUCK_SHARE = 0.5, SMALL_PROXIMAL = 1e-12
 cdef double ABOVE_ROUNDING = 1e-13  # as a share of y
+# With centrality correctors, a start needs only this share of the smoothing.
+cdef double CORRECTED_SMOOTHING = 0.4
 # A polish's smoothing leaves this share of the allowed gap, within these bounds on t.
 cdef double GAP_SHARE = 0.03
 cdef double LEAST_SMOOTHING = 1e-16, MOST_SMOOTHING = 1e-6
@@ -61,13 +63,14 @@ cdef class InteriorPoint(Stage):
         system = kkt.precise_system() if precise else kkt.system()
         self.criteria, self.homogeneous, self._precise = criteria, homogeneous, precise
         self.iterate = self.trend = iterate = criteria.new_iterate()
+        corrector_share = None if homogeneous else kkt.corrector_share(system)
         if start:
-            iterate.load_smoothed(*start)
+            iterate.load_smoothed(*start, 1 if corrector_share is None else CORRECTED_SMOOTHING)
         else:
             iterate.load_centre()
         iterate.assess()
         self._method = PrimalDual(
-            system, iterate, homogeneous, kkt.polyhedral, precise, kkt.corrector_share(system)
+            system, iterate, homogeneous, kkt.polyhedral, precise, corrector_share
         )
         self.step, self.steps, self.is_newton = Step(), 1, True
         self.step.system = system
