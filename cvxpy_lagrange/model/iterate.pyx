@@ -85,7 +85,7 @@ cdef class Iterate:
                 copy(self.m, given, self._y)
             self.compute()
 
-    def load_smoothed(self, x, s, y, double share=1):
+    def load_smoothed(self, x, s, y, double share):
         """Take the point, but with the projection smoothed, which moves s and y inside.
 
         Less smoothing saves steps from a good point, but from a poor one the steps are cut short

@@ -99,7 +99,7 @@ class KKTAnalysis:
             self.step_work = math.inf
 
     def _entries(self, folding: Folding, budget: float) -> tuple[Analysis | None, Vector]:
-        """Return the symbolic factor, unless it is over the budget, and the values to go in it."""
+        """Return the analysis, unless it is over the budget, and the values for its factor."""
         # The rows that fold come first, so the others' nodes all move up alike.
         first = self.A.cols - folding.removed
         rows, cols, values = off_diagonals(self.P, self.A, folding.kept)
@@ -124,8 +124,10 @@ class KKTAnalysis:
             self.step_work = math.inf
         else:
             self._analysis, self._values = analysis, values
-            self.step_work = self._other_work + analysis.factor_work
-            self.step_work += SOLVES_PER_STEP * analysis.solve_work
+            self.step_work = self._step_work_with(analysis)
+
+    def _step_work_with(self, factor: Analysis | LDL) -> float:
+        return self._other_work + factor.factor_work + SOLVES_PER_STEP * factor.solve_work
 
     def system(self) -> KKTSystem:
         if self._system is None:
@@ -149,9 +151,8 @@ class KKTAnalysis:
         """Return a centrality corrector's share of a step's work; None if a cone has none."""
         if self._semidefinite:
             return None
-        solver = system.solver
-        step = self._other_work + solver.factor_work + SOLVES_PER_STEP * solver.solve_work
-        return (solver.solve_work + CORRECTOR_SHARE * self._other_work) / step
+        work = system.solver.solve_work + CORRECTOR_SHARE * self._other_work
+        return work / self._step_work_with(system.solver)
 
     def active_set(self) -> ActiveSet | None:
         """Return what lets polishes share a factor, which only polyhedral cones allow."""

@@ -36,35 +36,35 @@ cdef class Correctors:
         self._separate_lengths, self._limit, self._work_share = separate_lengths, limit, work_share
         self._change = system.new_direction(self._memory)
         self._c = self._memory.scratch(3 * <Py_ssize_t>point.m)
-        self._s, self._y = self._c + point.m, self._c + 2 * <Py_ssize_t>point.m
+        self._trial = Direction(NULL, self._c + point.m, self._c + 2 * <Py_ssize_t>point.m)
 
     cdef int _find_change(self, Direction d, Lengths room, double target) except -1 nogil:
         cdef Py_ssize_t m = self._point.m
         cdef double* s = self._point._s
         cdef double* y = self._point._y
-        mix(m, 1, s, min(AIM_FACTOR * room.primal + AIM_INCREASE, 1), d.s, self._s)
-        mix(m, 1, y, min(AIM_FACTOR * room.dual + AIM_INCREASE, 1), d.y, self._y)
-        self._system.cone.recentre(
-            s, y, self._s, self._y, LOWEST_PRODUCT * target, HIGHEST_PRODUCT * target, self._c
-        )
+        mix(m, 1, s, min(AIM_FACTOR * room.primal + AIM_INCREASE, 1), d.s, self._trial.s)
+        mix(m, 1, y, min(AIM_FACTOR * room.dual + AIM_INCREASE, 1), d.y, self._trial.y)
+        cdef double low = LOWEST_PRODUCT * target, high = HIGHEST_PRODUCT * target
+        self._system.cone.recentre(s, y, self._trial.s, self._trial.y, low, high, self._c)
         self._system.direction(0, self._point.dual, self._point.primal, self._c, self._change)
         return 0
 
     cdef int _add_change(self, Direction d, Lengths* room) except -1 nogil:
         """Add to each side of d the weight of the change that lets it go furthest, or none."""
         cdef Py_ssize_t n = self._point.n, m = self._point.m
-        cdef double primal, dual, weight = 1, primal_weight = 0, dual_weight = 0
+        cdef Lengths found
+        cdef double weight = 1, primal_weight = 0, dual_weight = 0
         for _ in range(WEIGHTS):
-            mix(m, 1, d.s, weight, self._change.s, self._s)
-            mix(m, 1, d.y, weight, self._change.y, self._y)
-            primal = self._system.cone.max_step(self._point._s, self._s, False, self._limit)
-            dual = self._limit if self._separate_lengths else primal
-            dual = self._system.cone.max_step(self._point._y, self._y, True, dual)
-            primal = primal if self._separate_lengths else dual
-            if primal > room.primal:
-                room.primal, primal_weight = primal, weight
-            if dual > room.dual:
-                room.dual, dual_weight = dual, weight
+            mix(m, 1, d.s, weight, self._change.s, self._trial.s)
+            mix(m, 1, d.y, weight, self._change.y, self._trial.y)
+            find_room(
+                self._system.cone, self._point, self._trial, self._limit, self._separate_lengths,
+                &found,
+            )
+            if found.primal > room.primal:
+                room.primal, primal_weight = found.primal, weight
+            if found.dual > room.dual:
+                room.dual, dual_weight = found.dual, weight
             weight /= 2
         axpy(n, primal_weight, self._change.x, d.x)
         axpy(m, primal_weight, self._change.s, d.s)

@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, fabs, isfinite
 from cvxpy_lagrange.linalg.arrays cimport Arena
 from cvxpy_lagrange.linalg.vectors cimport axpy, dot, mix, peak
 from cvxpy_lagrange.model.iterate cimport Iterate
-from cvxpy_lagrange.newton.centrality cimport Correctors, Lengths
+from cvxpy_lagrange.newton.centrality cimport Correctors, Lengths, find_room
 from cvxpy_lagrange.newton.system cimport Direction, KKTSystem
 from cvxpy_lagrange.cones.cone cimport Cone
 
@@ -140,13 +140,9 @@ cdef class PrimalDual:
             self._d_kappa = kappa_target - self._kappa * (1 + self._d_scale)
             axpy(self._point.n + 2 * self._point.m, self._d_scale, self._rescaling.x, d.x)
             limit = 1 / max(self._least_share, -self._d_scale, -self._d_kappa / self._kappa)
-        self._room.primal = self._cone.max_step(self._point._s, d.s, False, limit)
-        self.primal_room = self._room.primal
-        if self._separate_lengths:
-            self._room.dual = self._cone.max_step(self._point._y, d.y, True, limit)
-        else:
-            self._room.dual = self._cone.max_step(self._point._y, d.y, True, self._room.primal)
-            self._room.primal = self._room.dual
+        self.primal_room = find_room(
+            self._cone, self._point, d, limit, self._separate_lengths, &self._room
+        )
         self.length = min(self._room.primal, self._room.dual)
         return 0
 

@@ -1,7 +1,7 @@
 # cython: cdivision=True
 """Finding the variables that bounds fix and the rows that they imply, and those rows' multipliers.
 
-A bound is an inequality with one open variable. These rules are applied until none has work left:
+A bound is an inequality with one open variable. These rules are applied in sweeps:
 
 - A singleton equality fixes its variable, as do two bounds that meet. Of two bounds on one side,
   the looser goes.

@@ -86,7 +86,7 @@ class InteriorPointProgress:
         return self._idle_steps > PATIENCE
 
 
-def polish_converges(merits: list[float], may_overshoot: bool = True) -> bool:
+def polish_converges(merits: list[float], may_overshoot: bool) -> bool:
     """Whether a polish's merit, after its first two steps, halves in every two."""
     at_first = OVERSHOOT * merits[0] if may_overshoot else merits[0]
     return merits[-1] < (at_first if len(merits) <= 3 else merits[-3] / 2)
