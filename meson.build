@@ -8,16 +8,20 @@ project(
 # The Cython modules of each folder. A new `.pyx` file needs its name here, and a `.pyi` stub.
 modules = {
   'cones': [
-    'cone', 'exponential', 'nonnegative', 'power', 'product', 'second_order', 'semidefinite',
-    'triple', 'zero',
+    'cone', 'exponential', 'nonnegative', 'power', 'product', 'psd_path', 'second_order',
+    'semidefinite', 'triple', 'zero',
   ],
   'core': ['adaptation', 'anderson', 'penalty', 'quadratic', 'steps', 'subproblem'],
   'linalg': [
-    'arrays', 'cg', 'deadline', 'eigen', 'folding', 'graph', 'ldl', 'minimum_degree', 'ordering',
-    'panel', 'parallel', 'precise_ldl', 'refinement', 'solver', 'sparse', 'symbolic', 'tree',
+    'arrays', 'assembly', 'cg', 'deadline', 'eigen', 'folding', 'graph', 'lanczos', 'ldl',
+    'minimum_degree', 'ordering', 'panel', 'parallel', 'precise_ldl', 'refinement', 'solver',
+    'sparse', 'symbolic', 'tree',
   ],
   'model': ['iterate'],
-  'newton': ['active_set', 'centrality', 'primal_dual', 'schur', 'smoothed', 'system'],
+  'newton': [
+    'active_set', 'centrality', 'coefficients', 'orthogonal_system', 'primal_dual', 'schur',
+    'schur_system', 'smoothed', 'system',
+  ],
   'reductions': ['equilibrate', 'fixing', 'propagation', 'scaling', 'substitution', 'units'],
   'solver': ['criteria', 'intervals', 'loop', 'stages', 'validation'],
   'terms': [

@@ -159,3 +159,13 @@ def graph(rng):
     # A Schur complement repeats entries of P.
     chosen = np.repeat(np.arange(lower.nnz), 1 + (rng.random(lower.nnz) < rng.choice([0, 0, 0.3])))
     return whole.shape[0], lower.row[chosen].astype(np.int32), lower.col[chosen].astype(np.int32)
+
+
+def hermitian(rng, side, is_complex):
+    M = rng.normal(size=(side, side)) + (1j * rng.normal(size=(side, side)) if is_complex else 0)
+    return (M + M.conj().T) / 2
+
+
+def definite(rng, side, is_complex):
+    root = hermitian(rng, side, is_complex)
+    return root @ root / side + 0.1 * np.eye(side)

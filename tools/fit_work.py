@@ -17,12 +17,14 @@ from scipy.optimize import nnls
 
 from cvxpy_lagrange.cones import exponential, nonnegative, power, zero
 from cvxpy_lagrange.cones.cone import Cone
+from cvxpy_lagrange.cones.psd_path import HKM
 from cvxpy_lagrange.cones.second_order import SecondOrder
 from cvxpy_lagrange.cones.semidefinite import Semidefinite
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.ldl import LDL
 from cvxpy_lagrange.linalg.saddle import saddle_solver
 from cvxpy_lagrange.linalg.sparse import Matrix
+from cvxpy_lagrange.newton.coefficients import Coefficients
 from cvxpy_lagrange.newton.schur import Schur
 
 Counts = dict[str, float]  # what each coefficient multiplies
@@ -107,12 +109,9 @@ def newton_time(cone: Cone) -> float:
     u, v, d = RNG.normal(size=(3, cone.size))
     s, y = cone.smoothed(u, 1)[0], cone.smoothed(v, 1)[1]
     prepare, linearise = nanoseconds(cone.prepare, 0, 0), nanoseconds(cone.linearise_at, s, y, 0)
-    if isinstance(cone, Semidefinite):
-        product = nanoseconds(cone.inverse_scaling_times, s, y, 0, d)
-        rest = nanoseconds(cone.inverse_corrector, y, 1, d)
-    else:
-        product = nanoseconds(cone.scaling_times, s, y, 0, d)
-        rest = nanoseconds(cone.corrector, s, y, 1, d, d) + nanoseconds(cone.written)
+    product = nanoseconds(cone.scaling_times, s, y, 0, d)
+    rest = nanoseconds(cone.corrector, s, y, 1, d, d)
+    rest += 0 if isinstance(cone, Semidefinite) else nanoseconds(cone.written)
     rest += SEARCHES * nanoseconds(cone.longest_step, s, d, False, 1)
     return max(linearise - prepare, 0) + PRODUCTS * max(product - linearise, 0) + rest
 
@@ -132,17 +131,18 @@ def report_cones(name: str, cases: Iterable[tuple[Cone, Counts]]) -> None:
 
 def schur_complement(side: int, variables: int, own: int) -> Sample:
     """Return a sample of one PSD block, in which each variable has `own` terms."""
-    cone = Semidefinite([side])
-    schur = Schur(cone, 0, random_matrix(variables, cone.size, own).transposed(), Deadline())
+    cone = HKM(Semidefinite([side]), inverted=True)
+    schur = Schur(Coefficients(cone, random_matrix(variables, cone.size, own)))
     schur.prepare()
     cone.linearise_at(*cone.smoothed(RNG.normal(size=cone.size), 1), 0)
+    is_sparse = own * (side + 40) < 0.08 * side**3
+    depth, columns = (min(2 * own, side), side * own) if is_sparse else (2 * side, 0)
     counts: Any = Counter()
     for others in range(own, own * variables + 1, own):
-        dense: Counts = {"PRODUCT_FIXED": 1, "PRODUCT_CELL": side**2, "PRODUCT_AXPY": side * own}
-        dense |= {"PRODUCT_BLAS": side**2 * min(2 * own, side), "PRODUCT_GATHER": others}
-        cheaper = min(dense, {"TERM_PAIR": own * others}, key=partial(price, "newton/schur"))
-        counts.update(cheaper, INNER_TERM=others)
-    return counts, schur.work, nanoseconds(schur.values)
+        dense: Counts = {"PRODUCT_FIXED": 1, "PRODUCT_CELL": side**2, "PRODUCT_AXPY": columns}
+        dense |= {"PRODUCT_BLAS": side**2 * depth, "PRODUCT_GATHER": others}
+        counts.update(min(dense, {"TERM_PAIR": own * others}, key=partial(price, "newton/schur")))
+    return counts, schur.work, nanoseconds(schur.values, cone)
 
 
 def main() -> None:
@@ -160,7 +160,7 @@ def main() -> None:
     report_cones("second_order", [(SecondOrder(r), {"CONE": len(r), "ROW": sum(r)}) for r in runs])
     blocks = [(n, 1 + 200 // n) for n in (2, 3, 5, 10, 20, 50, 100, 200, 300)]
     powers: list[Counts] = [{"BLOCK": k, "SQUARE": k * n**2, "CUBE": k * n**3} for n, k in blocks]
-    cones = [Semidefinite([n] * k) for n, k in blocks]
+    cones = [HKM(Semidefinite([n] * k), inverted=True) for n, k in blocks]
     report_cones("semidefinite", zip(cones, powers, strict=True))
     terms = [(n, m, k) for n in (10, 40, 120) for m in (40, 300) for k in (1, 3, 12, 50)]
     report("newton/schur", "complement", (schur_complement(*shape) for shape in terms))

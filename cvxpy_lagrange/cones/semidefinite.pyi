@@ -1,16 +1,23 @@
 from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import NDArray
 
 from cvxpy_lagrange.cones.cone import Cone
 from cvxpy_lagrange.linalg.deadline import Deadline
-from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.linalg.types import Indices, Vector
 
 LARGEST_SIDE: int
 
+def newton_work(side: int, hermitian: bool) -> float: ...
+def require_room(side: int, is_hermitian: bool) -> None: ...
+def unpacked(rows: Vector, side: int, hermitian: bool) -> NDArray[Any]: ...
+def packed(matrix: NDArray[Any]) -> Vector: ...
+
 class Semidefinite(Cone):
     sides: list[int]
-    shift: float
-    def __init__(self, sides: Sequence[int], deadline: Deadline | None = None) -> None: ...
-    def inverse_scaling_times(
-        self, s: Vector, y: Vector, t: float, direction: Vector
-    ) -> Vector: ...
-    def inverse_corrector(self, y: Vector, mu: float, ds: Vector) -> Vector: ...
+    hermitian: Sequence[bool]
+    def __init__(
+        self, sides: Sequence[int], deadline: Deadline | None = None, hermitian: Sequence[bool] = ()
+    ) -> None: ...
+    def group_sizes(self) -> Indices: ...

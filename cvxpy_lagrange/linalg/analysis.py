@@ -67,7 +67,13 @@ class Analyses:
         return other
 
     def of(
-        self, size: int, rows: Indices, cols: Indices, budget: float, deadline: Deadline
+        self,
+        size: int,
+        rows: Indices,
+        cols: Indices,
+        budget: float,
+        deadline: Deadline,
+        clique: int = 0,
     ) -> Analysis | None:
         """Return the analysis of these off-diagonal entries; None if over the budget."""
         for known in self._known:
@@ -76,7 +82,7 @@ class Analyses:
                 return known
         graph = Graph(size, rows, cols)
         deadline.check()
-        if (order := elimination_order(graph, budget, deadline)) is None:
+        if (order := elimination_order(graph, budget, deadline, clique)) is None:
             return None
         self._known.append(analysis := Analysis(rows, cols, EliminationTree(graph, order)))
         return analysis

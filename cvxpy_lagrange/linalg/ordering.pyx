@@ -11,6 +11,8 @@ from cvxpy_lagrange.linalg.minimum_degree cimport DEFERRED, OPEN, PLACED, order_
 # fill, and the greedy order would scan their long lists at almost every pivot.
 cdef double DENSE_DEGREE = 5
 cdef int NEVER_DENSE = 24
+# A node that lies in only so many cliques is not dense either, however large they are.
+cdef int DENSE_CLIQUES = 4
 
 
 cdef int peel_leaves(Graph graph, int* degree, int* state, int* order) noexcept nogil:
@@ -56,8 +58,11 @@ cdef int defer_dense(Graph graph, int* degree, int* state, int threshold) except
     return 0
 
 
-def elimination_order(Graph graph, double budget, Deadline deadline):
-    """Return the nodes in order, or None if ordering or factoring is seen to exceed the budget."""
+def elimination_order(Graph graph, double budget, Deadline deadline, int clique=0):
+    """Return the nodes in order, or None if ordering or factoring is seen to exceed the budget.
+
+    `clique` is the size of the largest that the graph is known to have.
+    """
     cdef Arena memory = Arena()
     result = empty_ints(graph.size)
     cdef int* order = ints(result, graph.size)
@@ -68,7 +73,7 @@ def elimination_order(Graph graph, double budget, Deadline deadline):
         degree[i] = graph.start[i + 1] - graph.start[i]
     cdef int peeled = peel_leaves(graph, degree, state, order)
     cdef int threshold = max(NEVER_DENSE, <int>(DENSE_DEGREE * sqrt(graph.size - peeled)))
-    defer_dense(graph, degree, state, threshold)
+    defer_dense(graph, degree, state, max(threshold, DENSE_CLIQUES * clique))
     for i in range(graph.size - 1, -1, -1):
         if state[i] == DEFERRED:
             last -= 1

@@ -74,15 +74,37 @@ class Cones:
         soc, psd, exp = _sizes("soc", self.soc), _sizes("psd", self.psd), _count("exp", self.exp)
         power, rows, curved_sizes = _alphas(self.power), zero + nonneg, NO_SIZES
         if soc or psd or exp or power:
-            sizes = [*soc, *(side * (side + 1) // 2 for side in psd)]
+            sizes = [*soc, *self._psd_sizes(psd)]
             require_indexable(rows := rows + sum(sizes) + 3 * (exp + len(power)))
             curved_sizes = np.array(sizes + [3] * (exp + len(power)), np.int32)
         require_indexable(rows)
         vars(self).update(zero=zero, nonneg=nonneg, soc=soc, psd=psd, exp=exp, power=power)
         vars(self).update(rows=rows, flat_rows=zero + nonneg, curved_sizes=curved_sizes)
 
+    def _psd_sizes(self, sides: Sequence[int]) -> list[int]:
+        return [side * (side + 1) // 2 for side in sides]
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Cones, (self.zero, self.nonneg, self.soc, self.psd, self.exp, self.power)
+
+
+@dataclass(frozen=True)
+class ComplexCones(Cones):
+    """Cones of which some PSD blocks are `hermitian`. Only a reduction makes them."""
+
+    hermitian: tuple[bool, ...] = ()
+
+    def _psd_sizes(self, sides: Sequence[int]) -> list[int]:
+        real = zip(super()._psd_sizes(sides), sides, self.hermitian, strict=True)
+        return [side * side if is_hermitian else size for size, side, is_hermitian in real]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ComplexCones, (*super().__reduce__()[1], self.hermitian)
+
+
+def hermitian_of(cones: Cones) -> tuple[bool, ...]:
+    """Return whether each PSD block is Hermitian."""
+    return cones.hermitian if isinstance(cones, ComplexCones) else (False,) * len(cones.psd)
 
 
 def _count(name: str, value: Any) -> int:
@@ -126,7 +148,7 @@ def product_of(cones: Cones, deadline: Deadline) -> Product:
         Zero(cones.zero) if cones.zero else None,
         Nonnegative(cones.nonneg) if cones.nonneg else None,
         SecondOrder(cones.soc) if cones.soc else None,
-        Semidefinite(cones.psd, deadline) if cones.psd else None,
+        Semidefinite(cones.psd, deadline, hermitian_of(cones)) if cones.psd else None,
         Exponential(cones.exp) if cones.exp else None,
         Power(cones.power) if cones.power else None,
     ]

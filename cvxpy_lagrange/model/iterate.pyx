@@ -103,13 +103,13 @@ cdef class Iterate:
             self.smooth(sqrt(y_size / s_size), t)
             self.compute_at_same_x()
 
-    def load_centre(self):
-        """Take x = 0, with s and y at the centre of the cones."""
+    def load_centre(self, double size=1):
+        """Take x = 0, with s and y at that multiple of the cones' centre."""
         clear(self.n, self._x)
         clear(self.m, self._s)
         clear(self.m, self._y)
         with nogil:
-            self.smooth(1, 1)
+            self.smooth(1, size * size)
             self.compute()
 
     def take_best_slacks(self, int flat_rows):

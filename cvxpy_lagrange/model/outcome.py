@@ -42,7 +42,7 @@ class Ending(Enum):
 class Finding(NamedTuple):
     """What the monitor tells the strategy about a stage's iterate.
 
-    Errors are in units of the tolerance. The last five fields follow an interior-point step.
+    Errors are in units of the tolerance. The last six fields follow an interior-point step.
     """
 
     ending: Ending | None = None
@@ -54,6 +54,7 @@ class Finding(NamedTuple):
     withdrawn: bool = False  # an earlier pass has just been refuted
     shortfalls: tuple[float, ...] = ()  # figures that should still fall
     y_diverges: bool = False  # as it would towards a certificate of infeasibility
+    size: float = 0.0  # the largest entry of x or y
 
 
 class Outcome(NamedTuple):

@@ -27,4 +27,5 @@ class Settings(Limits):
     newton: bool | None = None  # None switches by counted work
     linear_solver: str = "auto"
     presolve: bool = True
+    dualize: bool = True
     anderson: bool = True  # needs the default method

@@ -8,6 +8,7 @@ import numpy as np
 
 from cvxpy_lagrange.cones.nonnegative import Nonnegative
 from cvxpy_lagrange.cones.product import Product
+from cvxpy_lagrange.cones.psd_path import HKM, NesterovTodd
 from cvxpy_lagrange.cones.semidefinite import Semidefinite
 from cvxpy_lagrange.cones.zero import Zero
 from cvxpy_lagrange.linalg import memory
@@ -21,7 +22,11 @@ from cvxpy_lagrange.linalg.solver import LinearSolver
 from cvxpy_lagrange.linalg.sparse import MAX_ENTRIES, Matrix
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.newton.active_set import ActiveSet
+from cvxpy_lagrange.newton.coefficients import Coefficients
+from cvxpy_lagrange.newton.elimination import Elimination, eliminate
+from cvxpy_lagrange.newton.orthogonal_system import OrthogonalSystem, predicted_cost
 from cvxpy_lagrange.newton.schur import Schur
+from cvxpy_lagrange.newton.schur_system import SchurSystem
 from cvxpy_lagrange.newton.system import KKTSystem
 
 POLYHEDRAL = Zero, Nonnegative
@@ -34,19 +39,25 @@ STEP_OVERHEAD, PRODUCTS_PER_STEP, WORK_PER_ROW = 1.2e4, 2.5, 12
 CORRECTOR_SHARE = 0.15
 # The work of placing one entry of a Schur complement in the factor.
 WORK_PER_ENTRY = 8
+# A lower bound on factoring a dense block, for each width³.
+LEAST_FACTOR_CUBE = 0.01
 # In CG steps: the least that a factorisation costs, if CG was chosen over it.
 DEARER_THAN_CG = 500
 # Indices, values, the graph and the factor, for each entry of a Schur complement.
 BYTES_PER_ENTRY = 64
 # A precise factor may cost this much or so many plain steps. It has that multiple of the bytes.
 PRECISE_WORK, PRECISE_STEPS, PRECISE_BYTES = 2e7, 10, 4
+# For PSD cones it is a QR factor. That may cost this much as a last resort, and so many plain steps
+# if it only finishes a run.
+ORTHOGONAL_WORK, MIDWAY_STEPS = 1e9, 40
 ADVICE = "Try newton=False, which needs no such system."
 
 
 class KKTAnalysis:
     """Predicts the work of a Newton step, and builds its `KKTSystem` on request.
 
-    `step_work` is refined, from a guess to an exact count, only as far as a budget asks.
+    `step_work` is refined, from a guess to an exact count, only as far as a budget asks. With PSD
+    cones, `form` then says how they are eliminated. A system for `path_step` must be `on_path`.
     """
 
     def __init__(
@@ -58,12 +69,16 @@ class KKTAnalysis:
         solver: LinearSolver | None,
         deadline: Deadline,
         analyses: Analyses | None = None,
+        may_dualise: bool = True,
+        on_path: bool = False,
     ) -> None:
+        self._may_dualise, self._on_path = may_dualise and not on_path, on_path
         self._analyses = analyses or Analyses()
         self.P, self.A, self.At, self.cone, self._deadline = P, A, At, cone, deadline
         self.polyhedral = all(isinstance(part, POLYHEDRAL) for part in cone.parts)
         self.shared = solver if self.polyhedral and isinstance(solver, LDL) else None
-        self._kept = cone
+        self._inner = P, A, At, cone
+        self.form: Elimination | None = None
         self._schur: Schur | None = None
         self._analysis: Analysis | None = None
         self._active_set: ActiveSet | None = None
@@ -87,36 +102,37 @@ class KKTAnalysis:
         return self.step_work <= budget
 
     def _eliminate(self, psd: Semidefinite) -> None:
-        parts = self.cone.parts
-        first = sum(part.size for part in parts[: parts.index(psd)])
-        self._kept = Product([Zero(psd.size) if part is psd else part for part in parts])
-        self._schur = Schur(psd, first, self.A, self._deadline)
+        self.form = form = eliminate(self.P, self.A, self.cone, psd, self._may_dualise)
+        self._inner = form.P, form.A, form.At, form.cone
+        self._matrices = Coefficients(psd, form.C.transposed())
+        self._schur = Schur(self._matrices, not self._on_path)
         self._other_work += self._schur.work
-        self.step_work += self._schur.work + self._schur.least_factor_work
+        self.step_work += self._schur.work + LEAST_FACTOR_CUBE * self._schur.widest**3
         self.step_work += WORK_PER_ENTRY * self._schur.entries
         entries = self._schur.entries + self.A.nnz + self.P.nnz
-        if entries > MAX_ENTRIES or not memory.fits(BYTES_PER_ENTRY * entries):
+        if entries > MAX_ENTRIES or not memory.fits(BYTES_PER_ENTRY * entries + self._schur.bytes):
             self.step_work = math.inf
 
     def _entries(self, folding: Folding, budget: float) -> tuple[Analysis | None, Vector]:
         """Return the analysis, unless it is over the budget, and the values for its factor."""
+        P, A, _, cone = self._inner
         # The rows that fold come first, so the others' nodes all move up alike.
-        first = self.A.cols - folding.removed
-        rows, cols, values = off_diagonals(self.P, self.A, folding.kept)
-        patterns = [self._kept.prepare(first, first + self.A.rows)]
-        if self._schur:
-            is_eliminated = (rows >= first + self._schur.first) & (rows < first + self._schur.end)
-            rows, cols, values = rows[~is_eliminated], cols[~is_eliminated], values[~is_eliminated]
-            patterns.append(self._schur.prepare())
+        first = A.cols - folding.removed
+        rows, cols, values = off_diagonals(P, A, folding.kept)
+        patterns = [cone.prepare(first, first + A.rows)]
+        if self.form and self._schur:
+            patterns.append(self._schur.prepare(first if self.form.is_dual else 0))
         rows = np.concatenate([rows, *(pattern[0] for pattern in patterns)])
         cols = np.concatenate([cols, *(pattern[1] for pattern in patterns)])
         values = np.concatenate([values, np.zeros(rows.size - values.size)])
-        size = first + self.A.rows + self._kept.extra
-        return self._analyses.of(size, rows, cols, budget, self._deadline), values
+        size = first + A.rows + cone.extra
+        clique = self._schur.widest if self._schur else 0
+        return self._analyses.of(size, rows, cols, budget, self._deadline, clique), values
 
     def _analyse(self, budget: float) -> None:
         flat_rows = sum(part.size for part in self.cone.parts if isinstance(part, POLYHEDRAL))
-        self._folding = Folding(self.A, flat_rows)
+        # In the dual form any row may be joined to others, and then needs its node.
+        self._folding = Folding(self._inner[1], 0 if self.form and self.form.is_dual else flat_rows)
         analysis, values = self._entries(self._folding, ORDERING_STEPS * budget + LEAST_ORDERING)
         if analysis is None:
             self.step_work = ORDERING_STEPS * budget
@@ -135,16 +151,16 @@ class KKTAnalysis:
                 raise MemoryError(f"Newton's system for {self._size()} does not fit. {ADVICE}")
             if self.shared:
                 self.cone.prepare(0, 0)
-            if self._semidefinite:
-                self._semidefinite.prepare(0, 0)
             solver = self.shared
             if self._analysis:
                 symbolic = self._analysis.symbolic(self._deadline)
                 solver = FoldedLDL(symbolic, self._values, self._deadline, self._folding)
             assert solver
-            self._system = KKTSystem(
-                self.P, self.A, self.At, self.cone, self._kept, self._schur, solver
-            )
+            if self.form and (psd := self._semidefinite):
+                path = (NesterovTodd if self._on_path else HKM)(psd, not self.form.is_dual)
+                self._system = SchurSystem(self.At, self.cone, path, self.form, self._schur, solver)
+            else:
+                self._system = KKTSystem(self.P, self.A, self.At, self.cone, solver)
         return self._system
 
     def corrector_share(self, system: KKTSystem) -> float | None:
@@ -161,18 +177,32 @@ class KKTAnalysis:
         return self._active_set
 
     def affords_precision(self) -> bool:
-        """Whether a factor in twice the precision is cheap. It cannot help a Schur complement."""
-        symbolic = self.system().solver.symbolic
-        allowed = max(PRECISE_WORK, PRECISE_STEPS * self.step_work)
-        is_cheap = not self._schur and predicted_work(symbolic) <= allowed
+        """Whether `precise_system` is cheap enough to start again with."""
+        symbolic, allowed = self.system().solver.symbolic, PRECISE_STEPS * self.step_work
+        if self.form:
+            return self._affords_orthogonal(max(ORTHOGONAL_WORK, allowed))
+        is_cheap = predicted_work(symbolic) <= max(PRECISE_WORK, allowed)
         return is_cheap and memory.fits(PRECISE_BYTES * symbolic.bytes)
 
+    def affords_precision_midway(self) -> bool:
+        """Whether there are PSD cones, and `precise_system` is cheap enough for a few steps."""
+        return self._affords_orthogonal(max(PRECISE_WORK, MIDWAY_STEPS * self.step_work))
+
+    def _affords_orthogonal(self, allowed: float) -> bool:
+        if not (self.form and self.form.C.cols):
+            return False
+        work, size = predicted_cost(self.form)
+        return work <= allowed and memory.fits(size)
+
     def precise_system(self) -> KKTSystem:
-        """Return Newton's system with a factor in twice the precision, which folding would lose."""
-        analysis, values = self._entries(Folding(self.A, 0), math.inf)
+        """Return Newton's system with a QR factor for PSD cones, or else in twice the precision."""
+        if self.form and (psd := self._semidefinite):
+            path = NesterovTodd(psd, not self.form.is_dual)
+            return OrthogonalSystem(self.At, self.cone, path, self.form, self._matrices)
+        analysis, values = self._entries(Folding(self.A, 0), math.inf)  # Folding would lose digits.
         assert analysis
         solver = PreciseLDL(analysis.symbolic(self._deadline), values, self._deadline)
-        return KKTSystem(self.P, self.A, self.At, self.cone, self._kept, self._schur, solver)
+        return KKTSystem(self.P, self.A, self.At, self.cone, solver)
 
     def _size(self) -> str:
         dense = f", {self._schur.entries:,.0f} entries from PSD blocks," if self._schur else ""

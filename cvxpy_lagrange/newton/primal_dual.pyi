@@ -6,6 +6,8 @@ class PrimalDual:
     length: float
     primal_room: float
     repaired: int
+    miss: float
+    has_fallback: bool
     def __init__(
         self,
         system: KKTSystem,
@@ -15,4 +17,5 @@ class PrimalDual:
         precise: bool = False,
         corrector_share: float | None = None,
     ) -> None: ...
+    def use(self, system: KKTSystem, precise: bool) -> None: ...
     def step(self, primal_need: float, dual_need: float) -> bool: ...

@@ -38,6 +38,8 @@ cdef double RETRY_CENTRING = 0.5  # at least; a short step is a sign of being fa
 # The share of the way to the boundary that a short step takes, and a long one. Curved cones need
 # more room.
 POLYHEDRAL_SHARES, CURVED_SHARES = (0.99, 0.9999), (0.9, 0.999)
+# A step that leaves a cone after all is shortened by this factor, down to this length.
+cdef double BACKTRACK = 0.8, SHORTEST_STEP = 0.01
 
 
 cdef inline double adapted_proximal(
@@ -59,7 +61,8 @@ cdef class PrimalDual:
 
     If `homogeneous`, the point may also be rescaled, as in the self-dual embedding; then a problem
     with no solution sends it to infinity along a certificate. Otherwise there are centrality
-    correctors, if `corrector_share` says what share of a step's work one costs.
+    correctors, if `corrector_share` says what share of a step's work one costs. While the caller
+    `has_fallback`, a step whose solve is poor is not taken.
     """
 
     cdef Arena _memory
@@ -69,8 +72,9 @@ cdef class PrimalDual:
     cdef Correctors _correctors
     cdef bint _homogeneous, _separate_lengths
     cdef double _least_share, _most_share, _least_proximal, _fall
-    cdef double delta, mu, centring, miss
-    cdef readonly double sigma, length, primal_room
+    cdef double delta, mu, centring
+    cdef readonly double miss, sigma, length, primal_room
+    cdef public bint has_fallback
     cdef readonly int repaired
     cdef double _kappa, _d_kappa, _d_scale, _scale_slope, _rescaling_miss
     cdef Lengths _room
@@ -88,10 +92,7 @@ cdef class PrimalDual:
         self._separate_lengths = point.P.nnz == 0 and not homogeneous
         self._least_share, self._most_share = POLYHEDRAL_SHARES if polyhedral else CURVED_SHARES
         self._d, self._c = system.new_direction(self._memory), self._memory.doubles(point.m)
-        self.sigma, self._least_proximal, self._fall = (
-            PRECISE_PROXIMAL if precise else (FIRST_PROXIMAL, LEAST_PROXIMAL, PROXIMAL_FALL)
-        )
-        self.delta = self.sigma
+        self.use(system, precise)
         self._zeros = self._memory.doubles(point.m)
         if homogeneous:
             self._rescaling = system.new_direction(self._memory)
@@ -101,11 +102,16 @@ cdef class PrimalDual:
                 system, point, self._separate_lengths, 1 / self._least_share, corrector_share
             )
 
+    def use(self, KKTSystem system, bint precise):
+        """Go on with this system for the same problem."""
+        self._system, self._cone = system, system.cone
+        self.sigma, self._least_proximal, self._fall = (
+            PRECISE_PROXIMAL if precise else (FIRST_PROXIMAL, LEAST_PROXIMAL, PROXIMAL_FALL)
+        )
+        self.delta = self.sigma
+
     cdef void _aim_at_zero(self, double times) noexcept nogil:
-        cdef Py_ssize_t at = self._system.first_eliminated
-        cdef double* y = self._point._y + at
-        mix(self._point.m, -times, self._point._s, 0, self._zeros, self._c)
-        mix(self._system.end_eliminated - at, -times, y, 0, y, self._c + at)
+        self._system.aim_at_zero(times, self._point._s, self._point._y, self._c)
 
     cdef double _gap_slope(self, Direction d) noexcept nogil:
         """Return the duality gap's change along d, less the part due to the residuals' fall.
@@ -157,7 +163,7 @@ cdef class PrimalDual:
 
     cdef int _correct(self, bint second_order) except -1 nogil:
         cdef double target = self.centring * self.mu
-        self._system.complement(
+        self._cone.complement(
             self._point._s, self._point._y, target, self._d.s if second_order else self._zeros,
             self._d.y if second_order else self._zeros, self._c,
         )
@@ -174,6 +180,11 @@ cdef class PrimalDual:
         cdef double scale = 1 / (1 + p * self._d_scale)
         if not (isfinite(scale * dot(n + 2 * m, self._d.x, self._d.x)) and max(p, d) > 0):
             return 0
+        while not self._system.admits(self._point._s, self._point._y, self._d, scale, p, d):
+            p, d, self.length = BACKTRACK * p, BACKTRACK * d, BACKTRACK * self.length
+            scale = 1 / (1 + p * self._d_scale)
+            if self.length < SHORTEST_STEP:
+                return 0
         mix(n, scale, self._point._x, scale * p, self._d.x, self._point._x)
         mix(m, scale, self._point._s, scale * p, self._d.s, self._point._s)
         mix(m, scale, self._point._y, scale * d, self._d.y, self._point._y)
@@ -232,6 +243,8 @@ cdef class PrimalDual:
         self._system.top = max(FORCING * peak(self._point.n, self._point.dual), dual_need)
         self._system.bottom = max(FORCING * peak(self._point.m, self._point.primal), primal_need)
         self._solve()
+        if self.has_fallback and not self.miss < MOST_MISS:
+            return 0
         while not self.miss < MOST_MISS and min(self.sigma, self.delta) < MOST_PROXIMAL:
             self.sigma = min(RETRY_RISE * self.sigma, MOST_PROXIMAL)
             self.delta = min(RETRY_RISE * self.delta, MOST_PROXIMAL)

@@ -1,14 +1,12 @@
-from cvxpy_lagrange.cones.semidefinite import Semidefinite
-from cvxpy_lagrange.linalg.deadline import Deadline
-from cvxpy_lagrange.linalg.sparse import Matrix
+from cvxpy_lagrange.cones.psd_path import PSDPath
 from cvxpy_lagrange.linalg.types import Indices, Vector
+from cvxpy_lagrange.newton.coefficients import Coefficients
 
 class Schur:
-    first: int
-    end: int
     entries: float
     work: float
-    least_factor_work: float
-    def __init__(self, cone: Semidefinite, first: int, A: Matrix, deadline: Deadline) -> None: ...
-    def prepare(self) -> tuple[Indices, Indices]: ...
-    def values(self) -> tuple[Vector, Vector]: ...
+    widest: int
+    bytes: float
+    def __init__(self, matrices: Coefficients, has_formulas: bool = True) -> None: ...
+    def prepare(self, first: int = 0) -> tuple[Indices, Indices]: ...
+    def values(self, path: PSDPath) -> tuple[Vector, Vector]: ...

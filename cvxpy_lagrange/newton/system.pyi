@@ -3,20 +3,12 @@ from cvxpy_lagrange.linalg.ldl import LDL
 from cvxpy_lagrange.linalg.refinement import Refined
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Vector
-from cvxpy_lagrange.newton.schur import Schur
 
 class KKTSystem(Refined):
     cone: Cone
     solver: LDL
     def __init__(
-        self,
-        P: Matrix,
-        A: Matrix,
-        At: Matrix,
-        cone: Cone,
-        kept: Cone,
-        schur: Schur | None,
-        solver: LDL,
+        self, P: Matrix, A: Matrix, At: Matrix, cone: Cone, solver: LDL | None, more: int = 0
     ) -> None: ...
     def balanced(self, y: Vector) -> Vector: ...
     def path_step(

@@ -113,6 +113,10 @@ class Attempt:
             reused = " (kept from the last solve)" * self._is_reused
             self.note(f"linear solver: {form.linear_solvers()}{reused}")
 
+    def note_newtons_form(self) -> None:
+        if self._shared.log and self.kkt and self.kkt.within(math.inf) and self.kkt.form:
+            self.note(f"Newton's system: {self.kkt.form}")
+
     # The stages.
 
     def warm_start(self) -> WarmStart:
@@ -140,9 +144,10 @@ class Attempt:
         return work + (BATCH * stage.restarts.work if stage.anderson else self.workspace.cone.work)
 
     def interior_point(
-        self, start: Point | None, homogeneous: bool, precise: bool = False
+        self, start: Point | None, homogeneous: bool, precise: bool = False, deep: bool = False
     ) -> InteriorPoint:
-        return InteriorPoint(self.criteria, self._newtons_system(), start, homogeneous, precise)
+        kkt = self._newtons_system()
+        return InteriorPoint(self.criteria, kkt, start, homogeneous, precise, deep)
 
     def polish(self, start: Residuals, sharp: bool = False) -> Polish:
         return Polish(self.criteria, self._newtons_system(), start, sharp)

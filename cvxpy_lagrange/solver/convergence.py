@@ -9,6 +9,8 @@ from cvxpy_lagrange.model.outcome import Finding
 
 # First order: an error that keeps more than this share of its value has not fallen.
 LEAST_FALL = 0.7
+# Once Newton's method has failed, a rate of 1/√k is no fall either: weak infeasibility shows it.
+LEAST_FALL_AFTER_NEWTON = 0.6
 
 # Interior point: the most steps, and the most in a row in which no shortfall halves.
 MOST_STEPS, PATIENCE = 200, 10
@@ -16,6 +18,11 @@ MOST_STEPS, PATIENCE = 200, 10
 SHORT_COUNT, SHORT_TOTAL = 4, 0.4
 # So too after so many in which y diverges. The last of them often makes it a certificate.
 DIVERGING_STEPS = 2
+# With PSD cones, so too after a first step this short.
+SHORT_FIRST = 0.15
+# A run crawls if over so many steps the point grows by this factor, although its error is under
+# this, and at their rate it needs more steps than a new start does.
+CRAWL_STEPS, CRAWL_GROWTH, CRAWL_ERROR, NEW_START = 3, 1.3, 3e4, 16
 
 # Polish: the first steps cross bounds, and may raise the merit this much before they lower it.
 OVERSHOOT = 1e4
@@ -44,17 +51,24 @@ class FirstOrderRate:
         rate = math.log(errors[middle] / errors[-1])
         return math.log(max(errors[-1], 1)) / rate * (self.spent - works[middle])
 
-    def has_stalled(self, patience: int) -> bool:
+    def has_stalled(self, patience: int, after_newton: bool = False) -> bool:
         """Whether the later half of the run, and at least so many iterations, gained little."""
         errors = self._errors
         back = max(patience // self._batch, len(errors) // 2)
-        return len(errors) > back and errors[-1] > LEAST_FALL * errors[-1 - back]
+        share = LEAST_FALL_AFTER_NEWTON if after_newton else LEAST_FALL
+        return len(errors) > back and errors[-1] > share * errors[-1 - back]
 
 
 class InteriorPointProgress:
-    """The step lengths of an interior-point stage, and the least of each shortfall."""
+    """The step lengths of an interior-point stage, and the least of each shortfall.
 
-    def __init__(self, homogeneous: bool) -> None:
+    A stage that `is_hasty` ends at once if its start is poor, or if it `crawls`: that is how the
+    path behaves when the problem has no interior point.
+    """
+
+    def __init__(self, homogeneous: bool, is_hasty: bool = False) -> None:
+        self._is_hasty, self.crawls = is_hasty, False
+        self._findings: list[Finding] = []
         self._homogeneous, self._idle_steps, self._diverging_steps = homogeneous, 0, 0
         self._lengths: list[float] = []
         self._records: dict[int, float] = {}
@@ -68,9 +82,21 @@ class InteriorPointProgress:
         self._diverging_steps += finding.y_diverges
         if self._diverging_steps == DIVERGING_STEPS and not self._homogeneous:
             return False
+        if finding.error > 1 and self._is_hasty and self._should_yield(finding):
+            return False
         if finding.error > 1 and (self._is_idle(finding) or self._has_short_steps()):
             return False
         return len(lengths) < MOST_STEPS
+
+    def _should_yield(self, finding: Finding) -> bool:
+        self._findings.append(finding)
+        if len(self._findings) > CRAWL_STEPS and finding.error < CRAWL_ERROR:
+            earlier = self._findings[-1 - CRAWL_STEPS]
+            gain = NEW_START / CRAWL_STEPS * math.log(earlier.error / finding.error)
+            grows = finding.size > CRAWL_GROWTH * earlier.size
+            self.crawls = grows and gain < math.log(finding.error)
+        is_poor = not self._homogeneous and self._lengths[0] < SHORT_FIRST
+        return self.crawls or is_poor
 
     def _has_short_steps(self) -> bool:
         last = self._lengths[-SHORT_COUNT:]

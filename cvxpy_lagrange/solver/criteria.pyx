@@ -104,7 +104,7 @@ cdef class ConicCriteria:
             finding = self._follow(stage.iterate, step, error)
         else:
             known = Ending.OPTIMAL if error <= 1 else None, error, self.best_error, self.unconfirmed
-            finding = record(Finding, (*known, None, False, False, (), False))
+            finding = record(Finding, (*known, None, False, False, (), False, 0.0))
         if finding.ending or stage.trend is None:
             return finding
         return self._seek_certificate(stage.trend, step, finding)
@@ -183,7 +183,8 @@ cdef class ConicCriteria:
         if self.unconfirmed and self._is_best and not is_growing:
             self._best_will_do = self._will_do(iterate, step)
         known = None, error, self.best_error, self.unconfirmed, self._provisional()
-        return record(Finding, (*known, is_growing, withdrawn, shortfalls, False))
+        followed = is_growing, withdrawn, shortfalls, False, max(x_size, y_size)
+        return record(Finding, (*known, *followed))
 
     cdef _provisional(self):
         """Return the ending, were the interior-point stage to stop now."""

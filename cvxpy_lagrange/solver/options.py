@@ -13,12 +13,14 @@ from cvxpy_lagrange.model.settings import Settings
 
 # Clarabel's tolerances for the duality gap alone, and their fields in `Settings`.
 GAP = {"tol_gap_abs": "gap_abs", "tol_gap_rel": "gap_rel"}
+# Each allows one way of making PSD blocks cheaper.
+SDP = ("dualize",)
 CHECKS = {
     **shared.LIMITS,
     **shared.METHOD,
     **shared.WATCHING,
     **dict.fromkeys(GAP, shared.tolerance),
-    "newton": shared.flag,
+    **dict.fromkeys((*SDP, "newton"), shared.flag),
     "linear_solver": shared.linear_solver,
 }
 ALIASES = {
@@ -105,7 +107,7 @@ def _parse(own: dict[str, Any]) -> tuple[Settings, dict[str, Any]]:
     if options.get("newton") and options.get("linear_solver") == "cg":
         raise ValueError('newton=True needs a factorisation, which linear_solver="cg" forbids')
     method = Method(**shared.subset(options, shared.METHOD))
-    limits = shared.subset(options, (*shared.LIMITS, "newton", "linear_solver"))
+    limits = shared.subset(options, (*shared.LIMITS, *SDP, "newton", "linear_solver"))
     limits.update((field, options.get(name)) for name, field in GAP.items())
     # A method that is asked for runs on the model as stated, so its hypothesis is the user's own.
     is_default = options.keys().isdisjoint(shared.METHOD)

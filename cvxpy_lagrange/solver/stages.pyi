@@ -19,6 +19,7 @@ class InteriorPoint(Stage):
         start: Point | None,
         homogeneous: bool,
         precise: bool,
+        deep: bool,
     ) -> None: ...
 
 class Polish(Stage):

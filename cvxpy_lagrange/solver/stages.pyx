@@ -20,6 +20,12 @@ cdef double EXACT_SHARE = 1e-7
 # hide from the factor a direction in which the objective still falls.
 cdef double STUCK_SHARE = 0.5, SMALL_PROXIMAL = 1e-12
 cdef double ABOVE_ROUNDING = 1e-13  # as a share of y
+# A Schur complement has run out of digits if a solve that missed its bound by this factor left
+# this share of the error.
+cdef double HARMFUL_MISS = 3, IDLE_SHARE = 0.7
+# The size of a deep start. While the products are that large, a problem with no interior point
+# takes x as far out as it must go, which later it would do by a few per cent a step.
+cdef double DEPTH = 5e3
 # With centrality correctors, a start needs only this share of the smoothing.
 cdef double CORRECTED_SMOOTHING = 0.4
 # A polish's smoothing leaves this share of the allowed gap, within these bounds on t.
@@ -52,14 +58,16 @@ cdef class WarmStart(Stage):
 cdef class InteriorPoint(Stage):
     """Predictor-corrector steps from a smoothed `start`, or else from the cones' centre.
 
-    `precise` factors in twice the precision, which `lacks_precision` says may be needed.
+    A `deep` centre is a large one. `precise` takes the more accurate factor, which
+    `lacks_precision` says may be needed. With PSD cones the stage turns to it by itself.
     """
 
     cdef readonly bint homogeneous, lacks_precision
     cdef bint _precise
-    cdef object _method
+    cdef double _last_error
+    cdef object _method, _kkt
 
-    def __init__(self, criteria, kkt, start, bint homogeneous, bint precise):
+    def __init__(self, criteria, kkt, start, bint homogeneous, bint precise, bint deep):
         system = kkt.precise_system() if precise else kkt.system()
         self.criteria, self.homogeneous, self._precise = criteria, homogeneous, precise
         self.iterate = self.trend = iterate = criteria.new_iterate()
@@ -67,13 +75,26 @@ cdef class InteriorPoint(Stage):
         if start:
             iterate.load_smoothed(*start, 1 if corrector_share is None else CORRECTED_SMOOTHING)
         else:
-            iterate.load_centre()
+            iterate.load_centre(DEPTH if deep else 1)
         iterate.assess()
         self._method = PrimalDual(
             system, iterate, homogeneous, kkt.polyhedral, precise, corrector_share
         )
         self.step, self.steps, self.is_newton = Step(), 1, True
-        self.step.system = system
+        self.step.system, self._kkt = system, kkt
+        self._method.has_fallback = not precise and kkt.affords_precision_midway()
+
+    cdef bint _takes_step(self, double share) except -1:
+        cdef double error = self.iterate.error
+        method = self._method
+        cdef bint is_idle = method.miss > HARMFUL_MISS and error > IDLE_SHARE * self._last_error
+        self._last_error = error
+        if method.has_fallback:
+            if not is_idle and takes_step(method, self.iterate, share):
+                return True
+            self.step.system, method.has_fallback = self._kkt.precise_system(), False
+            method.use(self.step.system, True)
+        return takes_step(method, self.iterate, share)
 
     cpdef advance(self, most_steps):
         cdef Residuals iterate = self.iterate
@@ -83,8 +104,7 @@ cdef class InteriorPoint(Stage):
             share *= EXACT_SHARE
         step.x_size, step.y_size = iterate.sizes()
         step.primal_residual, step.dual_residual = iterate.norms()
-        method = self._method
-        self.failed = not takes_step(method, iterate, share)
+        self.failed, method = not self._takes_step(share), self._method
         step.number += 1
         step.length, step.repaired_pivots = method.length, method.repaired
         step.had_primal_room = method.primal_room >= 1 and not self.homogeneous

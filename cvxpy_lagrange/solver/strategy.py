@@ -4,7 +4,8 @@
                        ^                                                                 |
                        +-----------------------------------------------------------------+
 
-Each stage may end the solve. Nothing here touches a matrix.
+With PSD cones, a deep start comes before the centre. Each stage may end the solve. Nothing here
+touches a matrix.
 """
 
 from __future__ import annotations
@@ -86,6 +87,7 @@ class Strategy:
         if isinstance(last, Ending):
             return last
         attempt.note("switching to Newton's method")
+        attempt.note_newtons_form()
         self._first_order_work = math.inf
         if ending := (yield from _newton(attempt, *last)):
             return ending
@@ -110,7 +112,7 @@ class Strategy:
             rate.add(finding.error, stage.spent())
             if stage.anderson and rate.has_stalled(ANDERSON_PATIENCE):
                 stage.leave_anderson()
-            stalled = settings.method.restart and rate.has_stalled(patience)
+            stalled = settings.method.restart and rate.has_stalled(patience, attempt.used_newton)
             if kkt and (settings.newton or newton_is_less_work(rate, kkt, stalled)):
                 return stage.iterate, finding
             if stalled or (finding.unconfirmed and rate.has_stalled(PATIENCE_UNCONFIRMED)):
@@ -163,17 +165,22 @@ def _newton(attempt: Attempt, start: Residuals, finding: Finding) -> Course[Endi
     if is_qp and is_near and (ending := (yield from _polish(attempt, start, LONGEST_POLISH))):
         return ending
     stage = attempt.interior_point(start.point(), homogeneous=False)
-    ending = yield from _interior_point(attempt, stage)
-    if ending is Ending.OPTIMAL and stage.lacks_precision:
+    progress = InteriorPointProgress(homogeneous=False, is_hasty=bool(cones.psd))
+    ending = yield from _interior_point(attempt, stage, progress)
+    if ending is Ending.OPTIMAL and stage.lacks_precision and not cones.psd:
         again = yield from _precise(attempt)
         return again or (ending if attempt.criteria.best_error <= 1 else None)
     is_near = attempt.criteria.best_error * attempt.settings.eps_rel < BALANCING_RESIDUAL
     if not ending and is_near and attempt.asks_for_balance():
         return Ending.UNBALANCED
-    if not (ending or attempt.criteria.unconfirmed is Ending.ILL_CONDITIONED):
+    if not (ending or progress.crawls or attempt.criteria.unconfirmed is Ending.ILL_CONDITIONED):
         attempt.note("continuing in the homogeneous form")
         stage = attempt.interior_point(stage.iterate.point(), homogeneous=True)
-        ending = yield from _interior_point(attempt, stage)
+        progress = InteriorPointProgress(homogeneous=True, is_hasty=bool(cones.psd))
+        ending = yield from _interior_point(attempt, stage, progress)
+    if cones.psd and not ending:
+        attempt.note("starting again from deep inside the cones")
+        ending = yield from _interior_point(attempt, attempt.interior_point(None, False, deep=True))
     if not (ending or attempt.criteria.unconfirmed):
         attempt.note("starting again from the centre of the cones")
         ending = yield from _interior_point(attempt, attempt.interior_point(None, homogeneous=True))
@@ -195,9 +202,11 @@ def _precise(attempt: Attempt) -> Course[Ending | None]:
     return None
 
 
-def _interior_point(attempt: Attempt, stage: InteriorPoint) -> Course[Ending | None]:
+def _interior_point(
+    attempt: Attempt, stage: InteriorPoint, progress: InteriorPointProgress | None = None
+) -> Course[Ending | None]:
     """Take steps while they gain. Return None if another start should be tried."""
-    cones, progress = attempt.reduced.cones, InteriorPointProgress(stage.homogeneous)
+    cones, progress = attempt.reduced.cones, progress or InteriorPointProgress(stage.homogeneous)
     # On a curved cone the path leaves x wrong by the root of the gap, and a polish does not.
     may_polish = cones.rows > cones.flat_rows and not cones.psd
     while not (finding := (yield stage)).ending:

@@ -80,7 +80,9 @@ class Workspace:
         self._cg_began = self._cg_reviewed = 0.0
         self.kkt = None
         if may_switch:
-            self.kkt = KKTAnalysis(p.P, p.A, p.At, self.cone, self.form.solver, deadline, analyses)
+            self.kkt = KKTAnalysis(
+                p.P, p.A, p.At, self.cone, self.form.solver, deadline, analyses, settings.dualize
+            )
 
     @cached_property
     def given_cone(self) -> Product:
@@ -114,4 +116,5 @@ class Workspace:
 
 
 def _key_of(settings: Settings) -> tuple[object, ...]:
-    return settings.method, settings.linear_solver, settings.presolve, settings.newton
+    blocks = settings.dualize
+    return settings.method, settings.linear_solver, settings.presolve, settings.newton, blocks

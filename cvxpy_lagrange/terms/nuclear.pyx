@@ -1,7 +1,6 @@
 """The nuclear norm, from a PSD block [[U, X], [Xᵀ, V]] whose U and V only cost their traces."""
 
-from cvxpy_lagrange.cones.triangle cimport pack, triangle_size
-from cvxpy_lagrange.linalg.arrays cimport array_of, doubles, empty
+from cvxpy_lagrange.linalg.arrays cimport array_of, doubles
 from cvxpy_lagrange.linalg.vectors cimport copy
 from cvxpy_lagrange.terms.search cimport Search
 from cvxpy_lagrange.terms.term cimport Term
@@ -11,6 +10,8 @@ from collections import namedtuple
 
 import numpy as np
 
+from cvxpy_lagrange.cones.semidefinite import packed
+from cvxpy_lagrange.model.psd_blocks import psd_blocks
 from cvxpy_lagrange.prox.norms import NuclearNorm
 
 cdef double ROUNDING = 1e-14  # between two costs that were equal before scaling
@@ -38,13 +39,12 @@ cdef tuple find_split(Search search, int row, int side):
     return least if least <= most else 0, cost
 
 
-def packed(top, corner, bottom):
+def bordered(top, corner, bottom):
     """Return the scaled triangle of [[top, corner], [cornerᵀ, bottom]]."""
     height, side = len(top), len(top) + len(bottom)
-    whole, out = np.zeros((side, side)), empty(triangle_size(side))
+    whole = np.zeros((side, side))
     whole[:height, :height], whole[:height, height:], whole[height:, height:] = top, corner, bottom
-    pack(side, doubles(whole, whole.size), doubles(out, len(out)))
-    return out
+    return packed(whole.T)
 
 
 cdef class Nuclear(Term):
@@ -57,15 +57,14 @@ cdef class Nuclear(Term):
 
     def __init__(self, Search search):
         cones = search.problem.cones
-        cdef int row = search.flat_rows + (sum(cones.soc) if cones.psd else 0)
-        self._reserve(search.A.rows - row, search)
+        blocks = psd_blocks(cones) if cones.psd else []
+        self._reserve(search.A.rows - blocks[0].first if blocks else 0, search)
         self._blocks, self._group_size = [], self._memory.ints(len(cones.psd))
         self._deadline = search.deadline
-        for side in cones.psd:
-            height, cost = find_split(search, row, side)
+        for row, side, is_hermitian in blocks:
+            height, cost = (0, 0) if is_hermitian else find_split(search, row, side)
             if height:
                 self._take(search, row, height, side - height, cost)
-            row += side * (side + 1) // 2
 
     cdef _take(self, Search search, int row, int height, int width, double cost):
         cdef int i, at = row
@@ -103,7 +102,7 @@ cdef class Nuclear(Term):
             (height, width), end = block.shape, at + math.prod(block.shape)
             X, Z = [part[at:end].reshape(block.shape) / math.sqrt(2) for part in (u, w)]
             left, values, right = np.linalg.svd(np.nan_to_num(X), full_matrices=False)
-            s[block.rows] = slack = packed(left * values @ left.T, X, right.T * values @ right)
-            y[block.rows] = packed(block.cost * np.eye(height), Z, block.cost * np.eye(width))
+            s[block.rows] = slack = bordered(left * values @ left.T, X, right.T * values @ right)
+            y[block.rows] = bordered(block.cost * np.eye(height), Z, block.cost * np.eye(width))
             x[block.variables] = (block.bounds - slack[block.own]) / block.coefficients
             at = end

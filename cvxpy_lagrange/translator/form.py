@@ -134,7 +134,9 @@ class BlockForm:
     def _joint_block(self) -> Subproblem:
         p, cone, n = self._problem, self._cone, self._problem.q.size
         if not self.method.linearize:
-            plan = KKTAnalysis(p.P, p.A, p.At, cone, None, self._deadline, self._analyses)
+            plan = KKTAnalysis(
+                p.P, p.A, p.At, cone, None, self._deadline, self._analyses, on_path=True
+            )
             return ExactBlock(plan, p.q, self._penalty, self._deadline)
 
         def prox(v: Vector, step: float) -> Vector:

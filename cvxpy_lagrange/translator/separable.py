@@ -10,6 +10,7 @@ from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.cones import Cones, product_of
 from cvxpy_lagrange.model.problem import ConicProblem, Point
+from cvxpy_lagrange.model.psd_blocks import psd_blocks, with_blocks
 from cvxpy_lagrange.terms.box import Box
 from cvxpy_lagrange.terms.entropy import Entropy
 from cvxpy_lagrange.terms.hinge import Hinge, Huber
@@ -112,6 +113,7 @@ def _layout(search: Search, found: list[Term]) -> list[object]:
 
 def _curved_cones_left(cones: Cones, row_is_taken: Indices) -> Cones:
     stays = iter((row_is_taken[cones.flat_rows + cones.curved_sizes.cumsum() - 1] == 0).tolist())
-    soc, psd = list(compress(cones.soc, stays)), list(compress(cones.psd, stays))
+    soc, psd = list(compress(cones.soc, stays)), list(compress(psd_blocks(cones), stays))
     exp = sum(islice(stays, cones.exp))
-    return Cones(0, 0, soc, psd, exp, list(compress(cones.power, stays)))
+    left = Cones(0, 0, soc, (), exp, list(compress(cones.power, stays)))
+    return with_blocks(left, [(block.side, block.is_hermitian) for block in psd]) if psd else left

@@ -10,6 +10,7 @@ from cvxpy_lagrange.cones.exponential import Exponential
 from cvxpy_lagrange.cones.nonnegative import Nonnegative
 from cvxpy_lagrange.cones.power import Power
 from cvxpy_lagrange.cones.product import Product
+from cvxpy_lagrange.cones.psd_path import NesterovTodd
 from cvxpy_lagrange.cones.second_order import SecondOrder
 from cvxpy_lagrange.cones.semidefinite import Semidefinite
 from cvxpy_lagrange.cones.zero import Zero
@@ -33,16 +34,13 @@ def compiled(kind, parameter, rows, copies=1):
         "zero": lambda: Zero(copies),
         "nonneg": lambda: Nonnegative(copies),
         "soc": lambda: SecondOrder([rows] * copies),
-        "psd": lambda: Semidefinite([parameter] * copies),
+        "psd": lambda: NesterovTodd(Semidefinite([parameter] * copies), inverted=False),
         "exp": lambda: Exponential(copies),
         "pow": lambda: Power([parameter] * copies),
     }[kind]()
 
 
 def along_the_path(kernel, s, y, t, ds, dy):
-    """ds + W dy; or for a PSD cone, which has only W⁻¹, that times W⁻¹."""
-    if isinstance(kernel, Semidefinite):
-        return dy + kernel.inverse_scaling_times(s, y, t, ds)
     return ds + kernel.scaling_times(s, y, t, dy)
 
 
@@ -135,8 +133,11 @@ def test_a_product_ends_on_any_input_and_keeps_its_parts_apart(bad):
 
 
 def mixture(rng):
-    """A few cones of any kind and size, as planted.py lists them, and their product."""
-    sides = [patterns.size(rng, 33) for _ in range(2)]
+    """A few cones of any kind and size, as planted.py lists them, and their product.
+
+    Larger PSD blocks only estimate their steps, and are in test_psd.py.
+    """
+    sides = [patterns.size(rng, 31) for _ in range(2)]
     cones = [*CONES, ("soc", None, patterns.size(rng)), ("soc", None, int(rng.integers(4, 8)))]
     cones += [("psd", side, side * (side + 1) // 2) for side in sides]
     chosen = [cones[k] for k in rng.integers(len(cones), size=rng.integers(1, 5))]
@@ -230,8 +231,6 @@ def test_the_corrector_follows_the_path_to_second_order(rng, cone):
     )
 
     def corrector(mu, ds, dy):
-        if cone[0] == "psd":
-            return kernel.inverse_corrector(y, mu, ds)
         return kernel.corrector(s, y, mu, ds, dy)
 
     affine, bent = (along_the_path(kernel, s, y, 0, *step) for step in (first, first + second))
@@ -255,5 +254,5 @@ def test_a_centrality_corrector_aims_at_the_nearer_edge_of_its_band(rng, cone):
 def test_a_method_that_a_cone_lacks_is_an_error():
     with pytest.raises(TypeError, match="abstract"):
         Cone()
-    with pytest.raises(NotImplementedError, match="Semidefinite has no times"):
+    with pytest.raises(NotImplementedError, match="Semidefinite has no linearise"):
         Semidefinite([1]).scaling_times(np.ones(1), np.ones(1), 0, np.ones(1))

@@ -1,64 +1,88 @@
 """The Schur complement and the interior-point step, against dense linear algebra."""
 
+import math
+from unittest import mock
+
 import numpy as np
 import pytest
 import scipy.linalg as la
+from planted_sdp import plant_sdp
 
 from cvxpy_lagrange.backend.data import conic_problem
-from cvxpy_lagrange.cones.semidefinite import Semidefinite
+from cvxpy_lagrange.cones.psd_path import HKM
+from cvxpy_lagrange.cones.semidefinite import Semidefinite, packed
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.operator import compressed
 from cvxpy_lagrange.model.cones import product_of
 from cvxpy_lagrange.model.settings import Settings
+from cvxpy_lagrange.newton import elimination
 from cvxpy_lagrange.newton.analysis import KKTAnalysis
+from cvxpy_lagrange.newton.coefficients import Coefficients
 from cvxpy_lagrange.newton.primal_dual import PrimalDual
 from cvxpy_lagrange.newton.schur import Schur
 from cvxpy_lagrange.termination.residuals import Residuals
 
 import patterns
-from patterns import seeded
-from planted import Planted, plant, svec, within
+from patterns import definite, hermitian, seeded
+from planted import Planted, plant, within
 
 
-def definite(rng, side):
-    root = rng.normal(size=(side, side))
-    return root @ root.T / side + 0.1 * np.eye(side)
+def coefficient(rng, side, is_complex):
+    """Absent, one entry, diagonal, an arrow, a clique or dense; or of rank one or two."""
+    mask, (i, j), kind = np.zeros((side, side), bool), rng.integers(side, size=2), rng.integers(8)
+    M = hermitian(rng, side, is_complex)
+    if kind > 5:
+        factors = M[:, : kind - 5]
+        return factors * rng.choice([-1, 1], factors.shape[1]) @ factors.conj().T
+    mask[[(slice(0),), (i, j), np.diag_indices(side), (i,), np.s_[:i, :i], (...,)][kind]] = True
+    return M * (mask | mask.T)
 
 
-def power(matrix, exponent):
-    values, vectors = np.linalg.eigh(matrix)
-    return vectors * values**exponent @ vectors.T
-
-
-def coefficient(rng, side):
-    """Absent, one entry, diagonal, an arrow, a clique, or dense."""
-    mask, (i, j), kind = np.zeros((side, side)), rng.integers(side, size=2), rng.integers(6)
-    mask[[(slice(0),), (i, j), np.diag_indices(side), (i,), np.s_[:i, :i], (...,)][kind]] = 1
-    matrix = mask * rng.normal(size=mask.shape)
-    return matrix + matrix.T
-
-
-@pytest.mark.parametrize("on_path", [False, True])
 @seeded()
-def test_the_schur_complement(rng, on_path):
-    sides, n = [patterns.size(rng, 33) for _ in range(rng.integers(1, 4))], patterns.size(rng, 25)
-    columns = [[coefficient(rng, side) for _ in range(n)] for side in sides]
-    S = [definite(rng, side) for side in sides]
-    Y = [0.3 * np.linalg.inv(each) if on_path else definite(rng, len(each)) for each in S]
-    A = np.vstack([rng.normal(size=(2, n)), *(np.transpose([svec(C) for C in c]) for c in columns)])
-    cone = Semidefinite(sides)
-    schur = Schur(cone, 2, compressed(A, "A"), Deadline())
+def test_the_schur_complement(rng):
+    sides, n = [patterns.size(rng, 60) for _ in range(rng.integers(1, 4))], patterns.size(rng, 40)
+    kinds = tuple(bool(rng.integers(2)) for _ in sides)
+    blocks, cone = list(zip(sides, kinds, strict=True)), Semidefinite(sides, hermitian=kinds)
+    columns = [np.array([coefficient(rng, *block) for _ in range(n)]) for block in blocks]
+    S, Y = ([definite(rng, *block) for block in blocks] for _ in range(2))
+    Ct = np.hstack([[packed(C) for C in matrices] for matrices in columns])
+    schur, path = Schur(Coefficients(cone, compressed(Ct, "C"))), HKM(cone, inverted=True)
     rows, cols = schur.prepare()
-    cone.linearise_at(*(np.concatenate([svec(M) for M in side]) for side in (S, Y)), 0.3 * on_path)
-    diagonal, entries = schur.values()
+    path.linearise_at(*(np.concatenate([packed(M) for M in side]) for side in (S, Y)), 0)
+    diagonal, entries = schur.values(path)
     found, expected = np.zeros((n, n)), np.zeros((n, n))
     np.add.at(found, (rows, cols), entries)
     for matrices, primal, dual in zip(columns, S, Y, strict=True):
-        root = power(dual, 0.5)
-        V = root @ power(root @ primal @ root, -0.5) @ root  # V·S·V = Y
-        expected += np.einsum("aij,bij->ab", matrices, V @ np.array(matrices) @ V)
+        expected += np.einsum("aji,bij->ab", matrices, la.inv(primal) @ matrices @ dual).real
     scale = 1 + abs(expected).max()
     np.testing.assert_allclose(found + found.T + np.diag(diagonal), expected, atol=1e-10 * scale)
+
+
+@pytest.mark.parametrize("precise", [False, True])
+@seeded(0.5)
+def test_the_dual_form_takes_the_primal_forms_step(rng, precise):
+    """Both remove a share of the residual. With Nesterov and Todd's scaling they are equal."""
+    planted = plant_sdp(rng, "optimal", is_variable=rng.random() < 0.8, is_complex=False)
+    problem, found = conic_problem(planted.data()), []
+    cone = product_of(problem.cones, Deadline())
+    start = rng.normal(size=planted.q.size), *cone.smoothed(rng.normal(size=planted.b.size), 0.5)
+    for is_dual in False, True:
+        with mock.patch.object(elimination, "DUAL_SHARE", math.inf):
+            plan = KKTAnalysis(
+                problem.P, problem.A, problem.At, cone, None, Deadline(), None, is_dual
+            )
+            system = plan.system()
+        assert plan.form.is_dual == is_dual
+        point = Residuals(problem, cone, Settings())
+        point.load(*start)
+        before = planted.A @ point.x + point.s - planted.b
+        method = PrimalDual(plan.precise_system() if precise else system, point, True, False)
+        assert method.step(1e-12, 1e-12)
+        after = planted.A @ point.x + point.s - planted.b
+        np.testing.assert_allclose(after, before * (after @ before) / (before @ before), atol=0.1)
+        found.append(np.r_[point.s, point.y])
+    if precise:
+        np.testing.assert_allclose(*found, atol=0.02 * abs(found[0]).max())
 
 
 def newton(planted, homogeneous, start=None, corrector_share=None):
@@ -138,7 +162,8 @@ def test_a_step_along_the_path_solves_its_equations_on_every_cone(rng):
     planted, t, h = plant(rng, "optimal"), 0.3, 1e-5
     problem = conic_problem(planted.data())
     cone, (m, n) = product_of(problem.cones, Deadline()), planted.A.shape
-    system = KKTAnalysis(problem.P, problem.A, problem.At, cone, None, Deadline()).system()
+    plan = KKTAnalysis(problem.P, problem.A, problem.At, cone, None, Deadline(), on_path=True)
+    system = plan.system()
     v, dual, primal = rng.normal(size=m), rng.normal(size=n), rng.normal(size=m)
     dx, dy, miss = system.path_step(*cone.smoothed(v, t), t, 0.01, 0.02, dual, primal)
     ds, scale = 0.02 * dy - primal - planted.A @ dx, 1 + abs(np.r_[dx, dy]).max()

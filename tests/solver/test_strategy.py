@@ -30,7 +30,7 @@ def attempt(
     kkt.affords_precision = lambda: unconfirmed is not None
     return Fake(
         settings=Settings(**options), is_warm=warm, start="start", note=lambda line: None,
-        kkt=None if options.get("newton") is False else kkt,
+        note_newtons_form=lambda: None, kkt=None if options.get("newton") is False else kkt,
         criteria=Fake(
             best="best", best_error=0.5, unconfirmed=unconfirmed, measure=lambda point: point,
             snap=lambda: next(snaps, True),
@@ -43,8 +43,8 @@ def attempt(
         first_order=lambda start, anderson: stage(
             f"first order from {start}", batch=10, anderson=False, spent=lambda: 0
         ),
-        interior_point=lambda start, homogeneous, precise=False: stage(
-            "precise" if precise else
+        interior_point=lambda start, homogeneous, precise=False, deep=False: stage(
+            "precise" if precise else "deep" if deep else
             "centre" if start is None else "homogeneous" if homogeneous else "interior",
             homogeneous=homogeneous, step=Fake(length=length), lacks_precision=False,
         ),
@@ -106,6 +106,26 @@ CASES = {
     ),
     "no polish of a PSD cone": (
         {"newton": True, "cones": Cones(psd=[3])}, [FAR, NEAR], [FIRST, "interior", "interior"],
+    ),
+    "every fallback of a PSD cone": (
+        {"newton": True, "cones": Cones(psd=[3])},
+        [FAR, FAIL, FAIL, FAIL],
+        [FIRST, "interior", "homogeneous", "deep", "centre"],
+    ),
+    "one short step on a PSD cone": (
+        {"newton": True, "cones": Cones(psd=[3]), "length": 0.1},
+        [FAR] * 3,
+        [FIRST, "interior", "homogeneous", "homogeneous"],
+    ),
+    "a point that grows while the error hardly falls": (
+        {"newton": True, "cones": Cones(psd=[3])},
+        [FAR, *(NEAR._replace(size=1.2**k) for k in range(4))],
+        [FIRST, *["interior"] * 4, "deep"],
+    ),
+    "one that grows while it falls fast": (
+        {"newton": True, "cones": Cones(psd=[3])},
+        [FAR, *(NEAR._replace(error=1e4 / 3**k, size=1.2**k) for k in range(4))],
+        [FIRST, *["interior"] * 5],
     ),
     "a pass that was being followed": (
         {"newton": True}, [FAR, FAIL._replace(provisional=OPTIMAL)], [FIRST, "interior", OPTIMAL],
