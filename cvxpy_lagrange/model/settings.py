@@ -28,4 +28,6 @@ class Settings(Limits):
     linear_solver: str = "auto"
     presolve: bool = True
     dualize: bool = True
+    chordal: bool = True  # this and the next need `presolve`
+    hermitian: bool = True
     anderson: bool = True  # needs the default method

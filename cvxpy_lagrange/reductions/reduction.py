@@ -43,6 +43,10 @@ class Reduction:
         """Return a reduced point as a given one. A `direction` is a certificate or a ray."""
         return point
 
+    def __str__(self) -> str:
+        """Return a line for the log, if the counts of variables and rows do not say it all."""
+        return ""
+
 
 class Stack:
     """The reductions that lead from `given` to `reduced`."""
@@ -82,4 +86,7 @@ class Stack:
     def __str__(self) -> str:
         given, reduced = self.given, self.reduced
         columns, rows = given.q.size - reduced.q.size, given.b.size - reduced.b.size
-        return f"removed {columns:,} variables and {rows:,} rows"
+        counts = f"removed {columns:,} variables and {rows:,} rows"
+        if min(columns, rows) < 0:
+            counts = f"left {reduced.q.size:,} variables and {reduced.b.size:,} rows"
+        return "; ".join([counts, *filter(None, map(str, self._reductions))])

@@ -227,7 +227,11 @@ cdef class ConicCriteria:
         # After a shift, the user's b is known to be large only because the origin is far.
         is_shifted = self._problem.units.origin is not None
         margin = certificates.ROUNDING if is_shifted else certificates.LEAST_MARGIN
-        if not certificates.is_contradiction(given, y, margin=margin):
+        cdef bint holds = certificates.is_contradiction(given, y, margin=margin)
+        if given.cones.psd and not holds:  # Cliques leave noise in the entries that they share.
+            y = certificates.infeasibility_proof(given, self._workspace.given_cone, y)
+            holds = y is not None and certificates.is_contradiction(given, y, margin=margin)
+        if not holds:
             return False
         self.certificate = given.origin()._replace(y=y / -(given.b.clip(max=1e300) @ y))
         return True

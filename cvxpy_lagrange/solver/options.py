@@ -14,7 +14,7 @@ from cvxpy_lagrange.model.settings import Settings
 # Clarabel's tolerances for the duality gap alone, and their fields in `Settings`.
 GAP = {"tol_gap_abs": "gap_abs", "tol_gap_rel": "gap_rel"}
 # Each allows one way of making PSD blocks cheaper.
-SDP = ("dualize",)
+SDP = "dualize", "chordal", "hermitian"
 CHECKS = {
     **shared.LIMITS,
     **shared.METHOD,
@@ -26,6 +26,7 @@ CHECKS = {
 ALIASES = {
     "eps": ("eps_abs", "eps_rel"),
     "tol_feas": ("eps_abs", "eps_rel"),
+    "chordal_decomposition_enable": ("chordal",),
     "max_iters": ("max_iter",),
     "time_limit_secs": ("time_limit",),
 }
@@ -43,7 +44,7 @@ _SCS = """
 """
 _CLARABEL = """
     accept_unknown chordal_decomposition_compact chordal_decomposition_complete_dual
-    chordal_decomposition_enable chordal_decomposition_merge_method direct_kkt_solver
+    chordal_decomposition_merge_method direct_kkt_solver
     direct_solve_method dynamic_regularization_delta dynamic_regularization_enable
     dynamic_regularization_eps equilibrate_enable equilibrate_max_iter equilibrate_max_scaling
     equilibrate_min_scaling input_sparse_dropzeros iterative_refinement_abstol

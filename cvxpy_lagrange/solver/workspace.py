@@ -20,10 +20,13 @@ from cvxpy_lagrange.model.problem import ConicProblem
 from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.newton.analysis import KKTAnalysis
 from cvxpy_lagrange.reductions.boost import Boost
+from cvxpy_lagrange.reductions.chordal import Chordal
+from cvxpy_lagrange.reductions.hermitian import Hermitian
 from cvxpy_lagrange.reductions.presolve import FAR, presolve
 from cvxpy_lagrange.reductions.reduction import Stack
 from cvxpy_lagrange.reductions.scaling import Scaling
 from cvxpy_lagrange.reductions.shift import Shift
+from cvxpy_lagrange.reductions.sparsity import sparse_blocks
 from cvxpy_lagrange.translator.form import BlockForm
 from cvxpy_lagrange.translator.separable import separable_form
 
@@ -65,6 +68,8 @@ class Workspace:
             stack.push(boost)
         if origin is not None:
             stack.push(Shift(origin))
+        if settings.presolve and given.cones.psd:
+            _reduce_blocks(stack, settings, deadline)
         presolve(stack, settings.presolve, far, may_fix)
         stack.push(Scaling(stack.reduced, deadline))
         p, choice = stack.reduced, settings.linear_solver
@@ -115,6 +120,13 @@ class Workspace:
         return self.form.update(self.stack.reduced)
 
 
+def _reduce_blocks(stack: Stack, settings: Settings, deadline: Deadline) -> None:
+    if settings.hermitian and (hermitian := Hermitian.of(stack.reduced)):
+        stack.push(hermitian)
+    if settings.chordal and (found := sparse_blocks(stack.reduced, deadline)):
+        stack.push(Chordal(stack.reduced, found))
+
+
 def _key_of(settings: Settings) -> tuple[object, ...]:
-    blocks = settings.dualize
+    blocks = settings.dualize, settings.chordal, settings.hermitian
     return settings.method, settings.linear_solver, settings.presolve, settings.newton, blocks
