@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.linalg as la
 
-from planted import Planted, _exact, complementary, interior, random_cones, svec
+from planted import Planted, _exact, complementary, interior, random_cones, smat, svec
 
 
 def pattern(rng, side):
@@ -88,3 +88,27 @@ def plant_sdp(rng, kind, is_variable, is_complex):
     order = np.r_[: other - late, other : len(b), other - late : other]
     cones = sorted(cones, key=lambda cone: cone[0] in ("exp", "pow"))
     return Planted(kind, cones, root.T @ root, q, A[order], b[order], optimum)
+
+
+def with_face(rng, planted, how):
+    """The same problem with a border on its first block, which leaves it no interior point.
+
+    The border is of new variables with a cost, and must vanish, since its corner is zero or is a
+    variable that a row holds there.
+    """
+    cones, n = [*planted.cones], planted.q.size
+    k = next(k for k, cone in enumerate(cones) if cone[0] == "psd")
+    (_, side, size), first = cones[k], sum(cone[2] for cone in cones[:k])
+    cones[k], data = ("psd", side + 1, size + side + 1), np.c_[planted.A, planted.b]
+    data = np.insert(data, [n] * (side + 1), 0, axis=1)
+    matrices = np.pad([smat(c) for c in data[first : first + size].T], ((0, 0), (0, 1), (0, 1)))
+    matrices[n + side, side, side] = -(how != "zero")
+    matrices[n : n + side, side, :side] = matrices[n : n + side, :side, side] = np.eye(side)
+    block = np.transpose([svec(M) for M in matrices])
+    data = np.vstack([data[:first], block, data[first + size :]])
+    if how != "zero":
+        at = sum(cone[0] == "zero" for cone in cones)
+        cones.insert(at, ("zero" if how == "equality" else "nonneg", None, 1))
+        data = np.insert(data, at, 2 * np.eye(data.shape[1])[n + side], axis=0)
+    P, q = np.pad(planted.P, (0, side + 1)), np.r_[planted.q, rng.normal(size=side), 0]
+    return Planted(planted.kind, cones, P, q, data[:, :-1], data[:, -1], planted.optimum)

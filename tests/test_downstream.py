@@ -81,7 +81,11 @@ def test_pepits_bound_for_the_optimistic_gradient_method():
 
 @pytest.mark.parametrize("script", pepit_examples(), ids=lambda path: path.stem)
 def test_pepit_example(script, monkeypatch):
-    """Each SDP that the example poses ends with a point, and an optimal one is checked."""
+    """Each SDP that the example poses is solved, and its answer is checked.
+
+    One supremum is approached only by Gram matrices so large that their rounding exceeds the gap's
+    tolerance. That example may end short of `optimal`.
+    """
     solve, solve_data, statuses = cp.Problem.solve, LAGRANGE_NE.solve_via_data, []
 
     def checked(solver, data, *rest):
@@ -97,5 +101,80 @@ def test_pepit_example(script, monkeypatch):
     monkeypatch.setattr(LAGRANGE_NE, "solve_via_data", checked)
     monkeypatch.setattr(cp.Problem, "solve", lambda problem, **_: solve(problem, solver=OURS))
     runpy.run_path(str(script), run_name="__main__")
-    print("statuses:", *statuses)
-    assert statuses and set(statuses) <= set(cp.settings.SOLUTION_PRESENT)
+    short = [cp.OPTIMAL_INACCURATE] * (script.stem == "inconsistent_halpern_iteration")
+    assert statuses and set(statuses) <= {cp.OPTIMAL, *short}
+
+
+@pytest.fixture
+def only_ours(monkeypatch):
+    """toqito names its own solvers, so each solve is handed to ours, with toqito's tolerance."""
+    solve, statuses = cp.Problem.solve, []
+
+    def ours(problem, **options):
+        value = solve(problem, solver=OURS, eps=options.get("eps"))
+        statuses.append(problem.status)
+        return value
+
+    monkeypatch.setattr(cp.Problem, "solve", ours)
+    yield
+    assert set(statuses) == {cp.OPTIMAL}
+
+
+def state(seed, side, rank):
+    root = np.random.default_rng(seed).normal(size=(side, rank, 2)) @ [1, 1j]
+    return root @ root.conj().T / np.linalg.norm(root) ** 2
+
+
+@pytest.mark.parametrize("dimension", [2, 4])
+def test_toqitos_channel_fidelity(only_ours, dimension):
+    from toqito.channel_metrics import channel_fidelity
+    from toqito.channels import dephasing, depolarizing
+
+    found = channel_fidelity(dephasing(dimension), depolarizing(dimension))
+    assert found == pytest.approx(dimension**-0.5, rel=1e-5)
+
+
+@pytest.mark.parametrize(("side", "rank"), [(4, 4), (4, 1), (16, 3)])
+def test_toqitos_state_fidelity(only_ours, side, rank):
+    """toqito solves an SDP for an expression, and has a closed form for arrays."""
+    from toqito.state_metrics import fidelity
+
+    pair = state(0, side, rank), state(1, side, rank)
+    assert fidelity(*map(cp.bmat, pair)) == pytest.approx(fidelity(*pair), abs=1e-4)
+
+
+def test_toqitos_values_of_the_chsh_game(only_ours):
+    from toqito.nonlocal_games.xor_game import XORGame
+
+    game = XORGame(np.full((2, 2), 0.25), np.array([[0, 0], [0, 1]]))
+    general, tsirelson = game.to_nonlocal_game(), np.cos(np.pi / 8) ** 2
+    assert game.quantum_value() == pytest.approx(tsirelson, rel=1e-5)
+    assert general.commuting_measurement_value_upper_bound(2) == pytest.approx(tsirelson, rel=1e-5)
+    assert general.nonsignaling_value() == pytest.approx(1, rel=1e-5)
+
+
+@pytest.mark.parametrize("copies", [1, 2])
+def test_toqitos_counterfeiting_of_wiesners_money(only_ours, copies):
+    from toqito.state_opt import optimal_clone
+
+    states = [np.c_[v] / np.linalg.norm(v) for v in ([1, 0], [0, 1], [1, 1], [1, -1])]
+    assert optimal_clone(states, [0.25] * 4, copies) == pytest.approx(0.75**copies, rel=1e-5)
+
+
+def test_toqitos_hedging(only_ours):
+    from toqito.nonlocal_games.quantum_hedging import QuantumHedging
+
+    outcome = np.array([np.cos(np.pi / 8), 0, 0, np.sin(np.pi / 8)]) / np.sqrt(2)
+    game = QuantumHedging(np.outer(outcome, outcome), 1)
+    best = (np.cos(np.pi / 8) + np.sin(np.pi / 8)) ** 2 / 2
+    assert game.max_prob_outcome_a_primal() == pytest.approx(best, rel=1e-5)
+    assert game.max_prob_outcome_a_dual() == pytest.approx(best, rel=1e-5)
+
+
+def test_toqitos_hierarchy_of_symmetric_extensions(only_ours):
+    """Four Bell states can be told apart by separable measurements half of the time."""
+    from toqito.state_opt import symmetric_extension_hierarchy
+    from toqito.states import bell
+
+    states = [bell(k) @ bell(k).conj().T for k in range(4)]
+    assert symmetric_extension_hierarchy(states, None, 2) == pytest.approx(0.5, rel=1e-5)

@@ -28,6 +28,7 @@ class Settings(Limits):
     linear_solver: str = "auto"
     presolve: bool = True
     dualize: bool = True
-    chordal: bool = True  # this and the next need `presolve`
+    chordal: bool = True  # this and the next two need `presolve`
     hermitian: bool = True
+    facial: bool = True
     anderson: bool = True  # needs the default method

@@ -47,9 +47,8 @@ DEARER_THAN_CG = 500
 BYTES_PER_ENTRY = 64
 # A precise factor may cost this much or so many plain steps. It has that multiple of the bytes.
 PRECISE_WORK, PRECISE_STEPS, PRECISE_BYTES = 2e7, 10, 4
-# For PSD cones it is a QR factor. That may cost this much as a last resort, and so many plain steps
-# if it only finishes a run.
-ORTHOGONAL_WORK, MIDWAY_STEPS = 1e9, 40
+# For PSD cones it is a QR factor, which may cost more steps, but cannot be interrupted.
+ORTHOGONAL_STEPS, LONGEST_ORTHOGONAL = 40, 3e9
 ADVICE = "Try newton=False, which needs no such system."
 
 
@@ -177,22 +176,14 @@ class KKTAnalysis:
         return self._active_set
 
     def affords_precision(self) -> bool:
-        """Whether `precise_system` is cheap enough to start again with."""
-        symbolic, allowed = self.system().solver.symbolic, PRECISE_STEPS * self.step_work
+        """Whether `precise_system` is cheap enough to use."""
         if self.form:
-            return self._affords_orthogonal(max(ORTHOGONAL_WORK, allowed))
-        is_cheap = predicted_work(symbolic) <= max(PRECISE_WORK, allowed)
+            work, size = predicted_cost(self.form)
+            allowed = min(max(PRECISE_WORK, ORTHOGONAL_STEPS * self.step_work), LONGEST_ORTHOGONAL)
+            return self.form.C.cols > 0 and work <= allowed and memory.fits(size)
+        symbolic = self.system().solver.symbolic
+        is_cheap = predicted_work(symbolic) <= max(PRECISE_WORK, PRECISE_STEPS * self.step_work)
         return is_cheap and memory.fits(PRECISE_BYTES * symbolic.bytes)
-
-    def affords_precision_midway(self) -> bool:
-        """Whether there are PSD cones, and `precise_system` is cheap enough for a few steps."""
-        return self._affords_orthogonal(max(PRECISE_WORK, MIDWAY_STEPS * self.step_work))
-
-    def _affords_orthogonal(self, allowed: float) -> bool:
-        if not (self.form and self.form.C.cols):
-            return False
-        work, size = predicted_cost(self.form)
-        return work <= allowed and memory.fits(size)
 
     def precise_system(self) -> KKTSystem:
         """Return Newton's system with a QR factor for PSD cones, or else in twice the precision."""

@@ -8,6 +8,7 @@ class PrimalDual:
     repaired: int
     miss: float
     has_fallback: bool
+    keeps_pace: bool
     def __init__(
         self,
         system: KKTSystem,

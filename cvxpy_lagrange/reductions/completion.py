@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import get_lapack_funcs
 
+from cvxpy_lagrange.linalg.types import Square
 from cvxpy_lagrange.reductions.cliques import Clique
-
-Square = NDArray[Any]  # real or complex
 
 # A diagonal is raised by this share, so that rounding cannot make a singular clique indefinite.
 MARGIN = 1e-13

@@ -31,7 +31,7 @@ def presolve(stack: Stack, enabled: bool, far: float, fixes: bool = True) -> Non
     while enabled and rounds < MOST_ROUNDS:
         if fixes:
             _fix_columns(stack)
-        if not _substitute(stack):
+        if not substitute(stack):
             break
         rounds += 1
     if rounds:
@@ -49,11 +49,13 @@ def _fix_columns(stack: Stack) -> None:
         stack.push(FixColumns(p, found))
 
 
-def _substitute(stack: Stack) -> bool:
-    if not _pays(p := stack.reduced, p.cones.zero):
+def substitute(stack: Stack, always: bool = False) -> bool:
+    """Remove variables that equalities define, if that pays or is `always` wanted."""
+    p = stack.reduced
+    if not (always or _pays(p, p.cones.zero)):
         return False
     rows, columns, pivots = independent_pivots(p.P, p.A, p.At, p.cones.zero)
-    if pays := _pays(p, rows.size):
+    if pays := rows.size > 0 if always else _pays(p, rows.size):
         stack.push(Substitute(p, rows, columns, pivots))
     return pays
 

@@ -64,6 +64,9 @@ class Stack:
         self.reduced = reduced
         self.keeps_residuals &= reduction.keeps_residuals
 
+    def has(self, kind: type[Reduction]) -> bool:
+        return any(isinstance(reduction, kind) for reduction in self._reductions)
+
     def update(self, given: ConicProblem) -> bool:
         """Take a new q and b. After a refusal, the stack is of no more use."""
         reduced: ConicProblem | None = given

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvxpy_lagrange.cones.semidefinite import require_room
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.model.problem import ConicProblem
 from cvxpy_lagrange.model.psd_blocks import PSDBlock, psd_blocks
@@ -41,7 +40,6 @@ def sparse_blocks(p: ConicProblem, deadline: Deadline) -> list[SparseBlock]:
 
 
 def _decomposed(p: ConicProblem, block: PSDBlock, deadline: Deadline) -> SparseBlock | None:
-    require_room(block.side, block.is_hermitian)  # The user gets it whole.
     starts = p.A.indptr[block.first : block.first + block.size + 1]
     lengths = np.diff(starts)
     is_zero, is_single = (lengths == 0) & (p.b[block.rows] == 0), lengths == 1

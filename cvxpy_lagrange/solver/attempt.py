@@ -18,6 +18,8 @@ from cvxpy_lagrange.model.problem import ConicProblem, Point
 from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.newton.analysis import KKTAnalysis
 from cvxpy_lagrange.reductions.boost import Boost
+from cvxpy_lagrange.reductions.faces import evident_faces
+from cvxpy_lagrange.reductions.facial import Facial
 from cvxpy_lagrange.reductions.presolve import FAR
 from cvxpy_lagrange.solver.auxiliary import feasibility_problem, least_slack_problem, ray_problem
 from cvxpy_lagrange.solver.conic_reader import ConicReader
@@ -163,6 +165,18 @@ class Attempt:
     def from_cold(self, far: float = FAR) -> Attempt:
         return Attempt(self.given, self.settings, self._shared, Frame(far))
 
+    def with_other_faces(self, may_drop: bool) -> Attempt | None:
+        """Return this attempt with the faces of small PSD blocks too, or else with none at all.
+
+        Returns None if that changes nothing. Faces are left out only if it `may_drop` them.
+        """
+        if not (self.given.cones.psd and self.settings.presolve and self.settings.facial):
+            return None
+        if not self.workspace.stack.has(Facial):
+            return self._reframed(every_face=True) if evident_faces(self.given, 0) else None
+        whole = Attempt(self.given, replace(self.settings, facial=False), self._shared)
+        return whole if may_drop else None
+
     def balanced_at(self, s: Vector) -> Attempt | None:
         """Return this attempt with its rotated cones balanced at s; None if they are already."""
         boost = Boost.balancing(self.given, s)
@@ -204,7 +218,9 @@ class Attempt:
 
     def _auxiliary(self, problem: ConicProblem, frame: Frame, **changes: Any) -> Attempt:
         method = self.settings.method.without_curvature()
-        settings = replace(self.settings, method=method, gap_abs=None, gap_rel=None, **changes)
+        settings = replace(
+            self.settings, method=method, gap_abs=None, gap_rel=None, facial=False, **changes
+        )
         return Attempt(problem, settings, self._shared, frame, is_auxiliary=True)
 
     # The outcome, and what it shows.

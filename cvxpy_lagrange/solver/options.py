@@ -14,7 +14,7 @@ from cvxpy_lagrange.model.settings import Settings
 # Clarabel's tolerances for the duality gap alone, and their fields in `Settings`.
 GAP = {"tol_gap_abs": "gap_abs", "tol_gap_rel": "gap_rel"}
 # Each allows one way of making PSD blocks cheaper.
-SDP = "dualize", "chordal", "hermitian"
+SDP = "dualize", "chordal", "hermitian", "facial"
 CHECKS = {
     **shared.LIMITS,
     **shared.METHOD,

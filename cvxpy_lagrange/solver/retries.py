@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from cvxpy_lagrange.solver.loop import Course
 
 UNDECIDED = Ending.STALLED, Ending.OFF_CENTRE, Ending.ILL_CONDITIONED
+PROOFS = Ending.INFEASIBLE, Ending.RAY
 # Each move of the origin gains about as many digits as the tolerance has.
 MOST_SHIFTS = 2
 # A short candidate for a ray has few right digits, and gains the rest from a second projection.
@@ -34,6 +35,8 @@ def course(attempt: Attempt) -> Course[tuple[Outcome, Attempt | None]]:
     if attempt.is_warm and outcome.ending in (*UNDECIDED, Ending.DIVERGING):
         attempt.note("the warm start led nowhere; starting afresh")
         outcome = yield from _make(attempt := attempt.from_cold())
+    if outcome.ending in (*UNDECIDED, Ending.RAY):
+        outcome, attempt = yield from _on_other_faces(outcome, attempt)
     if outcome.ending in UNDECIDED:
         outcome, attempt = yield from _rebalanced(outcome, attempt, [Ending.OPTIMAL])
         outcome, attempt = yield from _recentred(outcome, attempt)
@@ -73,6 +76,20 @@ def _rebalanced(
         attempt.note("balancing the rotated cones at the best point")
         if (found := (yield from _make(balanced))).ending in accepted:
             return found, balanced
+    return outcome, attempt
+
+
+def _on_other_faces(outcome: Outcome, attempt: Attempt) -> Course[tuple[Outcome, Attempt]]:
+    """Solve again with or without the faces of PSD blocks, if that decides the problem.
+
+    Off its face, a bounded problem can have a direction that passes for a ray.
+    """
+    is_ray = outcome.ending is Ending.RAY
+    if other := attempt.with_other_faces(not is_ray):
+        attempt.note("trying again with other faces of the PSD blocks")
+        found = yield from _make(other)
+        if found.ending is Ending.OPTIMAL or (found.ending in PROOFS and not is_ray):
+            return found, other
     return outcome, attempt
 
 

@@ -63,7 +63,7 @@ cdef class InteriorPoint(Stage):
     """
 
     cdef readonly bint homogeneous, lacks_precision
-    cdef bint _precise
+    cdef bint _precise, _paces
     cdef double _last_error
     cdef object _method, _kkt
 
@@ -82,13 +82,16 @@ cdef class InteriorPoint(Stage):
         )
         self.step, self.steps, self.is_newton = Step(), 1, True
         self.step.system, self._kkt = system, kkt
-        self._method.has_fallback = not precise and kkt.affords_precision_midway()
+        self._paces = bool(kkt.form) and not deep
+        self._method.has_fallback = bool(kkt.form) and not precise and kkt.affords_precision()
 
     cdef bint _takes_step(self, double share) except -1:
         cdef double error = self.iterate.error
         method = self._method
         cdef bint is_idle = method.miss > HARMFUL_MISS and error > IDLE_SHARE * self._last_error
         self._last_error = error
+        # Along an unbounded optimal set, x is about the products over the dual residual.
+        method.keeps_pace = self._paces and (<Residuals>self.iterate).dual_error <= 1
         if method.has_fallback:
             if not is_idle and takes_step(method, self.iterate, share):
                 return True

@@ -167,15 +167,17 @@ def _newton(attempt: Attempt, start: Residuals, finding: Finding) -> Course[Endi
     stage = attempt.interior_point(start.point(), homogeneous=False)
     progress = InteriorPointProgress(homogeneous=False, is_hasty=bool(cones.psd))
     ending = yield from _interior_point(attempt, stage, progress)
-    if ending is Ending.OPTIMAL and stage.lacks_precision and not cones.psd:
+    if ending is Ending.OPTIMAL and stage.lacks_precision:
         again = yield from _precise(attempt)
         return again or (ending if attempt.criteria.best_error <= 1 else None)
     is_near = attempt.criteria.best_error * attempt.settings.eps_rel < BALANCING_RESIDUAL
     if not ending and is_near and attempt.asks_for_balance():
         return Ending.UNBALANCED
-    if not (ending or progress.crawls or attempt.criteria.unconfirmed is Ending.ILL_CONDITIONED):
+    if not (ending or attempt.criteria.unconfirmed is Ending.ILL_CONDITIONED):
         attempt.note("continuing in the homogeneous form")
-        stage = attempt.interior_point(stage.iterate.point(), homogeneous=True)
+        # Plain steps can drive a point out needlessly, so only a crawl of these calls for depth.
+        last = None if progress.crawls else stage.iterate.point()
+        stage = attempt.interior_point(last, homogeneous=True)
         progress = InteriorPointProgress(homogeneous=True, is_hasty=bool(cones.psd))
         ending = yield from _interior_point(attempt, stage, progress)
     if cones.psd and not ending:
@@ -191,8 +193,11 @@ def _newton(attempt: Attempt, start: Residuals, finding: Finding) -> Course[Endi
 
 
 def _precise(attempt: Attempt) -> Course[Ending | None]:
-    """Start again with a factor in twice the precision, if that is cheap."""
-    if not (attempt.kkt and attempt.kkt.affords_precision()):
+    """Start again with a factor in twice the precision, if that is cheap.
+
+    With PSD cones each stage has turned to its own precise factor already.
+    """
+    if attempt.reduced.cones.psd or not (attempt.kkt and attempt.kkt.affords_precision()):
         return None
     attempt.note("starting again in higher precision")
     for homogeneous in (False, True):

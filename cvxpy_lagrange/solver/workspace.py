@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from cvxpy_lagrange.cones.product import Product
+from cvxpy_lagrange.cones.semidefinite import require_room
 from cvxpy_lagrange.linalg.analysis import Analyses
 from cvxpy_lagrange.linalg.cg import ConjugateGradient
 from cvxpy_lagrange.linalg.deadline import Deadline
@@ -21,8 +22,9 @@ from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.newton.analysis import KKTAnalysis
 from cvxpy_lagrange.reductions.boost import Boost
 from cvxpy_lagrange.reductions.chordal import Chordal
+from cvxpy_lagrange.reductions.facial import Facial
 from cvxpy_lagrange.reductions.hermitian import Hermitian
-from cvxpy_lagrange.reductions.presolve import FAR, presolve
+from cvxpy_lagrange.reductions.presolve import FAR, presolve, substitute
 from cvxpy_lagrange.reductions.reduction import Stack
 from cvxpy_lagrange.reductions.scaling import Scaling
 from cvxpy_lagrange.reductions.shift import Shift
@@ -34,6 +36,8 @@ from cvxpy_lagrange.translator.separable import separable_form
 ROWS_BESIDE_NEWTON = 50
 # The choice of CG is reviewed each time that its work has grown by this factor.
 CG_REVIEW_GROWTH = 2
+# A PSD block with fewer rows is mostly solved more quickly than its face is found.
+FACE_ROWS = 100
 
 
 class Frame(NamedTuple):
@@ -42,6 +46,7 @@ class Frame(NamedTuple):
     far: float = FAR  # bounds from here up are dropped
     boost: Boost | None = None
     origin: Vector | None = None  # from which the variables are measured
+    every_face: bool = False  # small PSD blocks too are restricted to theirs
 
 
 class Workspace:
@@ -60,7 +65,7 @@ class Workspace:
         analyses: Analyses,
         may_fix: bool = True,
     ) -> None:
-        far, boost, origin = frame
+        far, boost, origin, every_face = frame
         self.far, self._key, self._deadline = far, _key_of(settings), deadline
         self.stack = stack = Stack(given)
         self.may_fix = may_fix
@@ -69,7 +74,7 @@ class Workspace:
         if origin is not None:
             stack.push(Shift(origin))
         if settings.presolve and given.cones.psd:
-            _reduce_blocks(stack, settings, deadline)
+            _reduce_blocks(stack, settings, 0 if every_face else FACE_ROWS, deadline)
         presolve(stack, settings.presolve, far, may_fix)
         stack.push(Scaling(stack.reduced, deadline))
         p, choice = stack.reduced, settings.linear_solver
@@ -120,13 +125,17 @@ class Workspace:
         return self.form.update(self.stack.reduced)
 
 
-def _reduce_blocks(stack: Stack, settings: Settings, deadline: Deadline) -> None:
+def _reduce_blocks(stack: Stack, settings: Settings, face_rows: int, deadline: Deadline) -> None:
+    require_room(max(stack.given.cones.psd), False)  # The search and the way back take it whole.
     if settings.hermitian and (hermitian := Hermitian.of(stack.reduced)):
         stack.push(hermitian)
+    if settings.facial and (facial := Facial.of(stack.reduced, face_rows)):
+        stack.push(facial)
+        substitute(stack, always=True)
     if settings.chordal and (found := sparse_blocks(stack.reduced, deadline)):
         stack.push(Chordal(stack.reduced, found))
 
 
 def _key_of(settings: Settings) -> tuple[object, ...]:
-    blocks = settings.dualize, settings.chordal, settings.hermitian
+    blocks = settings.dualize, settings.chordal, settings.hermitian, settings.facial
     return settings.method, settings.linear_solver, settings.presolve, settings.newton, blocks

@@ -45,7 +45,7 @@ def test_what_cannot_fit_is_refused_with_its_size_and_a_remedy():
         solve(sp.eye(rows, 1), np.zeros(rows), np.ones(1), dict(psd=[4000]))
         rows = 150 * 151 // 2
         primal = dict(newton=True, dualize=False)
-        solve(-sp.eye(rows), np.ones(rows), np.arange(rows), dict(psd=[150]), **primal)
+        solve(-sp.eye(rows), np.ones(rows), 1 + np.arange(rows), dict(psd=[150]), **primal)
     """).splitlines()
     assert "the factorisation needs" in lines[0] and "GiB" in lines[0] and '"cg"' in lines[0]
     assert lines[1] == "optimal"

@@ -67,3 +67,16 @@ def test_a_nuclear_norm_keeps_its_own_term(capsys):
     log = logged(problem, capsys)
     assert "nuclear" in log and "chordal" not in log
     assert problem.value == pytest.approx(10, rel=1e-5)
+
+
+@pytest.mark.parametrize("facial", [False, True])
+def test_a_problem_with_no_interior_point(capsys, facial):
+    """Halving a ring cuts at least two edges, and the relaxation gives n·λ₂/4."""
+    n = 24
+    X, shift = cp.Variable((n, n), PSD=True), np.roll(np.eye(n), 1, axis=0)
+    cut = cp.trace((2 * np.eye(n) - shift - shift.T) @ X) / 4
+    problem = cp.Problem(cp.Minimize(cut), [cp.diag(X) == 1, cp.sum(X) == 0])
+    assert (
+        "faces: 1, which take sides of 24 to 23" in logged(problem, capsys, facial=facial)
+    ) == facial
+    assert problem.value == pytest.approx(n * (1 - np.cos(2 * np.pi / n)) / 2, rel=1e-4)

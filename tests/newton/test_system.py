@@ -6,7 +6,6 @@ from unittest import mock
 import numpy as np
 import pytest
 import scipy.linalg as la
-from planted_sdp import plant_sdp
 
 from cvxpy_lagrange.backend.data import conic_problem
 from cvxpy_lagrange.cones.psd_path import HKM
@@ -25,6 +24,7 @@ from cvxpy_lagrange.termination.residuals import Residuals
 import patterns
 from patterns import definite, hermitian, seeded
 from planted import Planted, plant, within
+from planted_sdp import plant_sdp
 
 
 def coefficient(rng, side, is_complex):

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from planted_sdp import pattern, plant_sdp
 
 from cvxpy_lagrange.backend.data import conic_problem
 from cvxpy_lagrange.linalg.deadline import Deadline
@@ -19,6 +18,7 @@ from cvxpy_lagrange.reductions.reduction import Stack
 
 from patterns import seeded
 from planted import KINDS, interior
+from planted_sdp import pattern, plant_sdp
 
 PLAIN = {"dualize": False, "chordal": False, "hermitian": False}
 every_structure = pytest.mark.parametrize(

@@ -119,8 +119,8 @@ CASES = {
     ),
     "a point that grows while the error hardly falls": (
         {"newton": True, "cones": Cones(psd=[3])},
-        [FAR, *(NEAR._replace(size=1.2**k) for k in range(4))],
-        [FIRST, *["interior"] * 4, "deep"],
+        [FAR, *(NEAR._replace(size=1.2**k) for k in range(8))],
+        [FIRST, *["interior"] * 4, *["centre"] * 4, "deep"],
     ),
     "one that grows while it falls fast": (
         {"newton": True, "cones": Cones(psd=[3])},
@@ -258,6 +258,18 @@ class Attempt:
         ({}, "DIVERGING DIVERGING", "given,slack", "DIVERGING"),
         ({}, "RAY OPTIMAL", "given,feasibility", "RAY"),
         ({}, "RAY INFEASIBLE", "given,feasibility", "INFEASIBLE"),
+        (
+            {"with_other_faces": lambda may_drop: Attempt("faces")},
+            "STALLED INFEASIBLE",
+            "given,faces",
+            "INFEASIBLE",
+        ),
+        (
+            {"with_other_faces": lambda may_drop: Attempt("faces")},
+            "RAY STALLED OPTIMAL",
+            "given,faces,feasibility",
+            "RAY",
+        ),
         ({}, "RAY STALLED", "given,feasibility", "user_limit"),
         ({"crosses_far_bound": lambda _: True}, "RAY OPTIMAL", "given,far bounds", "optimal"),
     ],
