@@ -83,7 +83,7 @@ def test_pepits_bound_for_the_optimistic_gradient_method():
 def test_pepit_example(script, monkeypatch):
     """Each SDP that the example poses is solved, and its answer is checked.
 
-    One supremum is approached only by Gram matrices so large that their rounding exceeds the gap's
+    One supremum is approached only by Gram matrices so large that their rounding nears the gap's
     tolerance. That example may end short of `optimal`.
     """
     solve, solve_data, statuses = cp.Problem.solve, LAGRANGE_NE.solve_via_data, []

@@ -127,5 +127,7 @@ MODELS: dict[Callable[[Generator, int], cp.Problem], tuple[int, ...]] = {
 
 if __name__ == "__main__":
     for make, sizes in MODELS.items():
-        models = {f"{make.__name__}-{size}": make(np.random.default_rng(0), size) for size in sizes}
-        print(compare(models, ["LAGRANGE_NE", "CLARABEL", "SCS"], time_limit=20), flush=True)
+        # Clarabel runs out of memory on most of the larger sizes.
+        for size, peers in zip(sizes, (["CLARABEL", "SCS"], ["SCS"]), strict=True):
+            model = {f"{make.__name__}-{size}": make(np.random.default_rng(0), size)}
+            print(compare(model, ["LAGRANGE_NE", *peers], time_limit=10), flush=True)
