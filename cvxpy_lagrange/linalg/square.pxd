@@ -2,9 +2,11 @@
 # Hermitian matrix is read from its lower triangle. b"C" asks for the conjugate transpose.
 
 from scipy.linalg.cython_blas cimport (
-    daxpy, dgemm, dsymv, dsyrk, dtrmm, dtrsv, zaxpy, zgemm, zhemv, zherk, ztrmm, ztrsv,
+    daxpy, dsymv, dsyrk, dtrmm, dtrsv, zaxpy, zgemm, zhemv, zherk, ztrmm, ztrsv,
 )
 from scipy.linalg.cython_lapack cimport dpotrf, dpotri, dsygst, zhegst, zpotrf, zpotri
+
+from cvxpy_lagrange.linalg.dense cimport gemm
 
 ctypedef double complex Z
 
@@ -40,7 +42,7 @@ cdef inline void general_product(
     cdef double scalars[4]
     scalars[:] = [alpha, 0, beta, 0]
     if width == 1:
-        dgemm(&left, &right, &m, &n, &k, &alpha, A, &lda, B, &ldb, &beta, C, &ldc)
+        gemm(left, right, m, n, k, alpha, A, lda, B, ldb, beta, C, ldc)
     else:
         zgemm(
             &left, &right, &m, &n, &k, <Z*>scalars, <Z*>A, &lda, <Z*>B, &ldb, <Z*>(scalars + 2),

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cvxpy_lagrange.linalg.types import Indices
+from cvxpy_lagrange.cones.semidefinite import unpacked
+from cvxpy_lagrange.linalg.types import Indices, Square, Vector
 from cvxpy_lagrange.model.cones import ComplexCones, Cones, hermitian_of
 
 
@@ -24,6 +25,10 @@ class PSDBlock(NamedTuple):
     @property
     def rows(self) -> slice:
         return slice(self.first, self.first + self.size)
+
+    def matrix(self, rows: Vector) -> Square:
+        """Return values for this block's rows as a whole matrix."""
+        return unpacked(rows, self.side, self.is_hermitian)
 
     def row_of(self, i: Any, j: Any) -> Any:
         """Return the row of the real part of entry (i, j), where i ≥ j."""

@@ -103,7 +103,7 @@ class KKTAnalysis:
     def _eliminate(self, psd: Semidefinite) -> None:
         self.form = form = eliminate(self.P, self.A, self.cone, psd, self._may_dualise)
         self._inner = form.P, form.A, form.At, form.cone
-        self._matrices = Coefficients(psd, form.C.transposed())
+        self._matrices = Coefficients(psd, form.Ct)
         self._schur = Schur(self._matrices, not self._on_path)
         self._other_work += self._schur.work
         self.step_work += self._schur.work + LEAST_FACTOR_CUBE * self._schur.widest**3

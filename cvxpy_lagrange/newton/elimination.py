@@ -25,7 +25,7 @@ from cvxpy_lagrange.linalg.types import Indices, Vector
 DUAL_SHARE = 0.5
 # and that saves more than its set-up, counted as the cube of a block's width.
 LEAST_SAVING = 40.0**3
-# A pivot smaller than this share of its row's largest entry would magnify errors.
+# A pivot smaller than this share of its row's mean entry would magnify errors.
 LEAST_PIVOT = 0.01
 
 
@@ -42,6 +42,7 @@ class Elimination(NamedTuple):
     cone: Product
     first: int  # PSD row
     C: Matrix
+    Ct: Matrix
     kept: Matrix | None = None
     solved: Matrix | None = None
 
@@ -50,7 +51,7 @@ class Elimination(NamedTuple):
         return self.solved is not None
 
     def __str__(self) -> str:
-        unknowns = np.count_nonzero(self.C.transposed().row_lengths())
+        unknowns = np.count_nonzero(self.Ct.row_lengths())
         return f"{'dual' if self.is_dual else 'primal'} form, {unknowns:,} unknowns in PSD blocks"
 
 
@@ -65,7 +66,9 @@ def eliminate(
     budget = DUAL_SHARE * _width_cubes(psd, C) - LEAST_SAVING if may_dualise else 0
     if budget > 0 and (dual := _dual_form(P, C, outside, cone, psd, first, budget)):
         return dual
-    return Elimination(P, outside, outside.transposed(), _with(cone, psd, 0), first, C)
+    return Elimination(
+        P, outside, outside.transposed(), _with(cone, psd, 0), first, C, C.transposed()
+    )
 
 
 def _with(cone: Product, psd: Semidefinite, equalities: int) -> Product:
@@ -106,7 +109,7 @@ def _dual_form(
     kept = difference(kept, product(solved, product(C, kept)))
     At = left.transposed_product(kept)
     inner = P.submatrix(free, free), At.transposed(), At, _with(cone, psd, unsolved.size)
-    return Elimination(*inner, first, multipliers, kept, solved)
+    return Elimination(*inner, first, multipliers, multipliers.transposed(), kept, solved)
 
 
 def _pivots(P: Matrix, C: Matrix) -> tuple[Indices, Indices, Vector]:
@@ -120,10 +123,8 @@ def _pivots(P: Matrix, C: Matrix) -> tuple[Indices, Indices, Vector]:
     is_own = np.bincount(columns, minlength=C.cols)[columns] == 1
     is_large = abs(C.data) >= LEAST_PIVOT * C.terms(np.ones(C.cols))[rows] / lengths[rows]
     chosen = np.flatnonzero((is_alone | is_own & is_large) & (P.row_lengths() == 0)[columns])
-    for places, size in (columns, C.cols), (rows, C.rows):
-        earliest = np.full(size, -1)
-        earliest[places[chosen[::-1]]] = chosen[::-1]
-        chosen = chosen[earliest[places[chosen]] == chosen]
+    for places in columns, rows:  # Each keeps its first.
+        chosen = np.sort(chosen[np.unique(places[chosen], return_index=True)[1]])
     return rows[chosen], columns[chosen], C.data[chosen]
 
 

@@ -20,6 +20,7 @@ from scipy.linalg import lapack
 
 from cvxpy_lagrange.cones.nonnegative import Nonnegative
 from cvxpy_lagrange.cones.zero import Zero
+from cvxpy_lagrange.linalg.operator import to_scipy
 
 # Work in about nanoseconds: for each rows·columns² of a QR, and each side³ of a dense metric.
 cdef double QR_WORK = 0.07, METRIC_WORK = 0.4
@@ -42,12 +43,6 @@ def predicted_cost(form):
     sides = np.array(_dense_sides(form), float)
     work = QR_WORK * rows * columns * columns + METRIC_WORK * (sides**3).sum()
     return work, 8.0 * (3 * rows * columns + 4 * (sides**2).sum())
-
-
-def _dense(Matrix M):
-    out = np.zeros((M.rows, M.cols))
-    out[M.entry_rows(), M.indices] = M.data
-    return out
 
 
 class _Metric:
@@ -75,8 +70,9 @@ cdef class OrthogonalSystem(SchurSystem):
     def __init__(self, Matrix At, cone, NesterovTodd path, form, Coefficients matrices):
         SchurSystem.__init__(self, At, cone, path, form, None, None)
         side, self._curved = _dense_sides(form)
-        self._matrices, self._B = matrices, _dense(form.At if form.is_dual else form.A)
-        self._dense_P = _dense(form.P) if side else np.empty((0, 0))
+        self._matrices = matrices
+        self._B = to_scipy(form.At if form.is_dual else form.A).toarray()
+        self._dense_P = to_scipy(form.P).toarray() if side else np.empty((0, 0))
         self._K = np.empty((sum(self._B.shape) + path.size, self._B.shape[1]), order="F")
 
     cdef _row_metric(self, double delta):

@@ -37,7 +37,7 @@ cdef class SchurSystem(KKTSystem):
         self.cone = Product([path if isinstance(p, Semidefinite) else p for p in cone.parts])
         self.columns, self.rows, self._given_At = At.rows, At.cols, At
         self._path, self._schur, self._first = path, schur, form.first
-        self._blocks, self._blocks_t, self._is_dual = form.C, form.C.transposed(), form.is_dual
+        self._blocks, self._blocks_t, self._is_dual = form.C, form.Ct, form.is_dual
         self._joined, self._sign = self.n * self._is_dual, 1 - 2 * self._is_dual
         if form.is_dual:
             self._kept, self._kept_t = form.kept, form.kept.transposed()

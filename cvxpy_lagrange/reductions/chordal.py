@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cvxpy_lagrange.cones.semidefinite import packed, unpacked
+from cvxpy_lagrange.cones.semidefinite import packed
 from cvxpy_lagrange.linalg.assembly import difference, from_entries, product
 from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.cones import with_rows
@@ -112,7 +112,7 @@ class Chordal(Reduction):
         s, y = point.s[layout.source], point.y[layout.source]
         for (block, is_free, cliques), places in zip(self._found, layout.places, strict=True):
             whole, parts = (point.y, y) if is_free else (point.s, s)
-            matrix = unpacked(whole[block.rows], block.side, block.is_hermitian)
+            matrix = block.matrix(whole[block.rows])
             parts[np.concatenate(places)] = np.concatenate([*map(packed, split(matrix, cliques))])
         subtree = s.copy()
         for rows in (rows for places in layout.places for rows in reversed(places)):
@@ -130,7 +130,7 @@ class Chordal(Reduction):
         wanted[self._free_rows] = 0
         for block, is_free, cliques in self._found:
             partial, whole = (wanted, s) if is_free else (copied, y)
-            matrix = unpacked(partial[block.rows], block.side, block.is_hermitian)
+            matrix = block.matrix(partial[block.rows])
             whole[block.rows] = packed(completed(matrix, cliques))
         x[self._free] = (b - s)[self._free_rows] / self._pivots
         return Point(x, s, y)

@@ -15,9 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
 
-from cvxpy_lagrange.cones.semidefinite import packed, unpacked
+from cvxpy_lagrange.cones.semidefinite import packed
 from cvxpy_lagrange.linalg.assembly import from_entries, product
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Indices, Square, Vector
@@ -95,12 +94,11 @@ class _Search(NamedTuple):
                 yield _Sign(self.blocks[k], packed(C))
 
     def _null_projector(self, block: PSDBlock, is_constant: Mask) -> Square:
-        varies = (
-            unpacked(np.where(is_constant[block.rows], 0.0, 1.0), block.side, block.is_hermitian)
-            != 0
-        )
+        from scipy.sparse.csgraph import connected_components  # Slow to import, and seldom needed.
+
+        varies = block.matrix(np.where(is_constant[block.rows], 0.0, 1.0)) != 0
         nodes = np.flatnonzero(~varies.diagonal())
-        M = unpacked(self.p.b[block.rows], block.side, block.is_hermitian)
+        M = block.matrix(self.p.b[block.rows])
         count, labels = connected_components(((M != 0) & ~varies)[np.ix_(nodes, nodes)])
         C = np.zeros_like(M)
         for label in range(count):
@@ -150,7 +148,7 @@ class _Search(NamedTuple):
             C = np.zeros(block.size)
             C[rows[own] - block.first] = matrices.data[own]
             weight = 1 / (C @ self.is_diagonal[block.rows])
-            M = unpacked(weight * C, block.side, block.is_hermitian)
+            M = block.matrix(weight * C)
             if spectrum(M[np.ix_(*[M.any(axis=0)] * 2)]):
                 yield _Sign(block, weight * C, sources[k], weight)
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cvxpy_lagrange.linalg.operator import compressed
+from cvxpy_lagrange.linalg.operator import compressed, to_scipy
 from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.cones import with_rows
 from cvxpy_lagrange.model.problem import ConicProblem, Point
@@ -54,7 +54,7 @@ class Facial(Reduction):
         gone = _joined([each.face.sources for each in restrictions if each.face.holds_y])
         implied, self._kept = _joined([each.face.sources for each in on_s]), others(p.q.size, gone)
         mixing = sp.csr_array(sp.identity(m) + sum(each.mixing(m) for each in restrictions))
-        A = sp.csr_array((p.A.data, p.A.indices, p.A.indptr), (m, p.q.size))[:, self._kept]
+        A = to_scipy(p.A)[:, self._kept]
         A, equalities = cleaned_product(mixing, A), _joined([each.outside for each in on_s])
         # The face's own constants agree with each other already.
         is_met = ((np.diff(A.indptr) == 0) & (_times(mixing, p.b) == 0))[equalities]

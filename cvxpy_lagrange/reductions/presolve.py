@@ -55,7 +55,8 @@ def substitute(stack: Stack, always: bool = False) -> bool:
     if not (always or _pays(p, p.cones.zero)):
         return False
     rows, columns, pivots = independent_pivots(p.P, p.A, p.At, p.cones.zero)
-    if pays := rows.size > 0 if always else _pays(p, rows.size):
+    pays = rows.size > 0 if always else _pays(p, rows.size)
+    if pays:
         stack.push(Substitute(p, rows, columns, pivots))
     return pays
 

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from cvxpy_lagrange.cones.semidefinite import packed, unpacked
+from cvxpy_lagrange.cones.semidefinite import packed
 from cvxpy_lagrange.linalg.types import Indices, Square, Vector
 from cvxpy_lagrange.model.psd_blocks import PSDBlock
 from cvxpy_lagrange.reductions.faces import Face, spectrum
@@ -43,7 +43,7 @@ class Restriction:
     @classmethod
     def to(cls, face: Face) -> Restriction | None:
         """Return None if the face's rank is in doubt, nothing is left, or too much fills in."""
-        C = unpacked(face.C, face.block.side, face.block.is_hermitian)
+        C = face.block.matrix(face.C)
         used = np.flatnonzero(C.any(axis=0))
         if not (bases := spectrum(C[np.ix_(used, used)])) or bases[1].shape[1] == len(C):
             return None
@@ -69,7 +69,7 @@ class Restriction:
         size, T, J = abs(rows).max(), self._T, self._pivots
         if not 0 < size < np.inf:
             return rows, 0.0
-        M = unpacked(rows / size, self.block.side, self.block.is_hermitian)
+        M = self.block.matrix(rows / size)
         values, vectors = np.linalg.eigh(T.conj().T @ M @ T)
         cross, corner = (T @ vectors).conj().T @ M[:, J], self._C[np.ix_(J, J)]
         raises = RAISES - min(values[0], 0)

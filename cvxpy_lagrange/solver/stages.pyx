@@ -83,7 +83,7 @@ cdef class InteriorPoint(Stage):
         self.step, self.steps, self.is_newton = Step(), 1, True
         self.step.system, self._kkt = system, kkt
         self._paces = bool(kkt.form) and not deep
-        self._method.has_fallback = bool(kkt.form) and not precise and kkt.affords_precision()
+        self._method.has_fallback = bool(kkt.form) and kkt.affords_precision()
 
     cdef bint _takes_step(self, double share) except -1:
         cdef double error = self.iterate.error
