@@ -115,10 +115,6 @@ class Attempt:
             reused = " (kept from the last solve)" * self._is_reused
             self.note(f"linear solver: {form.linear_solvers()}{reused}")
 
-    def note_newtons_form(self) -> None:
-        if self._shared.log and self.kkt and self.kkt.within(math.inf) and self.kkt.form:
-            self.note(f"Newton's system: {self.kkt.form}")
-
     # The stages.
 
     def warm_start(self) -> WarmStart:
@@ -148,8 +144,11 @@ class Attempt:
     def interior_point(
         self, start: Point | None, homogeneous: bool, precise: bool = False, deep: bool = False
     ) -> InteriorPoint:
-        kkt = self._newtons_system()
-        return InteriorPoint(self.criteria, kkt, start, homogeneous, precise, deep)
+        is_new, kkt = not self.used_newton, self._newtons_system()
+        stage = InteriorPoint(self.criteria, kkt, start, homogeneous, precise, deep)
+        if is_new and kkt.form and self._shared.log:
+            self.note(f"Newton's system: {kkt.form}")
+        return stage
 
     def polish(self, start: Residuals, sharp: bool = False) -> Polish:
         return Polish(self.criteria, self._newtons_system(), start, sharp)

@@ -87,7 +87,6 @@ class Strategy:
         if isinstance(last, Ending):
             return last
         attempt.note("switching to Newton's method")
-        attempt.note_newtons_form()
         self._first_order_work = math.inf
         if ending := (yield from _newton(attempt, *last)):
             return ending

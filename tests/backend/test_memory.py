@@ -15,13 +15,13 @@ from sample_models import OURS, build, socp
 CAPPED = """
 import resource, types, numpy as np, scipy.sparse as sp, cvxpy_lagrange
 
-def solve(A, b, q, dims, **options):
+def solve(A, b, q, dims, verbose=False, **options):
     used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
     resource.setrlimit(resource.RLIMIT_AS, (used + 2**29, resource.RLIM_INFINITY))
     cones = dict(zero=0, nonneg=0, soc=[], psd=[], exp=0, p3d=[]) | dims
     data = dict(A=sp.csc_array(A), b=b, c=q, dims=types.SimpleNamespace(**cones))
     try:
-        print(cvxpy_lagrange.LAGRANGE_NE().solve_via_data(data, 0, 0, options)["status"])
+        print(cvxpy_lagrange.LAGRANGE_NE().solve_via_data(data, 0, verbose, options)["status"])
     except MemoryError as error:
         print(error)
 """
@@ -98,3 +98,13 @@ def test_ten_thousand_resolves_do_not_grow_memory():
             marks.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert marks[1] - marks[0] < 50_000
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_log_does_not_build_a_system_that_cannot_fit():
+    log = under_a_cap("""
+        rows, options = 150 * 151 // 2, dict(newton=True, dualize=False, verbose=True)
+        solve(-sp.eye(rows), np.ones(rows), 1 + np.arange(rows), dict(psd=[150]), **options)
+    """)
+    assert "switching to Newton's method" in log
+    assert "Newton's system for 11,325 variables" in log and "does not fit" in log

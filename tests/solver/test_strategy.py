@@ -30,7 +30,7 @@ def attempt(
     kkt.affords_precision = lambda: unconfirmed is not None
     return Fake(
         settings=Settings(**options), is_warm=warm, start="start", note=lambda line: None,
-        note_newtons_form=lambda: None, kkt=None if options.get("newton") is False else kkt,
+        kkt=None if options.get("newton") is False else kkt,
         criteria=Fake(
             best="best", best_error=0.5, unconfirmed=unconfirmed, measure=lambda point: point,
             snap=lambda: next(snaps, True),
