@@ -233,6 +233,8 @@ cdef int factor_panel(LDL ldl, Py_ssize_t j) except -1 nogil:
         rows = ldl.symbolic.rows + ldl.symbolic.rows_at[source] + passed
         update.height = ldl.symbolic.rows_at[source + 1] - ldl.symbolic.rows_at[source] - passed
         update.values += update.ld - update.height
+        if rows[update.height - 1] < k + panel.width:
+            span = update.height
         while span < update.height and rows[span] < k + panel.width:
             span += 1
         cells = span * (update.height - 0.5 * span)
