@@ -12,6 +12,7 @@ modules = {
     'semidefinite', 'triple', 'zero',
   ],
   'core': ['adaptation', 'anderson', 'penalty', 'quadratic', 'steps', 'subproblem'],
+  'derivatives': ['conditions', 'jacobian'],
   'linalg': [
     'arrays', 'assembly', 'cg', 'deadline', 'eigen', 'folding', 'graph', 'lanczos', 'ldl',
     'minimum_degree', 'ordering', 'panel', 'parallel', 'precise_ldl', 'refinement', 'solver',

@@ -19,6 +19,7 @@ from cvxpy_lagrange.solver.interface import Solver
 
 if _typing.TYPE_CHECKING:
     from cvxpy_lagrange import plot
+    from cvxpy_lagrange.backend.derivatives import backward, derivative
     from cvxpy_lagrange.blocks.block import Block
     from cvxpy_lagrange.blocks.problem import BlockProblem
     from cvxpy_lagrange.report.compare import compare
@@ -31,8 +32,10 @@ __all__ = [
     "BlockProblem",
     "Cones",
     "Solver",
+    "backward",
     "cite",
     "compare",
+    "derivative",
     "explain",
     "plot",
     "prox",
@@ -42,7 +45,9 @@ __all__ = [
 _LATER = {
     "Block": "blocks.block",
     "BlockProblem": "blocks.problem",
+    "backward": "backend.derivatives",
     "compare": "report.compare",
+    "derivative": "backend.derivatives",
     "explain": "report.explain",
     "plot": "plot",
 }

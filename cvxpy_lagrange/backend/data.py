@@ -51,11 +51,15 @@ def _is_copy(matrix: Matrix, value: Any) -> bool:
 def arguments(data: Mapping[str, Any], matrices: Mapping[str, Matrix]) -> dict[str, Any]:
     """Return q, b and these matrices. CVXPY has tested P's convexity, so it stays a `Matrix`."""
     given = {"q": data["c"], "b": data["b"], **matrices}
-    P = matrices.get("P")
-    # Averaging with the transpose would drop a NaN that has no partner.
-    if P is not None and P.rows == P.cols and all(map(math.isfinite, extremes(P.data))):
-        given["P"] = P.symmetric_part()
+    if "P" in matrices:
+        given["P"] = symmetrised(matrices["P"])
     return given
+
+
+def symmetrised(P: Matrix) -> Matrix:
+    # Averaging with the transpose would drop a NaN that has no partner.
+    is_sound = P.rows == P.cols and all(map(math.isfinite, extremes(P.data)))
+    return P.symmetric_part() if is_sound else P
 
 
 def conic_problem(data: Mapping[str, Any]) -> ConicProblem:

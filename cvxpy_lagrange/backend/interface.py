@@ -14,9 +14,10 @@ from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
 
 from cvxpy_lagrange.backend.data import arguments, changed_matrices, cone_sizes, constant_of
-from cvxpy_lagrange.backend.parameter_map import ParameterMap
+from cvxpy_lagrange.backend.parameter_map import THETA, ParameterMap
 from cvxpy_lagrange.backend.versions import MODERN, ConicBase, dual_values
 from cvxpy_lagrange.linalg.sparse import Matrix
+from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.cones import Cones
 from cvxpy_lagrange.report.citation import cite
 from cvxpy_lagrange.solver.interface import Solver
@@ -33,28 +34,37 @@ class RefusedData(BadData, SolverError):
 
 
 @dataclass
-class _Kept:
+class Kept:
     """The solver in a Problem's cache. A copy or a pickle of this is an empty tuple."""
 
     solver: Solver
     shape: tuple[Any, ...]
     matrices: dict[str, Matrix]  # as CVXPY gave them
+    theta: Vector | None = None  # the Parameters' values in the last solve, if that ended
+    derivative: Any = None  # that solve's sensitivity, once it has been asked for
 
     def __reduce__(self) -> tuple[Any, ...]:
         return tuple, ()
 
 
-def _updated(cache: dict[str, Any], data: Any) -> _Kept:
+def map_of(program: Any) -> ParameterMap:
+    if (parameter_map := _MAPS.get(program)) is None:
+        parameter_map = _MAPS[program] = ParameterMap(program)
+    return parameter_map
+
+
+def _updated(cache: dict[str, Any], data: Any) -> Kept:
     """Return the cache's solver with this data, or a new one if the shape has changed."""
     kept, shape = cache.get(NAME), (len(data["c"]), *cone_sizes(data))
-    if isinstance(kept, _Kept) and kept.shape == shape:
+    if isinstance(kept, Kept) and kept.shape == shape:
+        kept.theta = kept.derivative = None
         matrices = changed_matrices(data, kept.matrices)
         kept.solver.update(**arguments(data, matrices))
         kept.matrices.update(matrices)
     else:
         matrices = changed_matrices(data, {})
         solver = Solver(**arguments(data, matrices), cones=Cones(*cone_sizes(data)))
-        kept = cache[NAME] = _Kept(solver, shape, matrices)
+        kept = cache[NAME] = Kept(solver, shape, matrices)
     return kept
 
 
@@ -106,9 +116,7 @@ class LAGRANGE_NE(ConicBase):
 
     def apply(self, problem: Any) -> tuple[Any, Any]:
         """Return CVXPY's data and inverse data, with the objective's constant in both."""
-        if (parameter_map := _MAPS.get(problem)) is None:
-            parameter_map = _MAPS[problem] = ParameterMap(problem)
-        data, dims = parameter_map.data(), problem.cone_dims
+        data, dims = map_of(problem).data(), problem.cone_dims
         data[keys.PARAM_PROB], data[self.DIMS] = problem, dims
         data[keys.LOWER_BOUNDS] = problem.lower_bounds
         data[keys.UPPER_BOUNDS] = problem.upper_bounds
@@ -141,7 +149,7 @@ class LAGRANGE_NE(ConicBase):
             raise RefusedData(*error.args) from None
         if result.status == keys.USER_LIMIT and not (kept.matrices["P"].nnz or np.any(data["c"])):
             _refuse_undecided(result.reason, options)
-        primal, dual, gap = result.residuals
+        kept.theta, (primal, dual, gap) = data.get(THETA), result.residuals
         extra: dict[str, Any] = {
             "reason": result.reason,
             "primal_residual": primal,

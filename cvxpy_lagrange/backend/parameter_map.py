@@ -7,6 +7,7 @@ computes only the cells that a Parameter touches.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import cvxpy.settings as keys
@@ -17,6 +18,8 @@ from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D, Zero
 from cvxpy_lagrange.backend.versions import ConicBase, objective_tensor
 from cvxpy_lagrange.linalg.sparse import Matrix, require_indexable
 from cvxpy_lagrange.linalg.types import Vector
+
+THETA = "parameter_values"  # its key in the data
 
 
 class Terms(NamedTuple):
@@ -56,6 +59,16 @@ class AffineVector:
             values[self._touched] += self._slopes @ theta
         return values
 
+    def change(self, delta: Vector) -> Vector:
+        values = np.zeros(self._constant.size)
+        if self._slopes:
+            values[self._touched] = self._slopes @ delta
+        return values
+
+    def adjoint(self, gradient: Callable[[Any], Vector]) -> Any:
+        """Return the gradient for θ, given a function that returns the gradient for some cells."""
+        return self._slopes.transposed() @ gradient(self._touched) if self._slopes else 0
+
 
 class AffineMatrix:
     """A SciPy matrix of the compressed-column `kind`, likewise. Cells count down the columns."""
@@ -81,10 +94,22 @@ class AffineMatrix:
 
     def at(self, theta: Vector) -> Any:
         """Return a matrix that shares no array, without the cost of SciPy's constructor."""
+        return self._holding(self._values.at(theta))
+
+    def change(self, delta: Vector) -> Any:
+        return self._holding(self._values.change(delta))
+
+    def _holding(self, values: Vector) -> Any:
         matrix: Any = object.__new__(self._kind)
-        vars(matrix).update(self._fields, data=self._values.at(theta))
+        vars(matrix).update(self._fields, data=values)
         matrix.indices, matrix.indptr = matrix.indices.copy(), matrix.indptr.copy()
         return matrix
+
+    def adjoint(self, gradient: Callable[[Any, Any], Vector]) -> Any:
+        """Return the gradient for θ, given that for some rows and columns."""
+        rows, starts = self._fields["indices"], self._fields["indptr"]
+        columns = np.repeat(np.arange(starts.size - 1), np.diff(starts))
+        return self._values.adjoint(lambda cells: gradient(rows[cells], columns[cells]))
 
 
 class ParameterMap:
@@ -111,11 +136,27 @@ class ParameterMap:
             values = np.asarray(parameter.value).ravel("F")
             theta[first : first + values.size] = values
         objective = self._objective.at(theta)
-        data = {keys.C: objective[:-1], keys.OFFSET: objective[-1]}
+        data = {keys.C: objective[:-1], keys.OFFSET: objective[-1], THETA: theta}
         if self._P:
             data[keys.P] = self._P.at(theta)
         data[keys.A], data[keys.B] = self._A.at(theta), self._b.at(theta)
         return data
+
+    def forward(self, x: Vector, y: Vector, delta: Vector) -> Vector:
+        """Return the change of (-q, b) that moves this solution as the change δ of θ does."""
+        A, cost = self._A.change(delta), self._objective.change(delta)[:-1]
+        if self._P:
+            P = self._P.change(delta)
+            cost += (P @ x + P.T @ x) / 2
+        return np.concatenate([-cost - A.T @ y, self._b.change(delta) - A @ x])
+
+    def adjoint(self, x: Vector, y: Vector, gradient: Vector) -> Vector:
+        """Return the gradient for θ at this solution, given that for (-q, b)."""
+        q, b = np.append(-gradient[: x.size], 0), gradient[x.size :]
+        total = np.zeros(self._count) + self._objective.adjoint(q.take) + self._b.adjoint(b.take)
+        if self._P:
+            total += self._P.adjoint(lambda i, j: (q[i] * x[j] + x[i] * q[j]) / 2)
+        return total + self._A.adjoint(lambda i, j: y[i] * q[j] - b[i] * x[j])
 
 
 def _constraint_terms(program: Any) -> tuple[Terms, int]:

@@ -99,6 +99,12 @@ def extremes(array):
     return range_of(len(array), doubles(array, len(array)))
 
 
+def magnitude(array):
+    """Return the largest magnitude in an array; NaN if it holds one."""
+    cdef (double, double) ends = range_of(len(array), doubles(array, len(array)))
+    return max(-ends[0], ends[1])
+
+
 cdef class Arena:
     """Hands out zeroed memory, and frees all of it when dropped."""
 

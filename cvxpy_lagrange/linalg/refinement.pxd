@@ -3,7 +3,7 @@ from cvxpy_lagrange.linalg.arrays cimport Arena
 
 cdef class Refined:
     cdef Arena _basis_memory
-    cdef int _size, _split
+    cdef int _size, _split, most_stalls
     cdef double* _basis
     cdef readonly double miss, first_top, first_bottom
     cdef int _reserve(self, int split, int size) except -1

@@ -28,6 +28,7 @@ cdef class Refined:
 
     cdef int _reserve(self, int split, int size) except -1:
         self._basis_memory, self._split, self._size = Arena(), split, size
+        self.most_stalls = MOST_STALLS
         self._basis = self._basis_memory.scratch((2 * MOST_STEPS + 1) * <Py_ssize_t>size)
         return 0
 
@@ -58,7 +59,7 @@ cdef class Refined:
         self.first_top, self.first_bottom = peak(split, residual), peak(n - split, residual + split)
         for k in range(MOST_STEPS + 1):
             self.miss = max(peak(split, residual) / top, peak(n - split, residual + split) / bottom)
-            if self.miss <= 1 or k == min(steps, MOST_STEPS) or stalls == MOST_STALLS:
+            if self.miss <= 1 or k == min(steps, MOST_STEPS) or stalls == self.most_stalls:
                 break
             step, image = self._basis + (2 * k + 1) * n, self._basis + (2 * k + 2) * n
             self.approximate(residual, step)

@@ -1,33 +1,85 @@
-"""Solving a list of problems on several threads."""
+"""Solving a list of problems on several threads, each from the nearest answer that is known."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
 
 from cvxpy_lagrange.linalg.deadline import Deadline
-from cvxpy_lagrange.model.result import Result
-from cvxpy_lagrange.solver.forms import Form
+from cvxpy_lagrange.linalg.operator import real_values
 from cvxpy_lagrange.solver.solve import WarmSolver
+from cvxpy_lagrange.solver.solved import Solved
+from cvxpy_lagrange.solver.validation import BadData
 
-Solve = Callable[[WarmSolver, Form], Result]
+MATRICES = "P", "A"
 
 
-def solve_all(solve: Solve, warm: WarmSolver, forms: Sequence[Form], threads: int) -> list[Result]:
-    """Give each thread a stretch of the problems, so that each starts from its neighbour's answer.
+def tables_of(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return an array for each vector and a list for each matrix, all of one length."""
+    tables: dict[str, Any] = {}
+    shapes = {}
+    for name, table in given.items():
+        if name not in MATRICES:
+            tables[name] = real_values(table, name)
+        elif sp.issparse(table) or not np.iterable(table):
+            raise BadData(f"solve_batch takes a list of matrices as {name}, one for each problem")
+        else:
+            tables[name] = list(table)
+        shapes[name] = (len(tables[name]), ...) if name in MATRICES else tables[name].shape
+    if {*map(len, shapes.values())} != {2} or len({*map(len, tables.values())}) > 1:
+        raise BadData(f"solve_batch takes arrays with one row for each problem, got {shapes}")
+    return tables
+
+
+@contextmanager
+def naming_problem(index: int, *errors: type[Exception]) -> Iterator[None]:
+    """Put the problem's place in the batch before the message of these errors."""
+    try:
+        yield
+    except errors as error:
+        error.args = (f"problem {index} of the batch: {error}",)
+        raise
+
+
+def nearer_to_last(tables: Mapping[str, Any], last: Mapping[str, Any]) -> list[bool]:
+    """Return whether each problem is nearer to its row of the last batch than to the row above."""
+    count = len(next(iter(tables.values())))
+    if tables.keys() != last.keys() or len(next(iter(last.values()))) != count:
+        return [False] * count
+    across, above = np.zeros((2, count))
+    above[:1] = np.inf
+    for name in tables.keys() - MATRICES:
+        across += _distances(tables[name], last[name])
+        above[1:] += _distances(tables[name][1:], tables[name][:-1])
+    return (across <= above).tolist()
+
+
+def _distances(rows: Any, others: Any) -> Any:
+    with np.errstate(all="ignore"):
+        return abs(np.where(rows == others, 0, rows - others)).sum(axis=1)
+
+
+def solve_all(
+    solve: Callable[[WarmSolver, int], Solved], warm: WarmSolver, count: int, threads: int
+) -> list[Solved]:
+    """Give each thread a stretch of the problems, for each to start from its neighbour's answer.
 
     The first is solved alone, for the others to share its ordering. This thread works too.
     """
-    results, rest = [solve(warm, form) for form in forms[:1]], forms[1:]
+    solved, rest = [solve(warm, 0)] if count else [], range(1, count)
     count = max(min(threads, len(rest)), 1)
     own, *others = (
         rest[k * len(rest) // count : (k + 1) * len(rest) // count] for k in range(count)
     )
     stop = Deadline()
 
-    def work(solver: WarmSolver, stretch: Sequence[Form]) -> list[Result]:
-        return [solve(solver, form) for form in stretch if not stop.passed()]
+    def work(solver: WarmSolver, stretch: range) -> list[Solved]:
+        return [solve(solver, index) for index in stretch if not stop.passed()]
 
     # On an error or Ctrl-C the deadlines are cancelled first, so that the pool ends at once.
     with ThreadPoolExecutor(count) as pool, ExitStack() as leaving:
@@ -36,5 +88,5 @@ def solve_all(solve: Solve, warm: WarmSolver, forms: Sequence[Form], threads: in
             leaving.callback((deadline := Deadline()).cancel)
             futures.append(pool.submit(work, warm.fork(deadline), stretch))
         leaving.callback(stop.cancel)
-        results += work(warm, own)
-        return results + [result for future in futures for result in future.result()]
+        solved += work(warm, own)
+        return solved + [each for future in futures for each in future.result()]

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Set
 from typing import Any
 
 import numpy as np
 
 from cvxpy_lagrange.linalg.arrays import full, zeros
 from cvxpy_lagrange.linalg.sparse import Matrix
-from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.cones import Cones, with_rows
 from cvxpy_lagrange.model.outcome import Outcome
 from cvxpy_lagrange.model.problem import ConicProblem, Point
@@ -24,8 +25,21 @@ class Form:
     data: dict[str, Any]
     problem: ConicProblem
 
+    def require_own(self, names: Set[str]) -> None:
+        """Raise if one of these arguments belongs to the other form."""
+        if unknown := sorted(names - {"P", "A", *self.vectors}):
+            known = ", ".join(self.vectors)
+            raise TypeError(f"this solver's problem has no {unknown[0]}; its vectors are {known}")
+
     def answer(self, point: Point) -> tuple[Vector, Vector, Vector, Vector]:
         """Return x, y, s and the bounds' multipliers, in the user's terms."""
+        raise NotImplementedError
+
+    def sources(self) -> tuple[Indices, Vector, int]:
+        """Return what each conic row limits, its sign, and in how many two limits meet.
+
+        Sources count the user's rows, and then the variables. Rows whose limits meet come first.
+        """
         raise NotImplementedError
 
     def result(self, outcome: Outcome, history: dict[str, Any] | None) -> Result:
@@ -79,6 +93,14 @@ class ConicForm(Form):
         own = places[count:]
         return x, y[own], s[own], self._bounds.duals(y[places[:count]])
 
+    def sources(self) -> tuple[Indices, Vector, int]:
+        rows = np.arange(m := self.data["b"].size, dtype=np.int32)
+        if not self._bounds:
+            return rows, full(m, 1), 0
+        columns, signs = self._bounds.sources()
+        rows, signs = np.append(m + columns, rows), np.append(signs, full(m, 1))
+        return rows[self._order], signs[self._order], self._bounds.zero
+
 
 class QuadraticForm(Form):
     """OSQP's l ≤ Ax ≤ u. `old` lends the matrices that are unchanged."""
@@ -98,3 +120,6 @@ class QuadraticForm(Form):
     def answer(self, point: Point) -> tuple[Vector, Vector, Vector, Vector]:
         x, A = point.x, self.data["A"]
         return x, self._rows.duals(point.y), A @ x, zeros(x.size)
+
+    def sources(self) -> tuple[Indices, Vector, int]:
+        return *self._rows.sources(), self._rows.zero

@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 from cvxpy_lagrange.core.options import count
-from cvxpy_lagrange.linalg.operator import real_values, to_scipy
+from cvxpy_lagrange.derivatives.sensitivity import Sensitivity
+from cvxpy_lagrange.linalg.operator import to_scipy
 from cvxpy_lagrange.model.cones import Cones
+from cvxpy_lagrange.model.problem import Point
 from cvxpy_lagrange.model.result import Result
 from cvxpy_lagrange.report.watch import Watch
-from cvxpy_lagrange.solver.batch import solve_all
+from cvxpy_lagrange.solver.batch import naming_problem, nearer_to_last, solve_all, tables_of
+from cvxpy_lagrange.solver.derivative import Derivative
 from cvxpy_lagrange.solver.forms import ConicForm, Form, QuadraticForm
 from cvxpy_lagrange.solver.options import DEFAULTS, Options, merged, parse
 from cvxpy_lagrange.solver.solve import WarmSolver
+from cvxpy_lagrange.solver.solved import NO_SOLUTION, Differentiator, NoDerivative, Solved
 from cvxpy_lagrange.solver.validation import BadData, checked
+
+INTERRUPTED = "the last solve did not end"
 
 
 class Solver:
@@ -116,6 +123,11 @@ class Solver:
     def _begin(self, form: Form, options: Mapping[str, Any]) -> None:
         self._form, self._options, self._warm = form, options, WarmSolver()
         self._parsed = parse(options) if options else DEFAULTS
+        self._differentiator = Differentiator(self._warm.analyses)
+        # The last solve or batch, or else why there is nothing to differentiate.
+        self._solved: Solved | list[Solved] | str = "the problem has not been solved"
+        self._last_tables: dict[str, Any] = {}
+        self._last_points: list[Point | None] = []
 
     def _set_constant(self, constant: float) -> None:
         """Give the stopping test the objective's constant, until the next `update`."""
@@ -160,12 +172,11 @@ class Solver:
         4.5
         """
         self._form = self._changed(_present(P=P, q=q, A=A, b=b, lower=lower, upper=upper, l=l, u=u))
+        self._solved = "the data has changed since the last solve"
 
     def _changed(self, changes: dict[str, Any]) -> Form:
         form: Any = self._form
-        if unknown := sorted(changes.keys() - {"P", "A", *form.vectors}):
-            known = ", ".join(form.vectors)
-            raise TypeError(f"this solver's problem has no {unknown[0]}; its vectors are {known}")
+        form.require_own(changes.keys())
         return type(form)(checked(changes, form.data), form)
 
     def solve(self, **options: Any) -> Result:
@@ -189,12 +200,16 @@ class Solver:
         >>> print(result.status, result.certificate.round(3))
         infeasible [-1.  1.]
         """
-        return _solve(self._options_with(options), self._warm, self._form)
+        parsed, self._solved = self._options_with(options), INTERRUPTED
+        self._solved = solved = _solve(parsed, self._warm, self._form)
+        return solved.result
 
     def solve_batch(
         self,
         *,
+        P: Any = None,
         q: Any = None,
+        A: Any = None,
         b: Any = None,
         lower: Any = None,
         upper: Any = None,
@@ -209,6 +224,8 @@ class Solver:
         ----------
         q, b, lower, upper, l, u : two-dimensional array, optional
             As for `update`, with one row for each problem. All are checked before any is solved.
+        P, A : list of matrices, optional
+            One for each problem.
         threads : int, default 1
             How many problems to solve at once. With more than one, a callback is called from
             several threads, and their logs interleave.
@@ -226,20 +243,69 @@ class Solver:
         >>> [float(result.x[0].round(3)) for result in solver.solve_batch(q=[[-0.5], [3]])]
         [0.5, -1.0]
         """
-        given = _present(q=q, b=b, lower=lower, upper=upper, l=l, u=u)
-        tables = {name: real_values(table, name) for name, table in given.items()}
-        shapes = {name: table.shape for name, table in tables.items()}
-        if {len(shape) for shape in shapes.values()} != {2} or len(
-            {*map(len, tables.values())}
-        ) > 1:
-            raise BadData(f"solve_batch takes arrays with one row for each problem, got {shapes}")
+        tables = tables_of(_present(P=P, q=q, A=A, b=b, lower=lower, upper=upper, l=l, u=u))
         parsed, threads, forms = self._options_with(options), count("threads", threads), []
-        for number, rows in enumerate(zip(*tables.values(), strict=True)):
-            try:
+        for index, rows in enumerate(zip(*tables.values(), strict=True)):
+            with naming_problem(index, ValueError, TypeError):
                 forms.append(self._changed(dict(zip(tables, rows, strict=True))))
-            except BadData as error:
-                raise BadData(f"problem {number} of the batch: {error}") from None
-        return solve_all(partial(_solve, parsed), self._warm, forms, threads)
+        is_nearer = nearer_to_last(tables, self._last_tables)
+
+        def solve(warm: WarmSolver, index: int) -> Solved:
+            warm.point = (is_nearer[index] and self._last_points[index]) or warm.point
+            with naming_problem(index, BadData):
+                return _solve(parsed, warm, forms[index])
+
+        self._solved = INTERRUPTED
+        self._solved = solved = solve_all(solve, self._warm, len(forms), threads)
+        self._last_tables, self._last_points = tables, [each.point for each in solved]
+        return [each.result for each in solved]
+
+    def derivative(self, index: int | None = None) -> Derivative:
+        """Return the derivative of the last solution with respect to the data.
+
+        Parameters
+        ----------
+        index : int, optional
+            After `solve_batch`, which of its problems.
+
+        Returns
+        -------
+        Derivative
+            With the methods `forward` and `backward`.
+
+        Raises
+        ------
+        ValueError
+            If there is no solution, or the data has changed since.
+
+        Examples
+        --------
+        Project (2, 0) on x₀ + x₁ ≤ 1:
+
+        >>> from cvxpy_lagrange import Solver
+        >>> solver = Solver.from_qp([[1, 0], [0, 1]], [-2, 0], [[1, 1]], u=[1])
+        >>> result = solver.solve()
+        >>> derivative = solver.derivative()
+        >>> print(derivative.forward(u=[1]).x.round(6), derivative.backward(x=[1, 0]).q.round(6))
+        [0.5 0.5] [-0.5  0.5]
+        """
+        return Derivative(self._chosen(index).form, self._sensitivity(index), index)
+
+    def _sensitivity(self, index: int | None = None) -> Sensitivity:
+        """Return the derivative in the conic problem's terms, for callers whose form is that."""
+        return self._differentiator.sensitivity(self._chosen(index), index)
+
+    def _chosen(self, index: int | None) -> Solved:
+        solved = self._solved
+        if isinstance(solved, str):
+            raise NoDerivative(f"there is no derivative: {solved}")
+        if isinstance(solved, Solved):
+            if index is None:
+                return solved
+            raise ValueError("an index is for the problems of solve_batch, but solve came last")
+        if index is None or not -len(solved) <= operator.index(index) < len(solved):
+            raise ValueError(f"give the index of one of the batch's {len(solved)} problems")
+        return solved[index]
 
     def _options_with(self, options: Mapping[str, Any]) -> Options:
         if options and self._options:
@@ -247,17 +313,23 @@ class Solver:
         return parse(options) if options else self._parsed
 
 
-def _solve(options: Options, warm: WarmSolver, form: Form) -> Result:
+def _solve(options: Options, warm: WarmSolver, form: Form) -> Solved:
     settings, watching, warm_start = options
     # A method named without restarts runs as published, from the origin.
     if not (warm_start and settings.method.restart):
         warm.forget()
-    if not watching:
-        return form.result(warm.solve(form.problem, settings), None)
-    with Watch(**watching) as watch:
-        outcome = warm.solve(form.problem, settings, watch.observer)
-        watch.finish(outcome.status, outcome.reason, outcome.iterations)
-    return form.result(outcome, watch.history())
+    if watching:
+        with Watch(**watching) as watch:
+            outcome = warm.solve(form.problem, settings, watch.observer)
+            watch.finish(outcome.status, outcome.reason, outcome.iterations)
+    else:
+        outcome = warm.solve(form.problem, settings)
+    point = None
+    if outcome.status not in NO_SOLUTION:
+        point = warm.point or Point(*(part.copy() for part in outcome.point))
+    return Solved(
+        form, settings, form.result(outcome, watch.history() if watching else None), point
+    )
 
 
 def _present(**arguments: Any) -> dict[str, Any]:

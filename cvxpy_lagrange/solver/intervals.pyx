@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, isfinite
 from libc.string cimport memcmp
 
-from cvxpy_lagrange.linalg.arrays cimport doubles, empty, empty_ints, ints, zeros
+from cvxpy_lagrange.linalg.arrays cimport doubles, empty, empty_ints, full, ints, zeros
 from cvxpy_lagrange.linalg.sparse cimport Matrix
 
 
@@ -53,6 +53,12 @@ cdef class Intervals:
         for p in range(rows.start[self._first_lower], rows.nnz):
             rows.value[p] = -rows.value[p]
         return rows
+
+    def sources(self):
+        """Return the entry of v that each row limits, and the row's sign."""
+        signs = full(self._count, 1)
+        signs[self._first_lower :] = -1
+        return self._sources, signs
 
     def has_rows_of(self, Intervals other):
         return (

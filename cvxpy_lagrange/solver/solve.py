@@ -28,28 +28,28 @@ class WarmSolver:
     """Solves one problem after another, and reuses what each has in common with the last."""
 
     def __init__(self, deadline: Deadline | None = None) -> None:
-        self._deadline, self._analyses = deadline or Deadline(), Analyses()
+        self._deadline, self.analyses = deadline or Deadline(), Analyses()
         self.kept: tuple[Workspace, Strategy] | None = None
-        self._point: Point | None = None
+        self.point: Point | None = None  # the next solve's start, which nothing writes to
 
     def forget(self) -> None:
         """Make the next solve a cold one. Orderings stay, since they change no answer."""
-        self.kept = self._point = None
+        self.kept = self.point = None
 
     def fork(self, deadline: Deadline) -> WarmSolver:
         """Return a solver for another thread, with these orderings and this last answer."""
         other = WarmSolver(deadline)
-        other._analyses, other._point = self._analyses.copy(), self._point
+        other.analyses, other.point = self.analyses.copy(), self.point
         return other
 
     def solve(
         self, problem: ConicProblem, settings: Settings, observer: Observer = UNOBSERVED
     ) -> Outcome:
         """Solve a problem that `validate` has accepted."""
-        began, deadline, start = perf_counter(), self._deadline, self._point
+        began, deadline, start = perf_counter(), self._deadline, self.point
         if start and (start.x.size, start.y.size) != (problem.q.size, problem.b.size):
             start = None
-        shared = Shared(deadline, self._analyses, observer.note)
+        shared = Shared(deadline, self.analyses, observer.note)
         attempt = Attempt(problem, settings, shared)
         attempt.resume(start, self.kept)
         # Whatever interrupts this solve must leave nothing half-used behind.
@@ -64,7 +64,7 @@ class WarmSolver:
         with np.errstate(all="ignore"):
             outcome, resumable = run(retries.course(attempt), monitor)
         if resumable:
-            self._point = Point(*(part.copy() for part in outcome.point))
+            self.point = Point(*(part.copy() for part in outcome.point))
             self.kept = resumable.workspace, resumable.strategy
         setup_time = sum(shared.setup_times)
         return outcome._replace(

@@ -67,6 +67,24 @@ def checked(dict changes, dict data):
     return new
 
 
+def direction(value, name, Py_ssize_t size):
+    """Return a finite vector of this size, which one number may stand for."""
+    values = real_values(value, name)
+    if values.ndim and not (values.size == size and size in values.shape):
+        raise BadData(f"{name} must be a vector of {size} entries, got shape {values.shape}")
+    if not np.isfinite(values).all():
+        raise BadData(f"{name} has a NaN or an infinite entry")
+    return values.ravel() if values.ndim else full(size, values)
+
+
+def matrix_direction(value, name, Matrix like):
+    """Return a change of P or A, which may have any pattern."""
+    cdef Matrix M = matrix(value, name)
+    if (M.rows, M.cols) != (like.rows, like.cols):
+        raise BadData(f"{name} must have shape {(like.rows, like.cols)}, got {(M.rows, M.cols)}")
+    return whole(M) if name == "P" else M
+
+
 cdef require_shape(Matrix M, name, Py_ssize_t m, Py_ssize_t n, bint has_cones):
     if M.rows != m or M.cols != n:
         rows = f" and the cones have {m} rows" if has_cones else ""

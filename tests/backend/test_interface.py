@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 import cvxpy_lagrange
 from cvxpy_lagrange import LAGRANGE_NE, cite, plot, prox
+from cvxpy_lagrange.solver.derivative import Change, Derivative, Gradient
 from cvxpy_lagrange.solver.solve import WarmSolver
 
 from sample_models import CVXPY, MODELS, OURS, assert_matches_clarabel, build, entropy, lp, qp
@@ -22,20 +23,26 @@ ROOT = Path(__file__).parents[2]
 def test_the_public_surface():
     """Add to these lists; never remove from them."""
     assert sorted(cvxpy_lagrange.__all__) == [
-        "Block", "BlockProblem", "Cones", "LAGRANGE_NE", "Solver", "cite", "compare", "explain",
-        "plot", "prox",
+        "Block", "BlockProblem", "Cones", "LAGRANGE_NE", "Solver", "backward", "cite", "compare",
+        "derivative", "explain", "plot", "prox",
     ]  # fmt: skip
     expected = {
         cvxpy_lagrange: {
             "Block": "function A", "BlockProblem": "blocks b", "cite": "", "explain": "problem",
             "compare": "problem solvers eps time_limit", "Cones": "zero nonneg soc psd exp power",
-            "Solver": "P q A b cones lower upper options",
+            "Solver": "P q A b cones lower upper options", "backward": "problem",
+            "derivative": "problem",
         },
         cvxpy_lagrange.Solver: {
             "from_qp": "P q A l u options", "solve": "self options",
             "update": "self P q A b lower upper l u",
-            "solve_batch": "self q b lower upper l u threads options",
+            "solve_batch": "self P q A b lower upper l u threads options",
+            "derivative": "self index",
         },
+        Derivative: {
+            "forward": "self P q A b lower upper l u", "backward": "self x y s bound_duals",
+        },
+        Gradient: {"P": "self pattern", "A": "self pattern"},
         plot: {
             "convergence": "solved ax", "profile": "comparison ax", "times": "comparison ax",
             "rates": "problem optimum ax max_iter options",
@@ -58,6 +65,8 @@ def test_the_public_surface():
     fields = "status reason value x y s bound_duals certificate residuals iterations newton_steps"
     assert {*fields.split(), "setup_time", "solve_time", "history"} <= vars(result).keys()
     assert result.residuals._fields == ("primal", "dual", "gap")
+    assert Change._fields == ("x", "y", "s", "bound_duals")
+    assert {"q", "b", "lower", "upper", "l", "u"} <= Gradient.__dataclass_fields__.keys()
 
 
 def test_every_cython_module_is_built_and_has_a_stub():
@@ -83,7 +92,8 @@ def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
 def test_importing_loads_no_optional_package():
     code = (
         "import sys, cvxpy; before = set(sys.modules); import cvxpy_lagrange; "
-        "print({'matplotlib', 'tqdm', 'dask'} & (set(sys.modules) - before))"
+        "print({'matplotlib', 'tqdm', 'dask', 'cvxpylayers', 'torch', 'jax'} "
+        "& (set(sys.modules) - before))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 

@@ -245,6 +245,27 @@ def test_a_batch_is_a_loop_that_leaves_the_data_alone():
         solver.solve_batch(q=[[0, 0], [0, np.nan]])
 
 
+def test_a_batch_of_matrices():
+    solver = Solver.from_qp([[1]], [-4], [[1]], u=1)
+    batch = solver.solve_batch(P=np.array([[[8]], [[1]]]), A=[sp.eye(1), [[4]]], **TIGHT)
+    np.testing.assert_allclose([each.x[0] for each in batch], [0.5, 0.25], atol=1e-7)
+    for matrices, message in [
+        (sp.eye(1), "a list of matrices as P"),
+        ([[[1]], [[-1]]], "problem 1 of the batch: the objective is not convex"),
+        ([[[1]], [1]], "problem 1 of the batch: P must be two-dimensional"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            solver.solve_batch(P=matrices)
+
+
+def test_a_problem_starts_from_the_nearer_of_its_neighbour_and_the_last_batch():
+    solver = Solver.from_qp(np.eye(2), [0, 0], np.eye(2), -1, 1)
+    limits = [[1, np.inf]] * 3
+    solver.solve_batch(q=[[0.5, 2], [-2, 0.3], [0.1, 0.1]], u=limits)
+    batch = solver.solve_batch(q=[[0.5, 2], [-2, 0.3], [-2, 0.3]], u=limits)
+    assert [each.iterations for each in batch] == [0, 0, 0]
+
+
 @pytest.mark.parametrize(("count", "threads"), [(0, 2), (1, 2), (3, 8), (40, 3)])
 def test_threads_change_no_answer_of_a_batch(count, threads):
     rng = np.random.default_rng(0)

@@ -1,0 +1,168 @@
+"""`backward` and `derivative`: derivatives of a solved Problem, in CVXPY's conventions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from cvxpy import Problem
+from cvxpy.error import DPPError, SolverError
+from cvxpy.reductions import EvalParams
+
+from cvxpy_lagrange.backend.interface import NAME, Kept, map_of
+from cvxpy_lagrange.backend.leaves import Leaves, Part, flattened
+from cvxpy_lagrange.derivatives.sensitivity import Sensitivity
+from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.solver.solved import NoDerivative, warn_of
+
+
+class NoSolution(NoDerivative, SolverError):
+    """CVXPY's own methods raise one base for some causes, and the other for the rest."""
+
+
+class NotDPP(NoDerivative, DPPError):
+    """The compiled problem has lost its Parameters."""
+
+
+def backward(problem: Problem) -> None:
+    """Set each Parameter's `gradient`, from the Variables', after a solve with LAGRANGE_NE.
+
+    As in `Problem.backward`, a Variable's `gradient` is that of some loss, and None stands for
+    ones. So by default each Parameter gets the gradient of the sum of all the Variables.
+
+    Parameters
+    ----------
+    problem : cvxpy.Problem
+
+    Raises
+    ------
+    ValueError
+        If the problem is unsolved, infeasible, unbounded or not DPP, or a Parameter has changed.
+
+    Warns
+    -----
+    UserWarning
+        If the solution is degenerate. The gradient is then one of least squares.
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> import cvxpy_lagrange
+    >>> x, p = cp.Variable(), cp.Parameter(value=3.0)
+    >>> problem = cp.Problem(cp.Minimize(cp.square(x - 2 * p)), [x >= 0])
+    >>> value = problem.solve(solver="LAGRANGE_NE")
+    >>> cvxpy_lagrange.backward(problem)
+    >>> print(p.gradient.round(6))
+    2.0
+    """
+    sensitivity, leaves, theta = _last_solve(problem)
+    x, y = sensitivity.x, sensitivity.y
+    gradient = np.zeros(x.size + y.size)
+    for variable, parts in leaves.variables:
+        values = _given(variable, "gradient", 1)
+        for part in parts:
+            np.add.at(gradient, part.columns, (values[part.entries] * np.conj(part.slopes(x))).real)
+    found, doubt = sensitivity.adjoint(gradient)
+    warn_of(doubt)
+    found = map_of(problem._cache.param_prog).adjoint(x, y, found)
+    for parameter, parts in leaves.parameters:
+        terms = [found[part.columns] / np.conj(part.slopes(theta)) for part in parts]
+        parameter.gradient = _assembled(parameter, parts, terms)
+
+
+def derivative(problem: Problem) -> None:
+    """Set each Variable's `delta`, from the Parameters', after a solve with LAGRANGE_NE.
+
+    As in `Problem.derivative`, it is the solution's change, to first order, when each Parameter
+    changes by its `delta`. None stands for no change. It raises and warns as `backward` does.
+
+    Parameters
+    ----------
+    problem : cvxpy.Problem
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> import cvxpy_lagrange
+    >>> x, p = cp.Variable(), cp.Parameter(value=3.0)
+    >>> problem = cp.Problem(cp.Minimize(cp.square(x - 2 * p)), [x >= 0])
+    >>> value = problem.solve(solver="LAGRANGE_NE")
+    >>> p.delta = 0.01
+    >>> cvxpy_lagrange.derivative(problem)
+    >>> print(x.delta.round(6))
+    0.02
+    """
+    sensitivity, leaves, theta = _last_solve(problem)
+    x, y = sensitivity.x, sensitivity.y
+    delta, outputs = np.zeros(theta.size), np.zeros(x.size + y.size)
+    for parameter, parts in leaves.parameters:
+        values = _given(parameter, "delta", 0)
+        for part in parts:
+            delta[part.columns] = (values[part.entries] / part.slopes(theta)).real
+    for part in (part for _, parts in leaves.variables for part in parts):
+        outputs[part.columns] = 1
+    change, doubt = sensitivity.forward(
+        map_of(problem._cache.param_prog).forward(x, y, delta), outputs
+    )
+    warn_of(doubt)
+    for variable, parts in leaves.variables:
+        terms = [change[part.columns] * part.slopes(x) for part in parts]
+        variable.delta = _assembled(variable, parts, terms)
+
+
+def _last_solve(problem: Problem) -> tuple[Sensitivity, Leaves, Vector]:
+    """Return the last solve's sensitivity, leaves and θ; or raise if it has no derivative."""
+    if not isinstance(problem, Problem):
+        raise TypeError(f"expected a cvxpy.Problem, got {type(problem).__name__}")
+    kept = problem._solver_cache.get(NAME)
+    if not (isinstance(kept, Kept) and kept.theta is not None):
+        raise NoSolution(
+            f'the problem is not solved: call problem.solve(solver="{NAME}") first. A copy of a '
+            "solved problem, and a solve with qcp=True, have no derivative either."
+        )
+    if any(isinstance(each, EvalParams) for each in problem._cache.solving_chain.reductions):
+        raise NotDPP(
+            "the problem is not DPP, or was solved with ignore_dpp=True, so CVXPY has replaced its "
+            "Parameters by their values"
+        )
+    leaves = Leaves(problem)
+    for parameter, parts in leaves.parameters:
+        if _has_changed(parameter, parts, kept.theta):
+            raise NoSolution(f"the Parameter {parameter.name()} has changed since the last solve")
+    try:
+        kept.derivative = kept.derivative or kept.solver._sensitivity()
+    except NoDerivative as error:
+        raise NoSolution(*error.args) from None
+    return kept.derivative, leaves, kept.theta
+
+
+def _has_changed(parameter: Any, parts: list[Part], theta: Vector) -> bool:
+    value = getattr(parameter, "value_sparse", None) if parameter.sparse_idx else parameter.value
+    if value is None:
+        return True
+    values, now = flattened(value), theta.copy()
+    for part in parts:
+        own = (values[part.entries] / part.weights).real
+        now[part.columns] = np.log(own) if part.is_log else own
+    # A logarithm's last bit depends on the layout of its array.
+    return not np.allclose(now, theta, rtol=1e-15, atol=0)
+
+
+def _given(leaf: Any, field: str, default: float) -> Any:
+    """Return a leaf's `gradient` or `delta`, down its columns."""
+    value, name = getattr(leaf, field), f"{leaf.name()}.{field}"
+    values = flattened(default if value is None else value)
+    if values.dtype.kind not in ("biufc" if leaf.is_complex() else "biuf"):
+        raise TypeError(f"{name} must hold {'' if leaf.is_complex() else 'real '}numbers")
+    if values.size != 1 and np.shape(value) != leaf.shape:
+        raise ValueError(f"{name} must have shape {leaf.shape}, got {np.shape(value)}")
+    if not np.isfinite(values).all():
+        raise ValueError(f"{name} has a NaN or an infinite entry")
+    return np.broadcast_to(values, leaf.size)
+
+
+def _assembled(leaf: Any, parts: list[Part], terms: list[Any]) -> Any:
+    total = np.zeros(leaf.size, complex if leaf.is_complex() else float)
+    for part, term in zip(parts, terms, strict=True):
+        total[part.entries] += term
+    return total.reshape(leaf.shape, order="F")
