@@ -89,6 +89,13 @@ def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
     )
 
 
+def test_without_cvxpylayers_the_error_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cvxpylayers.interfaces.base", None)
+    monkeypatch.delitem(sys.modules, "cvxpy_lagrange.layers", raising=False)
+    with pytest.raises(ImportError, match="`layers` extra"):
+        importlib.import_module("cvxpy_lagrange.layers")
+
+
 def test_importing_loads_no_optional_package():
     code = (
         "import sys, cvxpy; before = set(sys.modules); import cvxpy_lagrange; "

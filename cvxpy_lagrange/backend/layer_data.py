@@ -1,0 +1,87 @@
+"""The arrays that cvxpylayers gives a solver, as the arguments of `Solver`, and gradients back.
+
+It lists the stored entries of P and of [-A, b] down their columns, and q with the objective's
+constant. Each array here has a row for each problem of a batch.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+
+from cvxpy_lagrange.backend.data import cone_sizes, symmetrised
+from cvxpy_lagrange.backend.interface import LAGRANGE_NE, NAME
+from cvxpy_lagrange.linalg.sparse import Matrix
+from cvxpy_lagrange.model.cones import Cones
+
+
+class LayerFormat(LAGRANGE_NE):
+    """Has CVXPY put the program's own rows in the cones' layout, since cvxpylayers reads those."""
+
+    def name(self) -> str:
+        return f"{NAME}_LAYER"
+
+    def apply(self, problem: Any) -> tuple[Any, Any]:
+        return ConicSolver.apply(self, problem)
+
+
+class Entries:
+    """The stored entries of one of CVXPY's reduced matrices. Parameters reach those that `vary`."""
+
+    def __init__(self, reduced: Any, height: int, width: int) -> None:
+        self._shape, none = (width, height), np.zeros(0, np.int32)
+        self.rows, starts, self.vary = none, np.zeros(width + 1, np.int32), none
+        if reduced.problem_data_index is not None:
+            self.rows, starts, _ = reduced.problem_data_index
+            self.vary = np.unique(reduced.reduced_mat.tocsr()[:, :-1].tocoo().row)
+        self.columns = np.repeat(np.arange(starts.size - 1), np.diff(starts))
+        self.count = starts[width]  # of those in the matrix, which b's follow
+        self._pattern = (
+            starts[: width + 1].astype(np.int32),
+            self.rows[: self.count].astype(np.int32),
+        )
+
+    def are_alike(self, table: Any) -> bool:
+        own = table[:, self.vary[self.vary < self.count]]
+        return bool((own == own[:1]).all())
+
+    def matrix(self, values: Any, sign: float) -> Matrix:
+        return Matrix(*self._shape, *self._pattern, sign * values[: self.count]).as_columns()
+
+    def gradient(self, *factors: tuple[Any, Any]) -> Any:
+        """Return the entries of Σ left·rightᵀ, with zeros for those that do not vary."""
+        rows, columns = self.rows[self.vary], self.columns[self.vary]
+        # cvxpylayers wants the transpose, and contiguous.
+        table = np.zeros((self.rows.size, len(factors[0][0])))
+        table[self.vary] = sum(left.T[rows] * right.T[columns] for left, right in factors)
+        return table.T
+
+
+class LayerData:
+    """The layout of one layer's arrays."""
+
+    def __init__(self, context: Any) -> None:
+        self.cones = Cones(*cone_sizes({"dims": context.cone_dims}))
+        n = context.q.shape[0] - 1
+        self._P = Entries(context.reduced_P, n, n)
+        self._A = Entries(context.reduced_A, self.cones.rows, n)
+
+    def tables(self, P: Any, q: Any, A: Any) -> dict[str, Any]:
+        """Return the arguments of `solve_batch`. A matrix that all share is listed once."""
+        b = np.zeros((len(q), self.cones.rows))
+        b[:, self._A.rows[self._A.count :]] = A[:, self._A.count :]
+        tables = {"q": q[:, :-1], "b": b}
+        tables["A"] = [self._A.matrix(row, -1) for row in (A[:1] if self._A.are_alike(A) else A)]
+        if P is not None:
+            P = P[:1] if self._P.are_alike(P) else P
+            tables["P"] = [symmetrised(self._P.matrix(row, 1)) for row in P]
+        return tables
+
+    def gradients(self, x: Any, y: Any, adjoint: Any, has_P: bool) -> tuple[Any, Any, Any]:
+        """Return the gradients for cvxpylayers' arrays, given those for (-q, b)."""
+        q, b = -adjoint[:, : x.shape[1]], adjoint[:, x.shape[1] :]
+        P = self._P.gradient((q / 2, x), (x, q / 2)) if has_P else None
+        q, x = np.pad(q, ((0, 0), (0, 1))), np.pad(x, ((0, 0), (0, 1)), constant_values=1)
+        return P, q, self._A.gradient((b, x), (-y, q))

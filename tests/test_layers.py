@@ -1,0 +1,180 @@
+"""`LayerSolver` in cvxpylayers, with PyTorch and with JAX."""
+
+import copy
+import doctest
+import inspect
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+pytestmark = [pytest.mark.downstream, pytest.mark.filterwarnings("error:LAGRANGE_NE")]
+
+
+def solver(**options):
+    from cvxpy_lagrange.layers import LayerSolver
+
+    return LayerSolver(**options)
+
+
+def torch_layer(problem, outputs, made=None, **arguments):
+    from cvxpylayers.torch import CvxpyLayer
+
+    return CvxpyLayer(problem, problem.parameters(), outputs, made or solver(), **arguments)
+
+
+def tensors(*values):
+    import torch
+
+    return [torch.tensor(np.asarray(value, float), requires_grad=True) for value in values]
+
+
+def parameter(value, **attributes):
+    return cp.Parameter(np.shape(value), value=value, **attributes)
+
+
+def quadratic(rng):
+    x, root = cp.Variable(3), rng.normal(size=(3, 3))
+    P, q = parameter(root @ root.T + np.eye(3), PSD=True), parameter(4 * rng.normal(size=3))
+    rows = [
+        parameter(rng.normal(size=(5, 3))) @ x <= parameter(1 + rng.random(5)),
+        cp.sum(x) == 0.5,
+    ]
+    problem = cp.Problem(cp.Minimize(cp.quad_form(x, P) + q @ x), rows)
+    return problem, [x, *(row.dual_variables[0] for row in rows)]
+
+
+def unconstrained(rng):
+    x = cp.Variable(2)
+    return cp.Problem(cp.Minimize(cp.sum_squares(x) + parameter(rng.normal(size=2)) @ x)), [x]
+
+
+def curved(rng):
+    x = cp.Variable(3, nonneg=True)
+    cost = parameter(rng.normal(size=3)) @ x - cp.sum(cp.entr(x))
+    rows = [cp.norm(x - parameter(rng.random(3))) <= 0.6, cp.PowCone3D(x[0], x[1], x[2], 0.4)]
+    return cp.Problem(cp.Minimize(cost), rows), [x]
+
+
+def semidefinite(rng):
+    X, C = cp.Variable((3, 3), symmetric=True), rng.normal(size=(3, 3))
+    rows = [X >> 0, cp.trace(X) == parameter(2.0)]
+    return cp.Problem(cp.Minimize(cp.trace(parameter(C) @ X)), rows), [X, *rows[0].dual_variables]
+
+
+def geometric(rng):
+    x = cp.Variable(2, pos=True)
+    limit = parameter(1 + rng.random(2), pos=True) @ x + x[0] * x[1] <= parameter(2.0, pos=True)
+    return cp.Problem(cp.Maximize(x[0] * x[1] ** 2), [limit]), [x]
+
+
+def example(model, batch):
+    """Return a problem, its outputs, and values. The first has a batch, if there is one."""
+    problem, outputs = model(np.random.default_rng(0))
+    first, *others = (np.asarray(p.value) for p in problem.parameters())
+    first = np.array([first * (1 + k / 5) for k in range(batch)]) if batch else first
+    return problem, outputs, [first, *others]
+
+
+every_model = pytest.mark.parametrize(
+    "model", [quadratic, unconstrained, curved, semidefinite, geometric]
+)
+
+
+def assert_solves(problem, outputs, values, found, batch):
+    for k in range(batch or 1):
+        problem.parameters()[0].value = values[0][k] if batch else values[0]
+        problem.solve("CLARABEL", gp=not problem.is_dcp())
+        for output, value in zip(outputs, found, strict=True):
+            np.testing.assert_allclose(value[k] if batch else value, output.value, atol=1e-3)
+
+
+@every_model
+@pytest.mark.parametrize("batch", [0, 1, 3])
+def test_pytorch(model, batch):
+    import torch
+
+    problem, outputs, values = example(model, batch)
+    layer = torch_layer(problem, outputs, gp=model is geometric)
+    found = [each.detach().numpy() for each in layer(*tensors(*values))]
+    assert torch.autograd.gradcheck(layer, tensors(*values), atol=1e-6, rtol=1e-4)
+    assert_solves(problem, outputs, values, found, batch)
+
+
+@every_model
+@pytest.mark.parametrize("batch", [0, 2])
+def test_jax(model, batch):
+    import jax
+    from cvxpylayers.jax import CvxpyLayer
+    from jax.test_util import check_grads
+
+    jax.config.update("jax_enable_x64", True)
+    problem, outputs, values = example(model, batch)
+    layer = CvxpyLayer(problem, problem.parameters(), outputs, solver(), gp=model is geometric)
+    arrays = [jax.numpy.asarray(value) for value in values]
+    check_grads(layer, arrays, 1, ["rev"], eps=1e-5)
+    assert_solves(problem, outputs, values, layer(*arrays), batch)
+
+
+def box():
+    """x is p, clipped to [0, u]."""
+    x = cp.Variable(2)
+    objective = cp.Minimize(cp.sum_squares(x - cp.Parameter(2)))
+    return cp.Problem(objective, [x >= 0, x <= cp.Parameter()]), [x]
+
+
+def test_single_precision_threads_and_a_copy():
+    import torch
+
+    p = torch.linspace(-1.05, 2.05, 20).reshape(10, 2).requires_grad_()
+    layer = torch_layer(*box(), solver(threads=2))
+    layer(p, torch.tensor(2.0))
+    (x,) = layer(p, torch.tensor(1.0), solver_args={"threads": 3, "eps": 1e-4})
+    x.sum().backward()
+    torch.testing.assert_close(x.float(), p.clip(0, 1))
+    torch.testing.assert_close(p.grad, ((p > 0) & (p < 1)).float())
+    assert copy.deepcopy(layer.ctx.solver) is not layer.ctx.solver
+
+
+def test_passes_and_layers_do_not_disturb_each_other():
+    shared = solver()
+    clip, other = torch_layer(*box(), shared), torch_layer(*example(unconstrained, 0)[:2], shared)
+    p, u = tensors([3, -2], 1)
+    # [3, -2] → [1, 0] → [-0.5, 0] → [0.75, 0.25]
+    (x,) = clip(0.25 - other(*clip(p, u))[0], u)
+    x.sum().backward()
+    np.testing.assert_allclose([*x.detach(), *p.grad, u.grad], [0.75, 0.25, 0, 0, 0.5], atol=1e-9)
+
+
+@pytest.mark.parametrize("warm_start", [True, False])
+def test_each_problem_starts_from_its_own_last_answer(warm_start):
+    counts, values = [], tensors(np.random.default_rng(0).normal(size=(8, 2)), 1)
+    layer = torch_layer(*box(), solver(warm_start=warm_start))
+    layer(*values)
+    layer(*values, solver_args={"callback": lambda progress: counts.append(progress.iteration)})
+    assert (max(counts) == 0) == warm_start
+
+
+def test_errors_and_warnings_give_the_index():
+    layer = torch_layer(*box())
+    with pytest.raises(cp.SolverError, match="problem 1 of the batch is infeasible"):
+        layer(*tensors([0.5, 0.5], [1, -1]))
+    with pytest.raises(ValueError, match="problem 2 of the batch: NaN"):
+        layer(*tensors([0.5, 0.5], [1, 1, np.nan]))
+    with pytest.raises(cp.SolverError, match="problem 0 of the batch was not solved"):
+        layer(*tensors([9, -5], 2), solver_args={"max_iter": 1, "warm_start": False})
+    p, u = tensors([[0.5, 0], [0.5, 2], [1, 0.5]], 1)
+    with pytest.warns(UserWarning, match="problem 0, 2 of the batch is degenerate"):
+        layer(p, u)[0].sum().backward()
+    assert p.grad.isfinite().all()
+    with pytest.raises((TypeError, ValueError), match="tolerance"):
+        solver(tolerance=1)
+
+
+def test_the_public_surface_and_its_example():
+    from cvxpy_lagrange import layers
+
+    assert layers.__all__ == ["LayerSolver"]
+    assert [*inspect.signature(layers.LayerSolver).parameters] == ["threads", "options"]
+    failed, attempted = doctest.testmod(layers)
+    assert attempted and not failed
