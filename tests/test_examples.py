@@ -26,6 +26,7 @@ PRINTS = {
     "denoise": r"optimal: PSNR from 20\.0 dB to 27\.4 dB",
     "large": r"lasso: optimal, 1036\.\d+;.*\nsvm: optimal, 181\.9",
     "lasso_path": r"weight  111\.9  optimal  sex bmi bp s3 s5\n",
+    "learn_costs": r"costs \[0\.9 2\.5\], capacities \[1\.5 2\.5\]",
     "max_cut": r"optimal: no cut exceeds 156\.1, and rounding finds 1[45]\d",
     "mpc": r"t = 4 s: position  0\.974, optimal\n",
     "own_prox": r"optimal after \d+ iterations: centre \[ 0\.455 -0\.121 -0\.266  0\.491 -0\.36 \]",
