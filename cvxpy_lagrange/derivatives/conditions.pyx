@@ -104,6 +104,7 @@ cdef class Conditions(Refined):
             if not newton.cone.linearise(self._d.s, self._d.y, SMOOTHING):
                 with gil:
                     return False
+            newton.solver.drop_share = PROXIMAL
             newton.factor(PROXIMAL, PROXIMAL, 1)
         return True
 

@@ -20,6 +20,7 @@ cdef class LDL(LinearSolver):
     cdef int* _local
     cdef int* _targets
     cdef int _repaired
+    cdef double drop_share  # for the next factorisation only
     cdef readonly long factorisations
     cdef int _factor_in_order(self) except -1 nogil
     cdef int _solve_in_order(self) except -1 nogil

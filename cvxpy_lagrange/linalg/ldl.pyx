@@ -214,7 +214,15 @@ cdef inline void pack(
     batch.width += 1
 
 
-cdef int factor_panel(LDL ldl, Py_ssize_t j) except -1 nogil:
+cdef inline bint is_negligible(Columns* update, double bound) noexcept nogil:
+    """Whether this is one column, whose product has a norm under the bound."""
+    cdef double weight = fabs(update.inverse[0])
+    return update.width == 1 and weight < bound and (
+        weight * dot(update.height, update.values, update.values) < bound
+    )
+
+
+cdef int factor_panel(LDL ldl, Py_ssize_t j, double drop_share) except -1 nogil:
     cdef Columns update, panel = panel_at(ldl, j)
     cdef Py_ssize_t i, c, number, k = ldl.symbolic.first[j]
     cdef double inverses[BATCH]
@@ -227,12 +235,18 @@ cdef int factor_panel(LDL ldl, Py_ssize_t j) except -1 nogil:
         ldl._local[k + i if i < panel.width else rows[i - panel.width]] = i
     for i in range(panel.width):
         panel.values[i * (panel.ld + 1)] += ldl._diagonal[k + i]
+    cdef double negligible = drop_share * fabs(ldl._diagonal[k])
+    for i in range(1, panel.height if drop_share else 0):
+        c = k + i if i < panel.width else rows[i - panel.width]
+        negligible = min(negligible, drop_share * fabs(ldl._diagonal[c]))
     for number in range(ldl.symbolic.updates_at[j], ldl.symbolic.updates_at[j + 1]):
         source, passed = ldl.symbolic.updates[2 * number], ldl.symbolic.updates[2 * number + 1]
         update, span = panel_at(ldl, source), 1
         rows = ldl.symbolic.rows + ldl.symbolic.rows_at[source] + passed
         update.height = ldl.symbolic.rows_at[source + 1] - ldl.symbolic.rows_at[source] - passed
         update.values += update.ld - update.height
+        if is_negligible(&update, negligible):
+            continue
         if rows[update.height - 1] < k + panel.width:
             span = update.height
         while span < update.height and rows[span] < k + panel.width:
@@ -284,6 +298,8 @@ cdef class LDL(LinearSolver):
 
     `values` holds the off-diagonal entries in the graph's order; its owner may change them.
 
+    A panel may leave out a column's update that is under `drop_share` of its diagonal entries.
+
     In exact arithmetic each pivot has its diagonal entry's sign. One that has not is repaired.
     """
 
@@ -311,6 +327,8 @@ cdef class LDL(LinearSolver):
         """Factor for `_diagonal`, and return how many pivots were repaired."""
         cdef Py_ssize_t j, p
         cdef Py_ssize_t* position = self.symbolic.position
+        cdef double drop_share = self.drop_share
+        self.drop_share = 0
         self._repaired, self.factorisations = 0, self.factorisations + 1
         self.spent += self.factor_work
         clear(self.symbolic.pivots_at, self._factor)
@@ -320,7 +338,7 @@ cdef class LDL(LinearSolver):
         sweep_columns(self, FACTOR)
         self._deadline.spend(self.solve_work)
         for j in range(self.symbolic.scalars, self.symbolic.panels):
-            factor_panel(self, j)
+            factor_panel(self, j, drop_share)
         return self._repaired
 
     cdef int _solve_in_order(self) except -1 nogil:

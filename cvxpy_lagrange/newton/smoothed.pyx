@@ -15,6 +15,8 @@ from cvxpy_lagrange.newton.system cimport Direction, KKTSystem
 
 # A wrong active set can make the system singular, so these are heavier than on the central path.
 cdef double PROXIMAL = 1e-8
+# An inactive row adds next to nothing to the factor. Under this share, it is left out.
+cdef double DROP_SHARE = 1e-5
 # A step need not be more exact than this share of the residuals that it removes.
 cdef double FORCING = 1e-4
 cdef int SPARE_REFINEMENTS = 2  # beyond one for each row that has changed sides
@@ -59,6 +61,7 @@ cdef class SmoothedNewton:
                 return 1
         if not self._system.cone.linearise(s, y, self._t):
             return 0
+        self._system.solver.drop_share = DROP_SHARE
         self._system.factor(PROXIMAL, PROXIMAL, 1)
         if self._active is not None:
             self._active.note_factor(s, y)
