@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,8 +109,14 @@ class LayerSolver(SolverInterface):
         """Return the gradients for P, q and [-A, b], given those for x and y."""
         found, x, y, has_P = saved_state
         adjoint, doubts = np.hstack([dprimal, ddual], dtype=float), dict[Doubt, list[int]]()
+        # A framework's loss scaling overflows on purpose, and looks for the NaN that follows.
+        is_finite = np.isfinite(adjoint).all(axis=1)
+        adjoint[~is_finite] = np.nan
         for index, sensitivity in enumerate(found):
-            adjoint[index], doubt = sensitivity.adjoint(adjoint[index])
+            if not is_finite[index]:
+                continue
+            change = partial(self._data.random_change, x[index], y[index])
+            adjoint[index], doubt = sensitivity.adjoint(adjoint[index], change)
             if doubt:
                 doubts.setdefault(doubt, []).append(index)
         for doubt, indices in doubts.items():

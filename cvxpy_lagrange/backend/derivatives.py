@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from cvxpy.reductions import EvalParams
 
 from cvxpy_lagrange.backend.interface import NAME, Kept, map_of
 from cvxpy_lagrange.backend.leaves import Leaves, Part, flattened
-from cvxpy_lagrange.derivatives.sensitivity import Sensitivity
+from cvxpy_lagrange.derivatives.sensitivity import Sensitivity, random_vector
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.solver.solved import NoDerivative, warn_of
 
@@ -29,6 +30,7 @@ def backward(problem: Problem) -> None:
 
     As in `Problem.backward`, a Variable's `gradient` is that of some loss, and None stands for
     ones. So by default each Parameter gets the gradient of the sum of all the Variables.
+    With CVXPY 1.9, two mirrored entries of a symmetric Parameter each get that of moving both.
 
     Parameters
     ----------
@@ -62,9 +64,12 @@ def backward(problem: Problem) -> None:
         values = _given(variable, "gradient", 1)
         for part in parts:
             np.add.at(gradient, part.columns, (values[part.entries] * np.conj(part.slopes(x))).real)
-    found, doubt = sensitivity.adjoint(gradient)
+    data = map_of(problem._cache.param_prog)
+    found, doubt = sensitivity.adjoint(
+        gradient, partial(data.forward, x, y, random_vector(theta.size))
+    )
     warn_of(doubt)
-    found = map_of(problem._cache.param_prog).adjoint(x, y, found)
+    found = data.adjoint(x, y, found)
     for parameter, parts in leaves.parameters:
         terms = [found[part.columns] / np.conj(part.slopes(theta)) for part in parts]
         parameter.gradient = _assembled(parameter, parts, terms)
@@ -94,13 +99,13 @@ def derivative(problem: Problem) -> None:
     """
     sensitivity, leaves, theta = _last_solve(problem)
     x, y = sensitivity.x, sensitivity.y
-    delta, outputs = np.zeros(theta.size), np.zeros(x.size + y.size)
+    delta, outputs = np.zeros(theta.size), np.zeros(x.size + y.size, bool)
     for parameter, parts in leaves.parameters:
         values = _given(parameter, "delta", 0)
         for part in parts:
             delta[part.columns] = (values[part.entries] / part.slopes(theta)).real
     for part in (part for _, parts in leaves.variables for part in parts):
-        outputs[part.columns] = 1
+        outputs[part.columns] = True
     change, doubt = sensitivity.forward(
         map_of(problem._cache.param_prog).forward(x, y, delta), outputs
     )
@@ -117,8 +122,8 @@ def _last_solve(problem: Problem) -> tuple[Sensitivity, Leaves, Vector]:
     kept = problem._solver_cache.get(NAME)
     if not (isinstance(kept, Kept) and kept.theta is not None):
         raise NoSolution(
-            f'the problem is not solved: call problem.solve(solver="{NAME}") first. A copy of a '
-            "solved problem, and a solve with qcp=True, have no derivative either."
+            f'the problem is not solved by {NAME}: call problem.solve(solver="{NAME}") first. '
+            "A copy of a solved problem, and a solve with qcp=True, have no derivative either."
         )
     if any(isinstance(each, EvalParams) for each in problem._cache.solving_chain.reductions):
         raise NotDPP(

@@ -9,11 +9,14 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from cvxpy_lagrange.backend.data import cone_sizes, symmetrised
 from cvxpy_lagrange.backend.interface import LAGRANGE_NE, NAME
+from cvxpy_lagrange.derivatives.sensitivity import random_vector
 from cvxpy_lagrange.linalg.sparse import Matrix
+from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.cones import Cones
 
 
@@ -33,9 +36,12 @@ class Entries:
     def __init__(self, reduced: Any, height: int, width: int) -> None:
         self._shape, none = (width, height), np.zeros(0, np.int32)
         self.rows, starts, self.vary = none, np.zeros(width + 1, np.int32), none
+        self._random = np.zeros(0)
         if reduced.problem_data_index is not None:
             self.rows, starts, _ = reduced.problem_data_index
-            self.vary = np.unique(reduced.reduced_mat.tocsr()[:, :-1].tocoo().row)
+            slopes = reduced.reduced_mat.tocsr()[:, :-1]
+            self.vary = np.unique(slopes.tocoo().row)
+            self._random = (slopes @ random_vector(slopes.shape[1]))[self.vary]
         self.columns = np.repeat(np.arange(starts.size - 1), np.diff(starts))
         self.count = starts[width]  # of those in the matrix, which b's follow
         self._pattern = (
@@ -49,6 +55,11 @@ class Entries:
 
     def matrix(self, values: Any, sign: float) -> Matrix:
         return Matrix(*self._shape, *self._pattern, sign * values[: self.count]).as_columns()
+
+    def random_change(self) -> Any:
+        """Return the matrix's change, with any last column, for a random one of the Parameters."""
+        places = self.rows[self.vary], self.columns[self.vary]
+        return sp.csr_array((self._random, places), (self._shape[1], self._shape[0] + 1))
 
     def gradient(self, *factors: tuple[Any, Any]) -> Any:
         """Return the entries of Σ left·rightᵀ, with zeros for those that do not vary."""
@@ -67,6 +78,17 @@ class LayerData:
         n = context.q.shape[0] - 1
         self._P = Entries(context.reduced_P, n, n)
         self._A = Entries(context.reduced_A, self.cones.rows, n)
+        slopes, P = context.q.tocsr()[:n, :-1], self._P.random_change()[:, :n]
+        self._random = (
+            (P + P.T) / 2,
+            slopes @ random_vector(slopes.shape[1]),
+            self._A.random_change(),
+        )
+
+    def random_change(self, x: Vector, y: Vector) -> Vector:
+        """Return the change of (-q, b) that moves a solution as a random one of the Parameters."""
+        P, q, A = self._random
+        return np.append((y @ A)[:-1] - P @ x - q, A @ np.append(x, 1))
 
     def tables(self, P: Any, q: Any, A: Any) -> dict[str, Any]:
         """Return the arguments of `solve_batch`. A matrix that all share is listed once."""

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
 from enum import Enum
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
-from cvxpy_lagrange.derivatives.system import System
-from cvxpy_lagrange.linalg.analysis import Analyses
+from cvxpy_lagrange.derivatives.scaled import ScaledSystem
 from cvxpy_lagrange.linalg.arrays import extremes, magnitude
-from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.problem import ConicProblem, Point
-from cvxpy_lagrange.model.settings import Settings
-from cvxpy_lagrange.reductions.scaling import Scaling
 
 # As shares of the scaled solution's size: the residual that Newton's steps aim at with a factor
 # and without one, and the most that leaves no doubt of the point.
@@ -30,63 +27,19 @@ MOST_STEPS, MOST_IDLE, MOST_RISE = 8, 3, 1e4
 STEP_ACCURACY, ACCURACY, TEST_ACCURACY = 1e-6, 1e-10, 1e-4
 # A direction crosses a kink if it leaves it by this share of its own size.
 CROSSING = 1e-5
+# An error of the least-squares residual may stray to other rows, up to this share of it.
+STRAY_SHARE = 0.01
 LEAST_SIZE = 1e-3  # of a scaled solution, for one that is zero
 # An inequality's slack is cut to this multiple of the solution's size, to keep its rounding out.
 MOST_SLACK = 100
-# Solutions within this factor of each other in size share their units.
-MOST_DRIFT = 30
 
 
 class Doubt(Enum):
     """Why a derivative may not exist."""
 
-    SINGULAR = "it is not unique, or cannot follow every change of the data"
+    SINGULAR = "it is not unique, cannot follow every change of the data, or is too ill-conditioned"
     KINK = "a constraint is active with a zero multiplier, so the two sides' derivatives differ"
     INEXACT = "it is too near a change of the active constraints to be found exactly"
-
-
-class ScaledSystem:
-    """The system of a problem in scaled units, which solutions with its matrices may share."""
-
-    def __init__(
-        self, problem: ConicProblem, point: Point, settings: Settings, analyses: Analyses
-    ) -> None:
-        self._given, self._choices = problem, (settings.linear_solver, settings.dualize)
-        self._sizes = _sizes(problem, point)
-        scaling = Scaling(problem := _without_far_bounds(problem, point.x), Deadline())
-        scaled = scaling.update(problem)
-        assert scaled
-        self.A, self.system = scaled.A, System(scaled, settings, analyses)
-        each, ones = np.ones(problem.q.size), np.ones(problem.b.size)
-        x, s, y = scaling.apply(Point(each, ones, ones))
-        self.slack_scale, self.point_scale = s, np.concatenate([x, y])
-        self.rhs_scale = np.concatenate([scaling.objective_factor / x, s])
-        self.empty_rows = np.flatnonzero(problem.A.terms(each)[: problem.cones.flat_rows] == 0)
-        self.holder: object = None  # stands for the solution at which the system is linearised
-
-    def suits(self, problem: ConicProblem, point: Point, settings: Settings) -> bool:
-        given, sizes = self._given, zip(_sizes(problem, point), self._sizes, strict=True)
-        return (
-            (problem.P is given.P and problem.A is given.A and problem.cones == given.cones)
-            and self._choices == (settings.linear_solver, settings.dualize)
-            and all(old / MOST_DRIFT <= new <= old * MOST_DRIFT for new, old in sizes)
-        )
-
-
-def _sizes(problem: ConicProblem, point: Point) -> tuple[float, float]:
-    return magnitude(point.x), magnitude(point.y) + magnitude(problem.q)
-
-
-@lru_cache(maxsize=1)
-def _probe(size: int) -> Vector:
-    return np.random.default_rng(0).normal(size=size)
-
-
-def _without_far_bounds(problem: ConicProblem, x: Vector) -> ConicProblem:
-    """Return the problem to scale by. A bound far beyond its row's terms says nothing of sizes."""
-    b, flat = problem.b.copy(), problem.cones.flat_rows
-    b[:flat][abs(b[:flat]) > MOST_SLACK * problem.A.terms(x)[:flat]] = 0
-    return replace(problem, b=b)
 
 
 class Sensitivity:
@@ -99,6 +52,7 @@ class Sensitivity:
         self._shared, self._system, self._token = shared, shared.system, object()
         self._goal = DIRECT_GOAL if shared.system.is_direct else ITERATIVE_GOAL
         n, rhs = problem.q.size, shared.rhs_scale * np.concatenate([-problem.q, problem.b])
+        self._equalities = slice(n, n + problem.cones.zero)
         z = shared.point_scale * np.concatenate([point.x, point.y])
         s = shared.slack_scale * np.minimum(point.s, 1e100)
         self._size = max(magnitude(z), magnitude(s[problem.cones.flat_rows :]), LEAST_SIZE)
@@ -140,34 +94,71 @@ class Sensitivity:
         if z is not self._z:
             self._linearise(self._z, False)
 
-    def forward(self, rhs: Vector, outputs: Vector) -> tuple[Vector, Doubt | None]:
-        """Return (dx, dy) for a change of (-q, b). Only its nonzero `outputs` must be unique."""
-        return self._change(rhs, outputs)
+    def forward(self, rhs: Vector, is_output: Any) -> tuple[Vector, Doubt | None]:
+        """Return (dx, dy) for a change of (-q, b). `is_output` marks what must be unique."""
+        self._resume()
+        is_unique = self._is_regular or self._is_solvable(self._output_probe(is_output))
+        return self._change(rhs, None if is_unique else Doubt.SINGULAR)
 
-    def adjoint(self, gradient: Vector) -> tuple[Vector, Doubt | None]:
-        """Return the gradient for (-q, b), given that for (x, y). The map is its own adjoint."""
-        # Without a factor the test would cost a whole solve, and the gradient is right anyway.
-        return self._change(gradient, gradient if self._system.is_direct else None)
+    def adjoint(
+        self, gradient: Vector, random_change: Callable[[], Vector] | None = None
+    ) -> tuple[Vector, Doubt | None]:
+        """Return the gradient for (-q, b), given that for (x, y). The map is its own adjoint.
 
-    def _change(self, rhs: Vector, outputs: Vector | None) -> tuple[Vector, Doubt | None]:
+        `random_change` returns the change of (-q, b) for a random one of the caller's inputs.
+        """
+        self._resume()
+        if self._is_regular:
+            return self._change(gradient, None)
+        outputs = self._output_probe(gradient != 0)
+        inputs = self._scaled(random_change())[0] if random_change else 0 * outputs
+        is_sound = self._is_solvable(outputs + inputs) or (
+            inputs.any() and self._is_solvable(outputs) and self._misses_only_equalities(inputs)
+        )
+        return self._change(gradient, None if is_sound else Doubt.SINGULAR)
+
+    def _resume(self) -> None:
         if self._shared.holder is not self._token:
             self._linearise(self._z, False)
-        system, doubt = self._system, None if self.is_sure else Doubt.INEXACT
+
+    def _scaled(self, rhs: Vector) -> tuple[Vector, float]:
         size = magnitude(rhs := self._shared.rhs_scale * rhs) or 1
-        rhs, is_unique = rhs / size, self._is_regular or outputs is None or self._fixes(outputs)
-        if not is_unique or (z := system.solution(rhs, ACCURACY)) is None:
+        return rhs / size, size
+
+    def _change(self, rhs: Vector, doubt: Doubt | None) -> tuple[Vector, Doubt | None]:
+        system, (rhs, size) = self._system, self._scaled(rhs)
+        if (z := system.solution(rhs, ACCURACY)) is None:
             z, doubt = system.least_squares(rhs, is_exact=True), Doubt.SINGULAR
         elif not self._is_regular:
             z = system.shortest(z, rhs)
         if not doubt and system.conditions.across_kinks(z) > CROSSING:
             doubt = Doubt.KINK
+        doubt = doubt or (None if self.is_sure else Doubt.INEXACT)
         return size * system.conditions.with_multipliers(z) / self._shared.point_scale, doubt
+
+    # K has a solution for a random right-hand side only if its null space has no part there. So
+    # one solve shows whether some outputs are unique, or some inputs can be followed.
+
+    def _is_solvable(self, rhs: Vector) -> bool:
+        return self._system.solution(rhs, TEST_ACCURACY) is not None
+
+    def _output_probe(self, is_output: Any) -> Vector:
+        return random_vector(self._z.size) * is_output
 
     @cached_property
     def _is_regular(self) -> bool:
-        return self._system.is_direct and self._fixes(1.0)
+        """Whether K is known to have no null space. Without a factor, that is too dear to learn."""
+        return self._system.is_direct and self._is_solvable(self._output_probe(True))
 
-    def _fixes(self, outputs: Vector | float) -> bool:
-        """Whether those entries are the same in every solution: then any gradient has one."""
-        probe = _probe(self._z.size) * (outputs != 0)
-        return self._system.solution(probe, TEST_ACCURACY) is not None
+    def _misses_only_equalities(self, rhs: Vector) -> bool:
+        """Whether only redundant equalities contradict this change, and so rule it out."""
+        missed = rhs - self._system.conditions.times(self._system.least_squares(rhs, is_exact=True))
+        size = magnitude(missed)
+        missed[self._equalities] = 0
+        return magnitude(missed) <= STRAY_SHARE * size
+
+
+@lru_cache(maxsize=4)
+def random_vector(size: int) -> Vector:
+    """Return the same normal draws at each call, which must not be written to."""
+    return np.random.default_rng(0).normal(size=size)

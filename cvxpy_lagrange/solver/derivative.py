@@ -140,8 +140,7 @@ class Derivative:
         above = np.append(d["b"] + d["u"] - image, d["upper"])[self._rows]
         below = np.append(d["l"] - image, d["lower"])[self._rows]
         rhs = np.append(-cost, self._signs * np.where(self._is_upper, above, below))
-        outputs = np.append(np.ones(cost.size), np.zeros(self._rows.size))
-        change, doubt = self._sensitivity.forward(rhs, outputs)
+        change, doubt = self._sensitivity.forward(rhs, np.arange(rhs.size) < cost.size)
         warn_of(doubt, self._indices)
         dx, (dy, dz) = change[: cost.size], self._gathered(change[cost.size :])
         image = image + self._A @ dx

@@ -9,7 +9,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from cvxpy_lagrange.core.progress import Observer
-from cvxpy_lagrange.derivatives.sensitivity import Doubt, ScaledSystem, Sensitivity
+from cvxpy_lagrange.derivatives.scaled import ScaledSystem
+from cvxpy_lagrange.derivatives.sensitivity import Doubt, Sensitivity
 from cvxpy_lagrange.linalg.analysis import Analyses
 from cvxpy_lagrange.model.problem import Point
 from cvxpy_lagrange.model.result import Result
@@ -21,6 +22,7 @@ from cvxpy_lagrange.solver.solve import WarmSolver
 TIGHT = 1e-10
 # That may take so many iterations beyond twice the solve's, and Newton steps beyond the solve's.
 MORE_ITERATIONS, MORE_STEPS = 500, 10
+MOST_LISTED = 5  # problems in a warning
 NO_SOLUTION = {
     "infeasible": "is infeasible",
     "unbounded": "is unbounded",
@@ -42,19 +44,21 @@ class Solved(NamedTuple):
 
 
 class Differentiator:
-    """Finds solves' sensitivities, with one set-up for those that have the same matrices."""
+    """Makes the `Sensitivity` of a solve. Solves with the same matrices share its set-up."""
 
     def __init__(self, analyses: Analyses) -> None:
         self._analyses = analyses
         self._shared: ScaledSystem | None = None
 
     def sensitivity(self, solved: Solved, index: int | None) -> Sensitivity:
-        """`index` is the problem's place in a batch, for the error if it has no solution."""
+        """Return it, or raise `NoDerivative`, which names the problem's `index` in a batch."""
         problem, settings, point = solved.form.problem, solved.settings, solved.point
         if point is None:
             name = "the problem" if index is None else f"problem {index} of the batch"
             cause = NO_SOLUTION[solved.result.status]
-            raise NoDerivative(f"{name} {cause}, so it has no derivative. {solved.result.reason}")
+            raise NoDerivative(
+                f"{name} {cause}, so it has no solution to differentiate. {solved.result.reason}"
+            )
         if not (self._shared and self._shared.suits(problem, point, settings)):
             self._shared = None  # Frees the old factor before the new one is made.
             self._shared = ScaledSystem(problem, point, settings, self._analyses)
@@ -78,6 +82,9 @@ class Differentiator:
 def warn_of(doubt: Doubt | None, indices: Sequence[int] = ()) -> None:
     """Warn the caller's caller of a degenerate solution, in these problems of a batch."""
     if doubt:
-        places = f" of problem {', '.join(map(str, indices))} of the batch" if indices else ""
+        listed = ", ".join(
+            [*map(str, indices[:MOST_LISTED]), *["…"] * (len(indices) > MOST_LISTED)]
+        )
+        places = f" of problem {listed} of the batch" if indices else ""
         message = f"LAGRANGE_NE: the solution{places} is degenerate: {doubt.value}."
         warnings.warn(f"{message} This is a least-squares derivative.", stacklevel=3)

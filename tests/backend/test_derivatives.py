@@ -1,6 +1,7 @@
 """`backward` and `derivative`, against central differences of CVXPY's own solves."""
 
 import copy
+import warnings
 
 import cvxpy as cp
 import numpy as np
@@ -184,15 +185,16 @@ def test_no_parameters():
     assert x.delta == 0
 
 
-def test_the_redundant_row_of_a_transport_problem():
-    X, supply = cp.Variable((2, 2)), cp.Parameter(2, value=[1, 3])
+@pytest.mark.parametrize("linear_solver", ["auto", "cg"])
+def test_the_redundant_row_of_a_transport_problem(linear_solver):
+    X, supply = cp.Variable((2, 2), nonneg=True), cp.Parameter(2, value=[1, 3])
     demand, sums = cp.Parameter(2, value=[2, 2]), [cp.sum(X, axis=k) for k in (1, 0)]
     problem = cp.Problem(cp.Minimize(cp.sum_squares(X)), [sums[0] == supply, sums[1] == demand])
-    problem.solve(solver="LAGRANGE_NE")
+    problem.solve(solver="LAGRANGE_NE", linear_solver=linear_solver)
     supply.delta, demand.delta, X.gradient = [1, 0], [1, 0], [[1, 0], [0, 0]]
     derivative(problem)
     backward(problem)
-    np.testing.assert_allclose(X.delta, [[0.75, 0.25], [0.25, -0.25]], atol=1e-7)
+    np.testing.assert_allclose(X.delta, [[0.75, 0.25], [0.25, -0.25]], atol=1e-5)
     assert supply.gradient[0] + demand.gradient[0] == pytest.approx(0.75)
 
 
@@ -205,6 +207,29 @@ def test_a_degenerate_point_warns(function):
         function(problem)
     found = p.gradient if function is backward else x.delta
     assert found[0] == pytest.approx(2) and 0 < found[1] < 2 and caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("linear_solver", ["auto", "cg"])
+@pytest.mark.parametrize("atom", [cp.norm1, cp.norm2, cp.log_sum_exp])
+def test_a_weight_of_zero_is_right_or_warns(atom, linear_solver):
+    """Its atom's auxiliary variables are then not unique, although x is."""
+    x, weight = cp.Variable(2), cp.Parameter(nonneg=True, value=0)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - [3, -4]) + weight * atom(x)))
+    problem.solve(solver="LAGRANGE_NE", linear_solver=linear_solver)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        backward(problem)
+    assert caught or weight.gradient == pytest.approx(-atom(x).grad[x].sum() / 2, abs=1e-6)
+
+
+@pytest.mark.parametrize("linear_solver", ["auto", "cg"])
+def test_a_budget_of_zero_warns(linear_solver):
+    """It can rise, but not fall."""
+    x, budget = cp.Variable(2, nonneg=True), cp.Parameter(value=0)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - [3, 1])), [cp.sum(x) <= budget])
+    problem.solve(solver="LAGRANGE_NE", linear_solver=linear_solver)
+    with pytest.warns(UserWarning, match="degenerate"):
+        backward(problem)
 
 
 @pytest.mark.filterwarnings("ignore:.*not DPP")
