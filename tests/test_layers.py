@@ -3,6 +3,8 @@
 import copy
 import doctest
 import inspect
+import re
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
@@ -169,6 +171,31 @@ def test_errors_and_warnings_give_the_index():
     assert p.grad.isfinite().all()
     with pytest.raises((TypeError, ValueError), match="tolerance"):
         solver(tolerance=1)
+
+
+def test_a_limit_that_cannot_fall_warns_but_a_redundant_row_does_not():
+    with pytest.warns(UserWarning, match="problem 1 of the batch is degenerate"):
+        torch_layer(*box())(*tensors([3, 2], [1, 0]))[0].sum().backward()
+    x, p = cp.Variable(2), cp.Parameter(2)
+    rows = [p @ x <= 1, 2 * p @ x <= 2, cp.norm1(x) <= 9]
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - 1)), rows)
+    (value,) = tensors([1, 1])
+    torch_layer(problem, [x])(value)[0].sum().backward()
+    np.testing.assert_allclose(value.grad, [-0.5, -0.5], atol=1e-7)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_an_overflow_passes_through_its_own_problem_alone():
+    p, u = tensors([[0.5, 0.5], [0.5, 2]], 1)
+    torch_layer(*box())(p, u)[0].backward(*tensors([[np.inf, 1], [1, 1]]))
+    np.testing.assert_allclose(p.grad, [[np.nan, np.nan], [1, 0]], atol=1e-9)
+
+
+def test_the_manuals_code():
+    page, names = Path(__file__).parents[1] / "docs" / "derivatives.md", {}
+    for block in re.findall(r"```py(?:thon)?\n(.*?)```", page.read_text(), re.DOTALL):
+        exec(block, names)
+    assert names["targets"].grad.any()
 
 
 def test_the_public_surface_and_its_example():

@@ -1,11 +1,13 @@
-"""Time a layer's forward and backward pass beside Moreau's and diffcp's.
+"""Time `backward` beside the solve, and a layer's two passes beside Moreau's and diffcp's.
 
 Run on an idle machine, with the `layers` extra, torch and moreau installed:
 OMP_NUM_THREADS=1 RAYON_NUM_THREADS=1 python tools/time_derivatives.py
 """
 
+import runpy
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -14,6 +16,7 @@ import numpy as np
 import torch
 from cvxpylayers.torch import CvxpyLayer
 
+from cvxpy_lagrange import backward
 from cvxpy_lagrange.layers import LayerSolver
 
 RNG = np.random.default_rng(0)
@@ -40,8 +43,25 @@ def timed(layer: Any, values: list[Any]) -> tuple[float, Any]:
     return perf_counter() - began, gradient
 
 
-if __name__ == "__main__":
-    warnings.filterwarnings("ignore", module="moreau")
+def time_backward(model: Any) -> None:
+    """Differentiate one of the benchmark's models with respect to a linear cost."""
+    objective, constraints = model(np.random.default_rng(0), 100)
+    x, rounds = objective.variables()[0], []
+    cost = cp.Parameter(x.shape, value=np.zeros(x.shape))
+    for _ in range(ROUNDS):
+        problem = cp.Problem(objective + type(objective)(cp.vdot(cost, x)), constraints)
+        problem.solve(solver="LAGRANGE_NE")
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            began = perf_counter()
+            backward(problem)
+        stats = problem.solver_stats
+        rounds.append((stats.setup_time + stats.solve_time, perf_counter() - began))
+    solve, derivative = 1e3 * np.min(rounds, axis=0)
+    note = " (degenerate)" if caught else ""
+    print(f"{model.__name__}: solve {solve:.0f} ms, backward {derivative:.0f} ms{note}")
+
+
+def time_layers() -> None:
     for title, problem, shapes in families():
         solvers = {"ours": LayerSolver(), "Moreau": "MOREAU", "diffcp": "DIFFCP"}
         leaves = problem.parameters(), problem.variables()
@@ -55,3 +75,10 @@ if __name__ == "__main__":
         best = zip(layers, 1e3 * np.min(rounds, axis=0), strict=True)
         figures = ", ".join(f"{name} {ms:.0f} ms" for name, ms in best)
         print(f"{title}: {figures}; their gradients differ by {apart[0]:.0e} and {apart[1]:.0e}")
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", module="moreau")
+    for each in runpy.run_path(str(Path(__file__).parents[1] / "examples/benchmark.py"))["MODELS"]:
+        time_backward(each)
+    time_layers()
