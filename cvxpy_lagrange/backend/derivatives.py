@@ -131,9 +131,7 @@ def _last_solve(problem: Problem) -> tuple[Sensitivity, Leaves, Vector]:
             "Parameters by their values"
         )
     leaves = Leaves(problem)
-    for parameter, parts in leaves.parameters:
-        if _has_changed(parameter, parts, kept.theta):
-            raise NoSolution(f"the Parameter {parameter.name()} has changed since the last solve")
+    _require_unchanged(leaves, kept.theta)
     try:
         kept.derivative = kept.derivative or kept.solver._sensitivity()
     except NoDerivative as error:
@@ -141,16 +139,22 @@ def _last_solve(problem: Problem) -> tuple[Sensitivity, Leaves, Vector]:
     return kept.derivative, leaves, kept.theta
 
 
-def _has_changed(parameter: Any, parts: list[Part], theta: Vector) -> bool:
-    value = getattr(parameter, "value_sparse", None) if parameter.sparse_idx else parameter.value
-    if value is None:
-        return True
-    values, now = flattened(value), theta.copy()
-    for part in parts:
-        own = (values[part.entries] / part.weights).real
-        now[part.columns] = np.log(own) if part.is_log else own
-    # A logarithm's last bit depends on the layout of its array.
-    return not np.allclose(now, theta, rtol=1e-15, atol=0)
+def _require_unchanged(leaves: Leaves, theta: Vector) -> None:
+    now = np.empty(theta.size)
+    for parameter, parts in leaves.parameters:
+        changed = NoSolution(f"the Parameter {parameter.name()} has changed since the last solve")
+        is_sparse = parameter.sparse_idx
+        value = getattr(parameter, "value_sparse", None) if is_sparse else parameter.value
+        if value is None:
+            raise changed
+        values = flattened(value)
+        for part in parts:
+            own = (values[part.entries] / part.weights).real
+            # Of two mirrored entries, this keeps the upper, as CVXPY does.
+            now[part.columns] = np.log(own) if part.is_log else own
+            # A logarithm's last bit depends on the layout of its array.
+            if not np.allclose(now[part.columns], theta[part.columns], rtol=1e-15, atol=0):
+                raise changed
 
 
 def _given(leaf: Any, field: str, default: float) -> Any:

@@ -149,7 +149,8 @@ class LAGRANGE_NE(ConicBase):
             raise RefusedData(*error.args) from None
         if result.status == keys.USER_LIMIT and not (kept.matrices["P"].nnz or np.any(data["c"])):
             _refuse_undecided(result.reason, options)
-        kept.theta, (primal, dual, gap) = data.get(THETA), result.residuals
+        kept.theta = data.get(THETA)
+        primal, dual, gap = result.residuals
         extra: dict[str, Any] = {
             "reason": result.reason,
             "primal_residual": primal,

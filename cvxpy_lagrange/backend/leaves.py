@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from cvxpy import Variable
 from cvxpy.reductions import Complex2Real, Dgp2Dcp
 
 from cvxpy_lagrange.linalg.types import Indices, Vector
+
+# A new leaf's id, its unit (1 or i), and whether it is the old one's logarithm.
+Replacement = tuple[int, complex, bool]
 
 
 class Part(NamedTuple):
@@ -38,19 +40,20 @@ class Leaves:
 
     def __init__(self, problem: Any) -> None:
         program, chain = problem._cache.param_prog, problem._cache.solving_chain
-        self._steps = list(zip(chain.reductions, problem._cache.inverse_data, strict=False))
+        steps = zip(chain.reductions, problem._cache.inverse_data, strict=False)
+        self._steps = [_replacements(reduction, inverse) for reduction, inverse in steps]
         self._lowered = {leaf.id: leaf for leaf in (*program.variables, *program.parameters)}
         self._first = {**program.var_id_to_col, **program.param_id_to_col}
         self.variables = [(leaf, self._parts(leaf)) for leaf in problem.variables()]
         self.parameters = [(leaf, self._parts(leaf)) for leaf in problem.parameters()]
 
     def _parts(self, leaf: Any) -> list[Part]:
-        found: list[tuple[int, complex, bool]] = [(leaf.id, 1, False)]
-        for reduction, inverse in self._steps:
+        found: list[Replacement] = [(leaf.id, 1, False)]
+        for step in self._steps:
             found = [
                 (new, unit * turn, is_log or takes_log)
                 for old, unit, is_log in found
-                for new, turn, takes_log in _replacements(reduction, inverse, leaf, old)
+                for new, turn, takes_log in step.get(old, [(old, 1, False)])
             ]
         return [
             Part(entries, self._first[key] + places, unit * signs, is_log)
@@ -60,24 +63,27 @@ class Leaves:
         ]
 
 
-def _replacements(
-    reduction: Any, inverse: Any, leaf: Any, key: int
-) -> list[tuple[int, complex, bool]]:
-    """Return the id of each leaf in this one's place, its unit, and whether it is a logarithm."""
-    is_variable = isinstance(leaf, Variable)
+def _replacements(reduction: Any, inverse: Any) -> dict[int, list[Replacement]]:
+    """Return what takes the place of each leaf that this reduction changes, by the leaf's id."""
     methods = getattr(reduction, "canon_methods", None)
-    made = getattr(methods, "_variables" if is_variable else "_parameters", {})
-    new = next((new for old, new in made.items() if old.id == key), None)
-    if isinstance(reduction, Dgp2Dcp) and new is not None:
-        # A Parameter that is also an exponent stays beside its logarithm.
-        return [(new.id, 1, True), *([] if is_variable else [(key, 1, False)])]
-    if isinstance(reduction, Complex2Real) and new is not None:
-        parts = zip(new, (1, 1j), strict=True)
-        return [(part.id, unit, False) for part, unit in parts if part is not None]
-    if isinstance(reduction, Complex2Real) and key in inverse.real2imag:  # before CVXPY 1.9
-        return [(key, 1, False), (inverse.real2imag[key], 1j, False)]
-    renamed = getattr(reduction, "var_id_map" if is_variable else "param_id_map", {})
-    return [(new, 1, False) for new in renamed.get(key, [key])]
+    variables, parameters = (getattr(methods, name, {}) for name in ("_variables", "_parameters"))
+    found: dict[int, list[Replacement]] = {}
+    if isinstance(reduction, Dgp2Dcp):
+        for old, new in variables.items():
+            found[old.id] = [(new.id, 1, True)]
+        for old, new in parameters.items():  # One that is also an exponent stays, beside its log.
+            found[old.id] = [(new.id, 1, True), (old.id, 1, False)]
+    elif isinstance(reduction, Complex2Real):
+        for key, imaginary in inverse.real2imag.items():  # before CVXPY 1.9
+            found[key] = [(key, 1, False), (imaginary, 1j, False)]
+        for old, pair in (*variables.items(), *parameters.items()):
+            parts = zip(pair, (1, 1j), strict=True)
+            found[old.id] = [(part.id, unit, False) for part, unit in parts if part is not None]
+    else:
+        for name in "var_id_map", "param_id_map":
+            for key, keys in getattr(reduction, name, {}).items():
+                found[key] = [(new, 1, False) for new in keys]
+    return found
 
 
 def _layout(leaf: Any, lowered: Any, is_imaginary: bool) -> tuple[Indices, Indices, Any]:

@@ -8,6 +8,7 @@ computes only the cells that a Parameter touches.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import cvxpy.settings as keys
@@ -67,7 +68,12 @@ class AffineVector:
 
     def adjoint(self, gradient: Callable[[Any], Vector]) -> Any:
         """Return the gradient for θ, given a function that returns the gradient for some cells."""
-        return self._slopes.transposed() @ gradient(self._touched) if self._slopes else 0
+        return self._adjoint @ gradient(self._touched) if self._slopes else 0
+
+    @cached_property
+    def _adjoint(self) -> Matrix:
+        assert self._slopes
+        return self._slopes.transposed()
 
 
 class AffineMatrix:
@@ -108,8 +114,9 @@ class AffineMatrix:
     def adjoint(self, gradient: Callable[[Any, Any], Vector]) -> Any:
         """Return the gradient for θ, given that for some rows and columns."""
         rows, starts = self._fields["indices"], self._fields["indptr"]
-        columns = np.repeat(np.arange(starts.size - 1), np.diff(starts))
-        return self._values.adjoint(lambda cells: gradient(rows[cells], columns[cells]))
+        return self._values.adjoint(
+            lambda cells: gradient(rows[cells], starts.searchsorted(cells, "right") - 1)
+        )
 
 
 class ParameterMap:

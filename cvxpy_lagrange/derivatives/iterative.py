@@ -28,9 +28,9 @@ class SymmetricSystem:
 
     def __init__(self, problem: ConicProblem, jacobian: Jacobian) -> None:
         self._problem, self._jacobian = problem, jacobian
-        self._columns, self._rows = _balance(problem, jacobian.slopes)
-        self._coupling = self._rows * np.sqrt(1 - jacobian.slopes)
-        self._diagonal = self._rows**2 * jacobian.slopes
+        self._columns, rows = _balance(problem, jacobian.slopes)
+        self._coupling = rows * np.sqrt(1 - jacobian.slopes)
+        self._diagonal = rows**2 * jacobian.slopes
 
     def _times(self, z: Vector) -> Vector:
         p, rotated = self._problem, self._jacobian.rotated

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cvxpy_lagrange.linalg.analysis import Analyses
-from cvxpy_lagrange.linalg.arrays import extremes
+from cvxpy_lagrange.linalg.arrays import extremes, magnitude
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.outcome import OUT_OF_TIME_IN_SET_UP, Ending, Outcome, status_at_limit
@@ -190,7 +190,7 @@ class Attempt:
     def centred_at(self, x: Vector) -> Attempt | None:
         """Return this attempt with the origin moved near x; None if it is there already."""
         origin = self._frame.origin
-        if not LARGEST_EXTENT < abs(x if origin is None else x - origin).max(initial=0) < math.inf:
+        if not LARGEST_EXTENT < magnitude(x if origin is None else x - origin) < math.inf:
             return None
         return self._reframed(origin=LARGEST_EXTENT * np.trunc(x / LARGEST_EXTENT))
 
@@ -260,7 +260,7 @@ class Attempt:
 
     def has_large_slacks(self, outcome: Outcome) -> bool:
         """Whether a curved cone's part of s is large, which no shift of the origin changes."""
-        return abs(outcome.point.s[self.given.cones.flat_rows :]).max(initial=0) > LARGE_SLACK
+        return magnitude(outcome.point.s[self.given.cones.flat_rows :]) > LARGE_SLACK
 
     def crosses_far_bound(self, outcome: Outcome) -> bool:
         """Whether an optimum or a ray violates a finite bound that was taken for infinite."""

@@ -72,9 +72,9 @@ def solve_all(
     The first is solved alone, for the others to share its ordering. This thread works too.
     """
     solved, rest = [solve(warm, 0)] if count else [], range(1, count)
-    count = max(min(threads, len(rest)), 1)
+    threads = max(min(threads, len(rest)), 1)
     own, *others = (
-        rest[k * len(rest) // count : (k + 1) * len(rest) // count] for k in range(count)
+        rest[k * len(rest) // threads : (k + 1) * len(rest) // threads] for k in range(threads)
     )
     stop = Deadline()
 
@@ -82,7 +82,7 @@ def solve_all(
         return [solve(solver, index) for index in stretch if not stop.passed()]
 
     # On an error or Ctrl-C the deadlines are cancelled first, so that the pool ends at once.
-    with ThreadPoolExecutor(count) as pool, ExitStack() as leaving:
+    with ThreadPoolExecutor(threads) as pool, ExitStack() as leaving:
         futures = []
         for stretch in others:
             leaving.callback((deadline := Deadline()).cancel)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from cvxpy_lagrange.derivatives.sensitivity import Sensitivity
+from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.solver.forms import ConicForm, Form
 from cvxpy_lagrange.solver.solved import warn_of
@@ -88,6 +90,10 @@ class Derivative:
         self._is_upper = self._signs > 0
         self._is_upper[:fixed] = sensitivity.y[:fixed] > 0
         self._x, self._y = sensitivity.x, self._gathered(sensitivity.y)[0]
+
+    @cached_property
+    def _At(self) -> Matrix:
+        return self._A.transposed()
 
     def _gathered(self, values: Vector) -> list[Vector]:
         """Add up the conic rows' values for each of the user's rows, and for each variable."""
@@ -170,7 +176,7 @@ class Derivative:
         given = {"x": x, "y": y, "s": s, "bound_duals": bound_duals}
         x, y, s, z = (self._vector(value, name) for name, value in given.items())
         image = -s if self._is_conic else s
-        rhs = np.append(x + self._A.transposed() @ image, self._signs * np.append(y, z)[self._rows])
+        rhs = np.append(x + self._At @ image, self._signs * np.append(y, z)[self._rows])
         found, doubt = self._sensitivity.adjoint(rhs)
         warn_of(doubt, self._indices)
         q, limits = -found[: x.size], found[x.size :]
