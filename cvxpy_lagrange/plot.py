@@ -10,15 +10,13 @@ import numpy as np
 
 from cvxpy_lagrange.blocks.problem import BlockProblem
 from cvxpy_lagrange.report.comparison import Comparison
+from cvxpy_lagrange.report.measurement import is_solved
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 __all__ = ["convergence", "profile", "rates", "times"]
 
-_DECIDED = ("optimal", "infeasible", "unbounded")
-# An "optimal" answer that misses a constraint by more than this does not count as solved.
-_WORST_VIOLATION = 1e-4
 # From this many points on, markers would hide the line.
 _MOST_MARKERS = 60
 # The solve that finds f* is tighter and longer than the plotted runs, so its error does not show.
@@ -31,6 +29,8 @@ _GUIDE_OFFSET = 3
 _AXIS_FLOOR, _CROSS_HEIGHT = 0.4, 0.5
 # More problems' names than this overlap unless they are tilted.
 _MOST_LEVEL_LABELS = 4
+# Matplotlib's colours repeat after so many lines.
+_COLOURS = 10
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -39,7 +39,7 @@ def _axes(ax: Axes | None) -> Axes:
     try:
         from matplotlib import pyplot
     except ImportError as error:
-        raise ImportError('plots need matplotlib: pip install "cvxpy-lagrange[plot]"') from error
+        raise ImportError("plots need matplotlib: pip install matplotlib") from error
     return pyplot.subplots(figsize=(7, 4.2), layout="constrained")[1]
 
 
@@ -157,14 +157,15 @@ def rates(
     return ax
 
 
-def _solved_times(comparison: Comparison) -> dict[str, dict[str, float]]:
+def _solved_times(comparison: Comparison, whole_call: bool = False) -> dict[str, dict[str, float]]:
     """Return the seconds for each solver and problem; infinite where it was not solved."""
     if not isinstance(comparison, Comparison):
         raise TypeError(f"expected the result of compare, got {type(comparison).__name__}")
     table: dict[str, dict[str, float]] = {}
     for row in comparison.records:
-        solved = row["status"] in _DECIDED and (row["violation"] or 0) <= _WORST_VIOLATION
-        seconds = row["solve_time"] if solved else math.inf
+        seconds = math.inf
+        if is_solved(row):
+            seconds = row["solve_time"] + (row["compile_time"] if whole_call else 0)
         table.setdefault(row["solver"], {})[row["problem"] or ""] = seconds
     return table
 
@@ -215,7 +216,7 @@ def times(comparison: Comparison, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def profile(comparison: Comparison, ax: Axes | None = None) -> Axes:
+def profile(comparison: Comparison, ax: Axes | None = None, *, whole_call: bool = False) -> Axes:
     """Plot the share of problems that each solver solves within a factor of the fastest.
 
     Parameters
@@ -224,6 +225,8 @@ def profile(comparison: Comparison, ax: Axes | None = None) -> Axes:
         The result of `compare`.
     ax : matplotlib.axes.Axes, optional
         By default, those of a new figure.
+    whole_call : bool, default False
+        Whether the times include CVXPY's compilation.
 
     Returns
     -------
@@ -238,15 +241,16 @@ def profile(comparison: Comparison, ax: Axes | None = None) -> Axes:
     >>> [float(line.get_ydata()[-1]) for line in plot.profile(table).lines]
     [1.0, 1.0]
     """
-    table, ax = _solved_times(comparison), _axes(ax)
+    table, ax = _solved_times(comparison, whole_call), _axes(ax)
     seconds = np.array([list(row.values()) for row in table.values()])
     with np.errstate(invalid="ignore"):
         ratios = seconds / seconds.min(axis=0)
     widest = 1.5 * ratios[np.isfinite(ratios)].max(initial=2)
-    for solver, own in zip(table, ratios, strict=True):
+    for k, (solver, own) in enumerate(zip(table, ratios, strict=True)):
         factors = np.concatenate([[1], np.sort(own[np.isfinite(own)]), [widest]])
         shares = [np.mean(own <= factor) for factor in factors]
-        ax.step(factors, shares, where="post", label=_escape_mathtext(solver))
+        style = "-" if k < _COLOURS else "--"
+        ax.step(factors, shares, style, where="post", label=_escape_mathtext(solver))
     ax.set(xscale="log", xlim=(1, widest), ylim=(0, 1.03))
     ax.set(xlabel="time, as a multiple of the fastest", ylabel="share of problems solved")
     ax.legend(loc="lower right")

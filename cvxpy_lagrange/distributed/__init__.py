@@ -3,7 +3,7 @@
 try:
     import distributed as _  # noqa: F401
 except ImportError as error:
-    raise ImportError('this needs Dask: pip install "cvxpy-lagrange[distributed]"') from error
+    raise ImportError('this needs Dask: pip install "dask[distributed]"') from error
 
 from cvxpy_lagrange.distributed.consensus import solve_consensus
 

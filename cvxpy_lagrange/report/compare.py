@@ -2,29 +2,22 @@
 
 from __future__ import annotations
 
-import contextlib
-import io
-import math
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from time import perf_counter
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import cvxpy as cp
-import numpy as np
 
 from cvxpy_lagrange.core import options as shared
-from cvxpy_lagrange.report.comparison import COLUMNS, Comparison
-from cvxpy_lagrange.report.model import preserved, relative_violations
+from cvxpy_lagrange.report.comparison import Comparison
+from cvxpy_lagrange.report.measurement import (
+    Measurement,
+    check_objectives,
+    matched_options,
+    measure,
+)
 
-SOLVERS = ("LAGRANGE_NE", "OSQP", "SCS", "CLARABEL")
-# A quick case is repeated within these bounds, and keeps its best time.
-MOST_REPEATS = 5
-REPEAT_SECONDS = 0.5
-# An iteration limit so high that the time limit comes first.
-UNLIMITED = 10**8
-# An error's message is cut to this many characters, to keep the table narrow.
-WIDEST_NOTE = 70
+OURS = "LAGRANGE_NE"
+SOLVERS = (OURS, "OSQP", "SCS", "CLARABEL")
 
 
 def compare(
@@ -43,7 +36,8 @@ def compare(
     problem : cvxpy.Problem, or a dict of them by name
         Left unchanged.
     solvers : str or iterable of str, default LAGRANGE_NE, OSQP, SCS and CLARABEL
-        Any other installed solver runs at its own tolerances and limits.
+        "all" stands for every installed solver that can take one of the problems. Those four and
+        QPALM are given `eps` and `time_limit`; any other runs at its own tolerances and limits.
     eps : float, default 1e-6
         The absolute and relative tolerance.
     time_limit : float, default 10
@@ -71,61 +65,29 @@ def compare(
     if not names or not all(isinstance(name, str) for name in names):
         raise TypeError("solvers must be a list of solvers' names")
     eps, time_limit = shared.positive("eps", eps), shared.positive("time_limit", time_limit)
-    return Comparison(
-        {**_row(each, name.upper(), eps, time_limit), "problem": None if key is None else str(key)}
-        for key, each in problems.items()
-        for name in names
-    )
+    installed, names = cp.installed_solvers(), [name.upper() for name in names]
+    if is_all := names == ["ALL"]:
+        names = [OURS, *sorted(set(installed) - {OURS})]
+    records = []
+    for key, each in problems.items():
+        results = [
+            _attempt(each, name, eps, time_limit)
+            if name in installed
+            else Measurement("not installed")
+            for name in names
+        ]
+        check_objectives(each, results)
+        records += [
+            {"problem": None if key is None else str(key), "solver": name, **result.record()}
+            for name, result in zip(names, results, strict=True)
+        ]
+    able = {OURS} | {row["solver"] for row in records if row["status"] != "unsupported"}
+    return Comparison(row for row in records if row["solver"] in able or not is_all)
 
 
-def _matched_options(solver: str, eps: float, limit: float) -> dict[str, Any]:
-    tolerances = {"eps_abs": eps, "eps_rel": eps}
-    known: dict[str, dict[str, Any]] = {
-        "LAGRANGE_NE": {**tolerances, "time_limit": limit, "max_iter": UNLIMITED},
-        "OSQP": {**tolerances, "time_limit": limit, "max_iter": UNLIMITED},
-        "SCS": {**tolerances, "time_limit_secs": limit, "max_iters": UNLIMITED},
-        "CLARABEL": {"tol_feas": eps, "tol_gap_abs": eps, "tol_gap_rel": eps, "time_limit": limit},
-    }
-    return known.get(solver, {})
-
-
-@contextlib.contextmanager
-def _quietly() -> Iterator[None]:
-    with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
-        warnings.simplefilter("ignore")
-        yield
-
-
-def _row(problem: cp.Problem, solver: str, eps: float, limit: float) -> dict[str, Any]:
-    row: dict[str, Any] = {**dict.fromkeys(COLUMNS), "solver": solver, "note": ""}
-    if solver not in cp.installed_solvers():
-        return {**row, "status": "not installed"}
-    options = _matched_options(solver, eps, limit)
-    if not options:
-        row["note"] = "at its own tolerances and limits"
-    gp = not problem.is_dcp() and problem.is_dgp()
-    began, row["solve_time"] = perf_counter(), math.inf
-    with preserved(problem), _quietly():
-        for _ in range(MOST_REPEATS):
-            fresh, start = cp.Problem(problem.objective, problem.constraints), perf_counter()
-            try:
-                fresh.solve(solver=solver, warm_start=False, gp=gp, **options)
-            except Exception as error:  # Whatever a solver raises is that solver's result.
-                status = "unsupported" if fresh.compilation_time is None else "failed"
-                return {**row, "status": status, "solve_time": None, "note": _brief(error)}
-            seconds = perf_counter() - start - fresh.compilation_time
-            if seconds < row["solve_time"]:
-                row.update(solve_time=seconds, compile_time=fresh.compilation_time)
-            if perf_counter() - began > REPEAT_SECONDS:
-                break
-        iterations = fresh.solver_stats.num_iters
-        row.update(status=fresh.status, iterations=None if iterations is None else int(iterations))
-        if fresh.status in cp.settings.SOLUTION_PRESENT:
-            worst = [np.max(violations, initial=0) for _, violations in relative_violations(fresh)]
-            row.update(objective=float(fresh.value), violation=float(np.max([0.0, *worst])))
-    return row
-
-
-def _brief(error: Exception) -> str:
-    sentence = " ".join(str(error).split()).split(". ")[0] or type(error).__name__
-    return sentence if len(sentence) <= WIDEST_NOTE else sentence[: WIDEST_NOTE - 3] + "..."
+def _attempt(problem: cp.Problem, solver: str, eps: float, limit: float) -> Measurement:
+    options = matched_options(solver, eps, limit)
+    result = measure(problem, {"solver": solver, **options})
+    if not options and not result.note:
+        result.note = "at its own tolerances and limits"
+    return result

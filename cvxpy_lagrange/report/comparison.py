@@ -12,12 +12,15 @@ COLUMNS = {
     "status": ("status", "{}"),
     "objective": ("objective", "{:.7g}"),
     "violation": ("violation", "{:.1e}"),
+    "objective_error": ("obj. error", "{:.1e}"),
     "iterations": ("iterations", "{:,}"),
     "solve_time": ("solve ms", "{:,.2f}"),
     "compile_time": ("compile ms", "{:,.2f}"),
     "note": ("note", "{}"),
 }
 TEXT = ("problem", "solver", "status", "note")
+# A note is cut to this many characters, to keep the table narrow.
+WIDEST_NOTE = 70
 
 
 class Comparison:
@@ -27,9 +30,10 @@ class Comparison:
     ----------
     records : list of dict
         One for each problem and solver, with the keys `problem`, `solver`, `status`, `objective`,
-        `violation`, `iterations`, `solve_time`, `compile_time` and `note`. Times are in seconds,
-        and a missing figure is None. `violation` is the worst on the model's own constraints,
-        relative to 1 + the size of their sides.
+        `violation`, `objective_error`, `iterations`, `solve_time`, `compile_time` and `note`.
+        Times are in seconds, and a missing figure is None. `violation` is the worst on the
+        model's own constraints, relative to 1 + the size of their sides. `objective_error` is
+        relative to 1 + the size of the best objective among the most feasible `optimal` answers.
     """
 
     def __init__(self, records: Iterable[dict[str, Any]]) -> None:
@@ -39,7 +43,7 @@ class Comparison:
         return iter(self.records)
 
     def _table(self) -> tuple[list[str], list[list[str]]]:
-        keys = [key for key in COLUMNS if any(r[key] not in (None, "") for r in self.records)]
+        keys = [key for key in COLUMNS if any(r.get(key) not in (None, "") for r in self.records)]
         header = [COLUMNS[key][0] for key in keys]
         return keys, [header, *([_cell(r, key) for key in keys] for r in self.records)]
 
@@ -66,4 +70,6 @@ def _cell(record: dict[str, Any], key: str) -> str:
     if value is None:
         return ""
     text = COLUMNS[key][1].format(1e3 * value if key.endswith("_time") else value)
+    if key == "note" and len(text) > WIDEST_NOTE:
+        text = text[: WIDEST_NOTE - 3] + "..."
     return "".join(char if char.isprintable() else " " for char in text)

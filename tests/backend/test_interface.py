@@ -44,8 +44,8 @@ def test_the_public_surface():
         },
         Gradient: {"P": "self pattern", "A": "self pattern"},
         plot: {
-            "convergence": "solved ax", "profile": "comparison ax", "times": "comparison ax",
-            "rates": "problem optimum ax max_iter options",
+            "convergence": "solved ax", "profile": "comparison ax whole_call",
+            "times": "comparison ax", "rates": "problem optimum ax max_iter options",
         },
         prox: {
             "Ball": "radius center", "Box": "lower upper", "ElasticNet": "l1 l2",

@@ -3,14 +3,15 @@ import numpy as np
 import pytest
 
 from cvxpy_lagrange import compare
-from cvxpy_lagrange.report import compare as compare_module
+from cvxpy_lagrange.report import measurement
+from cvxpy_lagrange.report.measurement import Measurement, check_objectives, is_solved, measure
 
 from sample_models import MODELS, OURS, answers, build, lp, qp, socp
 
 
 @pytest.fixture(autouse=True)
 def one_repeat(monkeypatch):
-    monkeypatch.setattr(compare_module, "REPEAT_SECONDS", 0)
+    monkeypatch.setattr(measurement, "REPEAT_SECONDS", 0)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -56,3 +57,45 @@ def test_failures_and_names_stay_text():
     assert "\x1b" not in str(table) and "DCP" in str(table) and len(str(table).splitlines()) == 5
     with pytest.raises(TypeError, match="Problem"):
         compare(x)
+
+
+def test_all_is_every_installed_solver_that_can_take_one_of_the_problems():
+    alone = [row["solver"] for row in compare(build(socp), "all")]
+    assert alone[0] == OURS and {"SCS", "CLARABEL"} <= set(alone)
+    assert not {"OSQP", "SCIPY"} & set(alone)
+    both = compare({"lp": build(lp), "socp": build(socp)}, "all").records
+    assert [row["status"] for row in both if row["solver"] == "SCIPY"] == ["optimal", "unsupported"]
+
+
+@pytest.mark.parametrize(
+    ("sense", "answers", "solved"),
+    [
+        (cp.Minimize, [(1, 0), (1.01, 0), (1, 1e-5)], [True, False, True]),
+        (cp.Maximize, [(1, 0), (1.01, 0), (1, 1e-5)], [False, True, False]),
+        (cp.Minimize, [(0.99, 1e-5), (1, 1e-6)], [False, True]),  # Better by being infeasible.
+        (cp.Minimize, [(1, 1e-2), (1, 1e-3)], [False, False]),
+        (cp.Minimize, [(np.nan, 0), (-np.inf, 0), (0, np.nan), (1, 1e-5)], [False] * 3 + [True]),
+    ],
+)
+def test_an_objective_is_held_to_the_best_of_the_most_feasible(sense, answers, solved):
+    results = [Measurement(cp.OPTIMAL, [value], violation) for value, violation in answers]
+    check_objectives(cp.Problem(sense(0)), [*results, Measurement(cp.USER_LIMIT, [-5], 0)])
+    assert [is_solved(each.record()) for each in results] == solved
+
+
+def test_a_lone_answer_is_not_its_own_reference():
+    assert compare(build(lp), OURS).records[0]["objective_error"] is None
+    assert all(0 <= row["objective_error"] < 1e-5 for row in compare(build(lp)))
+
+
+def test_every_solve_of_a_sequence_is_checked():
+    x, low = cp.Variable(), cp.Parameter()
+    problem = cp.Problem(cp.Minimize(x), [x >= low, x <= 3])
+    right, wrong, short = (
+        measure(problem, {"solver": OURS}, [{low: value} for value in values])
+        for values in ([1, 2, 0], [1, 2.5, 0], [1, 4, 0])
+    )
+    assert right.objectives == pytest.approx([1, 2, 0], abs=1e-6)
+    assert short.status == cp.INFEASIBLE and len(short.objectives) == 1
+    check_objectives(problem, [right, wrong, short])
+    assert wrong.objective_error == pytest.approx(0.5 / 3, abs=1e-5)

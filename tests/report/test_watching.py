@@ -90,8 +90,17 @@ def test_times_and_profile_count_only_what_was_solved():
     assert [line.get_ydata()[-1] for line in plot.profile(table, axes()).lines] == [1, 0.5]
 
 
+def test_a_profile_of_the_whole_call_counts_compilation():
+    table = compare(build(lp), [OURS, "SCS"])
+    table.records[0].update(solve_time=1, compile_time=7)
+    table.records[1].update(solve_time=3, compile_time=1)
+    for whole_call, factors in ((False, [1, 3]), (True, [2, 1])):
+        lines = plot.profile(table, axes(), whole_call=whole_call).lines
+        assert [line.get_xdata()[1] for line in lines] == factors
+
+
 def test_without_matplotlib_the_error_says_what_to_install(monkeypatch):
     result = literal.known([3, 6]).problem().solve(history=True)
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(ImportError, match=r"cvxpy-lagrange\[plot\]"):
+    with pytest.raises(ImportError, match="pip install matplotlib"):
         plot.convergence(result)
