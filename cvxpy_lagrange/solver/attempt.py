@@ -150,6 +150,19 @@ class Attempt:
             self.note(f"Newton's system: {kkt.form}")
         return stage
 
+    def feasibility_check(self) -> WarmStart | None:
+        """Offer the best x with its own slacks and y = 0, if there is no objective.
+
+        Large slacks are not offered, since weak infeasibility makes them nearly feasible too.
+        """
+        best, problem = self.criteria.best, self.reduced
+        if problem.has_objective or not best:
+            return None
+        if magnitude(self.criteria.as_given(best).s[self.given.cones.flat_rows :]) > LARGE_SLACK:
+            return None
+        point = problem.origin()._replace(x=best.x, s=problem.b - problem.A @ best.x)
+        return WarmStart(self.criteria, point, True)
+
     def polish(self, start: Residuals, sharp: bool = False) -> Polish:
         return Polish(self.criteria, self._newtons_system(), start, sharp)
 

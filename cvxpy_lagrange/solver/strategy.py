@@ -220,8 +220,12 @@ def _interior_point(
             if ending := (yield from _polish(attempt, stage.iterate, FINAL_POLISH)):
                 return ending
         if not progress.goes_on(finding, stage.step.length):
-            return finding.provisional
-    return finding.provisional if finding.ending is Ending.STALLED else finding.ending
+            break
+    ending = finding.provisional if finding.ending in (None, Ending.STALLED) else finding.ending
+    # In a thin feasible set, rounding can spoil s and y when x is already right.
+    if not ending and (check := attempt.feasibility_check()):
+        return (yield check).ending
+    return ending
 
 
 def _snap(attempt: Attempt) -> Course[None]:

@@ -73,6 +73,17 @@ def test_a_warm_start_notices_a_small_move_of_a_large_parameter(centre, newton):
         assert (problem.status, value) == (cp.OPTIMAL, pytest.approx(max(step, 0) ** 2, abs=1e-3))
 
 
+@pytest.mark.parametrize("width", [1e-8, 1e-9, 1e-10])
+def test_a_thin_feasible_set_is_found(width):
+    x = cp.Variable(pos=True)
+    widest = np.sqrt((1 + np.sqrt(1 - 4 / 350**2)) / 2)
+    for times in range(1, 10):
+        rules = [cp.inv_pos(x) <= 350 * cp.sqrt(1 - cp.square(x)), x >= widest - times * width]
+        problem = cp.Problem(cp.Minimize(0), rules)
+        problem.solve(solver=OURS)
+        assert (problem.status, x.value) == (cp.OPTIMAL, pytest.approx(widest, abs=11 * width))
+
+
 def test_a_small_time_step_is_not_taken_for_a_change_of_units():
     steps, dt = 2000, 0.02
     height, speed, thrust = cp.Variable(steps + 1), cp.Variable(steps + 1), cp.Variable((2, steps))

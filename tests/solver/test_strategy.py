@@ -26,6 +26,7 @@ def attempt(
 
     snaps, trades = iter(options.pop("snaps", ())), iter(options.pop("trades", ()))
     is_unbalanced = options.pop("unbalanced", False)
+    is_feasibility = options.pop("feasibility", False)
     kkt = Fake(step_work=step_work, within=lambda budget: step_work <= budget)
     kkt.affords_precision = lambda: unconfirmed is not None
     return Fake(
@@ -38,6 +39,7 @@ def attempt(
         is_auxiliary=False, used_newton=options.get("newton"),
         trades_cg=lambda: next(trades, False), asks_for_balance=lambda: is_unbalanced,
         reduced=Fake(cones=cones or Cones(nonneg=5), P=Fake(nnz=quadratic)),
+        feasibility_check=lambda: stage("feasible") if is_feasibility else None,
         check_work=lambda stage: 1e3, warm_start=lambda: stage("warm"),
         polish=lambda start, sharp=False: stage("sharp" if sharp else "polish", merit=1.0),
         first_order=lambda start, anderson: stage(
@@ -71,6 +73,10 @@ CASES = {
     "newton=False": ({"newton": False}, [FAR] * 2001, [FIRST] * 2001 + [Ending.STALLED]),
     "a QP that is near": (
         {"quadratic": True, "newton": True}, [NEAR, FAIL], [FIRST, "polish", "interior"],
+    ),
+    "a stall with no objective": (
+        {"feasibility": True, "newton": True}, [FAR, FAIL, PASS],
+        [FIRST, "interior", "feasible", OPTIMAL],
     ),
     "a QP that is far": ({"quadratic": True, "newton": True}, [FAR], [FIRST, "interior"]),
     "every fallback": (
