@@ -4,15 +4,17 @@ BIN = $(abspath $(VENV))/bin
 BUILD = build/$(notdir $(VENV))
 COMPILED = $(shell find cvxpy_lagrange -name '*.pyx' -o -name '*.pxd')
 PIP = $(BIN)/python -m pip --quiet
-# One thread for each test process, and the installed package ahead of the working directory.
-PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONSAFEPATH=1
+ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 RAYON_NUM_THREADS=1
+# The installed package comes ahead of the working directory.
+PYTEST = $(ONE_THREAD) PYTHONSAFEPATH=1
 # Meson records these paths, so that a rebuild works from a shell that has no environment active.
 MESON = PATH="$(BIN):$$PATH" CYTHON=$(BIN)/cython
 # Lists the requirements at this place in pyproject.toml.
 requirements = $(BIN)/python -c "import tomllib; \
 	print(*tomllib.load(open('pyproject.toml', 'rb'))$(1), sep='\n')"
 
-.PHONY: demo test build lint test-oldest test-downstream test-sanitized clean
+.PHONY: demo test build lint clean
+.PHONY: test-oldest test-aarch64 test-downstream test-sanitized
 .PRECIOUS: $(VENV)/extra-%
 
 demo: build
@@ -30,7 +32,7 @@ $(BIN)/python:
 $(VENV)/built: pyproject.toml | $(BIN)/python
 	$(call requirements,['build-system']['requires']) > $@.txt
 	$(PIP) install ninja --requirement $@.txt
-	@echo "Compiling: this takes a minute or two."
+	@echo "Compiling: this takes a few minutes."
 	rm -rf $(BUILD)
 	$(MESON) $(PIP) install --no-build-isolation -Cbuild-dir=$(BUILD) $(SETUP) --editable .
 	touch $@
@@ -47,14 +49,21 @@ lint: build $(VENV)/extra-lint
 	$(BIN)/mypy
 	MESONPY_EDITABLE_SKIP=$(abspath $(BUILD)) $(BIN)/lint-imports
 
-# The oldest CVXPY that we support, on a wheel of the modules that `build` compiled.
+# The oldest release of each package that we declare, which needs Python 3.11, on a wheel of the
+# modules that `build` compiled.
 test-oldest: build
 	rm -rf $(BUILD)-wheel
 	$(MESON) $(PIP) wheel --no-build-isolation --no-deps -Cbuild-dir=$(BUILD) -w $(BUILD)-wheel .
 	$(PYTHON) -m venv --clear $(VENV)-oldest
-	$(VENV)-oldest/bin/python -m pip --quiet install 'cvxpy==1.6.*' pytest pytest-xdist $(BUILD)-wheel/*.whl
-	$(PYTEST) $(VENV)-oldest/bin/python -m pytest -n 2 \
-		tests/backend tests/report/test_compare.py tests/report/test_explain.py
+	($(call requirements,['project']['dependencies']); \
+		$(call requirements,['project']['optional-dependencies']['test'])) \
+		| sed -E 's/>=([0-9.]+)/==\1.*/' > $(VENV)-oldest/oldest.txt
+	$(VENV)-oldest/bin/python -m pip --quiet install -r $(VENV)-oldest/oldest.txt $(BUILD)-wheel/*.whl
+	$(PYTEST) $(VENV)-oldest/bin/python -m pytest -n 2 --dist loadfile
+
+# The kernels' tests, emulated. The script says what it needs.
+test-aarch64: build
+	$(MESON) $(PYTEST) tools/test_aarch64.sh $(addprefix tests/,linalg cones prox core terms newton)
 
 # In an environment of its own: these libraries install an older cvxpy-base over CVXPY's files.
 test-downstream:

@@ -35,6 +35,11 @@ modules = {
 python = import('python').find_installation(pure: false)
 compiler = meson.get_compiler('c')
 
+blas_check = run_command(python, '-P', files('cvxpy_lagrange/linalg/__init__.py'), check: false)
+if blas_check.returncode() != 0
+  error(blas_check.stderr().strip().split('\n')[-1])
+endif
+
 # These let loops with a root or a comparison vectorise, and change no result.
 c_args = compiler.get_supported_arguments('-fno-math-errno', '-fno-trapping-math')
 link_args = []

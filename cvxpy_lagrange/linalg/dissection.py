@@ -53,7 +53,7 @@ def _after_eliminating(graph: sp.csr_array, gone: Indices, rest: Indices) -> sp.
 
 
 def _metis_order(graph: sp.csr_array) -> Indices | None:
-    """Return None where METIS is not installed, as on Windows."""
+    """Return None where METIS is not installed, as on Windows and Arm Linux."""
     try:
         import pymetis
     except ImportError:

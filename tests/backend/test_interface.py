@@ -1,6 +1,7 @@
 import importlib.metadata
 import inspect
 import pickle
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -87,6 +88,15 @@ def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
     assert (
         "make build" in subprocess.run(command, cwd=tmp_path, capture_output=True).stderr.decode()
     )
+
+
+def test_an_ilp64_scipy_is_refused_before_any_kernel_is_loaded():
+    code = (
+        "import scipy.__config__ as c, sys; sys.modules['scipy.linalg.cython_blas'] = None; "
+        "c.CONFIG['Build Dependencies']['blas']['cython blas ilp64'] = True; import cvxpy_lagrange"
+    )
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert re.match(r"ImportError: .*\(ILP64\)", run.stderr.splitlines()[-1])
 
 
 def test_without_cvxpylayers_the_error_says_what_to_install(monkeypatch):

@@ -33,6 +33,7 @@ def test_the_gaps_tolerances_leave_feasibility_alone():
     assert parse(options)[0] == Settings(eps_abs=1e-8, eps_rel=1e-8, gap_abs=0.1, gap_rel=0.3)
 
 
+@pytest.mark.skipif(osqp.__version__ < "1", reason="OSQP lists its settings from 1.0 on")
 def test_every_setting_of_clarabel_and_osqp_is_known():
     known = {*CHECKS, *ALIASES, *PEER_TUNING, "verbose", "warm_start"}
     for settings in (clarabel.DefaultSettings(), osqp.OSQP().ext.OSQPSettings()):

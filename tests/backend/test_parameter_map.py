@@ -56,7 +56,8 @@ def assert_same_data(problem, **options):
                 ours.check_format()
                 assert ours.format == "csc" and ours.has_canonical_format
                 ours, theirs = ours.toarray(), theirs.toarray()
-            np.testing.assert_allclose(ours, theirs, rtol=1e-14, atol=1e-14, strict=True)
+            assert (ours.shape, ours.dtype) == (theirs.shape, theirs.dtype)
+            np.testing.assert_allclose(ours, theirs, rtol=1e-14, atol=1e-14)
     for key in ConicSolver.EQ_CONSTR, ConicSolver.NEQ_CONSTR:
         assert [c.id for c in inverse[-1][key]] == [c.id for c in expected_inverse[key]]
 
