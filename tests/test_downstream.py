@@ -2,6 +2,7 @@
 
 import importlib.util
 import runpy
+from itertools import product
 from pathlib import Path
 
 import cvxpy as cp
@@ -23,6 +24,28 @@ def prices():
     from skfolio.datasets import load_sp500_dataset
 
     return load_sp500_dataset().iloc[-750:]
+
+
+@pytest.fixture
+def statuses(monkeypatch):
+    """Those of our solves. An optimal answer is checked against the conditions of optimality."""
+    solve_data, found = LAGRANGE_NE.solve_via_data, []
+
+    def checked(solver, data, *rest):
+        answer, dims = solve_data(solver, data, *rest), data["dims"]
+        found.append(answer["status"])
+        cones = [("zero", None, 1)] * dims.zero + [("nonneg", None, 1)] * dims.nonneg
+        cones += [("soc", None, size) for size in dims.soc]
+        cones += [("psd", side, side * (side + 1) // 2) for side in dims.psd]
+        cones += [("exp", None, 3)] * dims.exp + [("pow", alpha, 3) for alpha in dims.p3d]
+        q, A, b, x = data["c"], data["A"], data["b"], answer["x"]
+        P = data.get("P", sp.csr_array((q.size,) * 2))
+        posed = Planted("optimal", cones, P, q, A, b, -x @ P @ x / 2 - b @ answer["y"])
+        assert answer["status"] != cp.OPTIMAL or posed.fault(answer) is None
+        return answer
+
+    monkeypatch.setattr(LAGRANGE_NE, "solve_via_data", checked)
+    return found
 
 
 def assert_agree(weights):
@@ -64,6 +87,31 @@ def test_cvxportfolio(prices, tmp_path):
     assert_agree(weights)
 
 
+RISKS = "MV MAD GMD MSV FLPM SLPM CVaR TG EVaR RLVaR CVRG TGRG EVRG RVRG CDaR EDaR RLDaR UCI"
+# Riskfolio-Lib has no risk parity for these.
+EXTREME_RISKS = "WR RG MDD ADD"
+
+
+@pytest.mark.parametrize(
+    ("risk", "goal"),
+    [
+        *product(f"{RISKS} {EXTREME_RISKS}".split(), ["MinRisk", "Sharpe"]),
+        *product(RISKS.split(), ["parity"]),
+    ],
+)
+def test_riskfolio(prices, statuses, risk, goal):
+    from riskfolio import Portfolio
+
+    portfolio = Portfolio(returns=prices.pct_change().dropna())
+    portfolio.assets_stats()
+    portfolio.solvers = [OURS]
+    if goal == "parity":
+        weights = portfolio.rp_optimization(rm=risk)
+    else:
+        weights = portfolio.optimization(rm=risk, obj=goal)
+    assert statuses == [cp.OPTIMAL] and weights.shape == (20, 1)
+
+
 def pepit_examples():
     package = importlib.util.find_spec("PEPit")
     scripts = Path(package.origin).parent.glob("examples/*/*.py") if package else ()
@@ -80,25 +128,13 @@ def test_pepits_bound_for_the_optimistic_gradient_method():
 
 
 @pytest.mark.parametrize("script", pepit_examples(), ids=lambda path: path.stem)
-def test_pepit_example(script, monkeypatch):
+def test_pepit_example(script, monkeypatch, statuses):
     """Each SDP that the example poses is solved, and its answer is checked.
 
     One supremum is approached only by Gram matrices so large that their rounding nears the gap's
     tolerance. That example may end short of `optimal`.
     """
-    solve, solve_data, statuses = cp.Problem.solve, LAGRANGE_NE.solve_via_data, []
-
-    def checked(solver, data, *rest):
-        answer, dims = solve_data(solver, data, *rest), data["dims"]
-        statuses.append(answer["status"])
-        cones = [("zero", None, 1)] * dims.zero + [("nonneg", None, 1)] * dims.nonneg
-        cones += [("psd", side, side * (side + 1) // 2) for side in dims.psd]
-        q, A, b = data["c"], data["A"], data["b"]
-        sdp = Planted("optimal", cones, sp.csr_array((q.size,) * 2), q, A, b, -b @ answer["y"])
-        assert answer["status"] != cp.OPTIMAL or sdp.fault(answer) is None
-        return answer
-
-    monkeypatch.setattr(LAGRANGE_NE, "solve_via_data", checked)
+    solve = cp.Problem.solve
     monkeypatch.setattr(cp.Problem, "solve", lambda problem, **_: solve(problem, solver=OURS))
     runpy.run_path(str(script), run_name="__main__")
     short = [cp.OPTIMAL_INACCURATE] * (script.stem == "inconsistent_halpern_iteration")
