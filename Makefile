@@ -13,7 +13,7 @@ MESON = PATH="$(BIN):$$PATH" CYTHON=$(BIN)/cython
 requirements = $(BIN)/python -c "import tomllib; \
 	print(*tomllib.load(open('pyproject.toml', 'rb'))$(1), sep='\n')"
 
-.PHONY: demo test build lint clean
+.PHONY: demo test benchmark build lint clean
 .PHONY: test-oldest test-aarch64 test-downstream test-sanitized
 .PRECIOUS: $(VENV)/extra-%
 
@@ -22,6 +22,10 @@ demo: build
 
 test: build $(VENV)/extra-test
 	$(PYTEST) $(BIN)/python -m pytest -n 2 --dist loadfile
+
+# ARGS go to the script, such as ARGS="--sets small heavy".
+benchmark: build $(VENV)/extra-benchmark
+	$(ONE_THREAD) $(BIN)/python benchmarks/run.py $(ARGS)
 
 # An editable install. From then on, importing the package recompiles whatever has been edited.
 build: $(VENV)/built

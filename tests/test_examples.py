@@ -15,11 +15,10 @@ from cvxpy_lagrange.distributed import consensus
 from cvxpy_lagrange.solver import options
 
 ROOT = Path(__file__).parents[1]
-SMALL = {"benchmark": ["8"], "scaling": ["20"], "large": ["20000"]}
+SMALL = {"scaling": ["20"], "large": ["20000"]}
 # What each example must print.
 PRINTS = {
     "backtest": r"wealth 1\.90 on simulated returns; last solve optimal\n",
-    "benchmark": r"quantile_fit +LAGRANGE_NE +optimal +35\.879",
     "consensus": r"optimal after \d+ rounds: \[ 1\.02 -2\.39  0\.07  0\.49\]",
     "deblur": r"optimal after \d+ iterations: PSNR 11\.2 to 32\.\d dB",
     "demo": r"optimal: utility 0\.12066\d, 60 assets held",

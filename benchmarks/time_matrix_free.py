@@ -1,6 +1,6 @@
 """Time a large random LP or lasso without a factorisation, and measure the peak memory. For Linux.
 
-python tools/time_matrix_free.py {lp,lasso} {cg,linearised,scs,pdlp} [nonzeros] [seconds]
+python benchmarks/time_matrix_free.py {lp,lasso} {cg,linearised,scs,pdlp} [nonzeros] [seconds]
 """
 
 import re

@@ -1,13 +1,11 @@
 """Time `backward` beside the solve, and a layer's two passes beside Moreau's and diffcp's.
 
 Run on an idle machine, with the `layers` extra, torch and moreau installed:
-OMP_NUM_THREADS=1 RAYON_NUM_THREADS=1 python tools/time_derivatives.py
+OMP_NUM_THREADS=1 RAYON_NUM_THREADS=1 python benchmarks/time_derivatives.py
 """
 
-import runpy
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -18,6 +16,7 @@ from cvxpylayers.torch import CvxpyLayer
 
 from cvxpy_lagrange import backward
 from cvxpy_lagrange.layers import LayerSolver
+from models import everyday
 
 RNG = np.random.default_rng(0)
 BATCH, VARIABLES, ROWS, ROUNDS = 64, 60, 90, 9
@@ -45,7 +44,8 @@ def timed(layer: Any, values: list[Any]) -> tuple[float, Any]:
 
 def time_backward(model: Any) -> None:
     """Differentiate one of the benchmark's models with respect to a linear cost."""
-    objective, constraints = model(np.random.default_rng(0), 100)
+    given = model(np.random.default_rng(0), everyday.USUAL)
+    objective, constraints = given.objective, given.constraints
     x, rounds = objective.variables()[0], []
     cost = cp.Parameter(x.shape, value=np.zeros(x.shape))
     for _ in range(ROUNDS):
@@ -79,6 +79,6 @@ def time_layers() -> None:
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", module="moreau")
-    for each in runpy.run_path(str(Path(__file__).parents[1] / "examples/benchmark.py"))["MODELS"]:
+    for each in everyday.MODELS:
         time_backward(each)
     time_layers()

@@ -1,7 +1,4 @@
-"""Semidefinite programs as people write them, each made from a size and a random generator.
-
-Run this to time them beside Clarabel and SCS: OMP_NUM_THREADS=1 python tools/sdp_models.py
-"""
+"""Semidefinite programs as people write them."""
 
 from __future__ import annotations
 
@@ -11,8 +8,6 @@ import cvxpy as cp
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
-
-from cvxpy_lagrange import compare
 
 
 def _complex(rng: Generator, *shape: int) -> NDArray[np.complex128]:
@@ -123,11 +118,3 @@ MODELS: dict[Callable[[Generator, int], cp.Problem], tuple[int, ...]] = {
     banded_margin: (60, 400),
     enclosing_ellipsoid: (6, 20),
 }
-
-
-if __name__ == "__main__":
-    for make, sizes in MODELS.items():
-        # Clarabel runs out of memory on most of the larger sizes.
-        for size, peers in zip(sizes, (["CLARABEL", "SCS"], ["SCS"]), strict=True):
-            model = {f"{make.__name__}-{size}": make(np.random.default_rng(0), size)}
-            print(compare(model, ["LAGRANGE_NE", *peers], time_limit=10), flush=True)

@@ -1,6 +1,6 @@
 """Time `Solver` beside OSQP's and PIQP's own Python interfaces, and a batch on two threads.
 
-Run on an idle machine, with piqp installed: OMP_NUM_THREADS=1 python tools/time_interfaces.py
+Run on an idle machine, with piqp installed: OMP_NUM_THREADS=1 python benchmarks/time_interfaces.py
 """
 
 import timeit

@@ -1,6 +1,6 @@
 """Time our factorisation beside CHOLMOD's and a dense product, on the heavy models' patterns.
 
-Run on an idle machine: OMP_NUM_THREADS=1 .venv/bin/python tools/time_factors.py
+Run on an idle machine: OMP_NUM_THREADS=1 .venv/bin/python benchmarks/time_factors.py
 It needs scikit-sparse 0.4. CHOLMOD chooses its own order, and is supernodal only on a definite
 matrix, so both factor one with the pattern of the first phase's system.
 """
@@ -12,7 +12,6 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
-from heavy_models import TUNED
 from sksparse.cholmod import analyze
 
 from cvxpy_lagrange.backend.data import conic_problem
@@ -22,6 +21,7 @@ from cvxpy_lagrange.linalg.folding import Folding
 from cvxpy_lagrange.linalg.graph import off_diagonals
 from cvxpy_lagrange.linalg.ldl import LDL
 from cvxpy_lagrange.linalg.symbolic import SymbolicFactor
+from models.heavy import TUNED
 
 
 def seconds(call: Callable[[], Any]) -> float:

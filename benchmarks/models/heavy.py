@@ -1,7 +1,4 @@
-"""Models that take seconds to solve, each made from a size and a random generator.
-
-Run this to time them beside Clarabel and SCS: OMP_NUM_THREADS=1 python tools/heavy_models.py
-"""
+"""Plans, schedules, images and control problems that take most solvers seconds."""
 
 from __future__ import annotations
 
@@ -11,8 +8,6 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from numpy.random import Generator
-
-from cvxpy_lagrange import compare
 
 
 def _gradient(side: int, axes: int) -> list[sp.csr_array]:
@@ -222,9 +217,4 @@ UNTUNED: dict[Model, tuple[int, ...]] = {
     heat_control: (14, 28),
     convoy: (500, 3000),
 }
-
-
-if __name__ == "__main__":
-    for make, sizes in (TUNED | UNTUNED).items():
-        models = {f"{make.__name__}-{size}": make(np.random.default_rng(0), size) for size in sizes}
-        print(compare(models, ["LAGRANGE_NE", "CLARABEL", "SCS"], time_limit=20), flush=True)
+MODELS = TUNED | UNTUNED

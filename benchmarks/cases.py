@@ -1,0 +1,39 @@
+"""The benchmark's sets of cases."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from models import everyday, heavy, resolves, semidefinite
+
+
+class Case(NamedTuple):
+    """A model at one size. Every case has a solution."""
+
+    model: Callable[[np.random.Generator, int], Any]
+    size: int
+
+    @property
+    def name(self) -> str:
+        return f"{self.model.__name__}-{self.size}"
+
+    def build(self, seed: int) -> tuple[cp.Problem, resolves.Updates]:
+        """Return the problem, and the values of its Parameters for each solve."""
+        made = self.model(np.random.default_rng(seed), self.size)
+        return (made, [{}]) if isinstance(made, cp.Problem) else made
+
+
+SETS = {
+    "small": [Case(model, everyday.SMALL) for model in everyday.MODELS],
+    "everyday": [Case(model, everyday.USUAL) for model in everyday.MODELS],
+    "re-solve": [Case(model, n) for model, sizes in resolves.MODELS.items() for n in sizes],
+    "heavy": [Case(model, sizes[0]) for model, sizes in heavy.MODELS.items()],
+    "sdp": [Case(model, n) for model, sizes in semidefinite.MODELS.items() for n in sizes],
+    "heavier": [Case(model, sizes[1]) for model, sizes in heavy.MODELS.items()],
+}
+# The last would treble the time of a run.
+USUAL_SETS = [name for name in SETS if name != "heavier"]

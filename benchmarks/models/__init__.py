@@ -1,0 +1,1 @@
+"""The benchmark's models. Each is made from a random generator and a size."""

@@ -1,0 +1,179 @@
+"""The benchmark's tables, in Markdown, and its picture."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from operator import itemgetter
+from pathlib import Path
+from statistics import geometric_mean
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+from matplotlib.figure import Figure
+
+from cvxpy_lagrange import plot
+from cvxpy_lagrange.report.comparison import Comparison
+from runner import whole_call
+from solvers import CORE, OURS
+
+Record = dict[str, Any]
+Clock = Callable[[Record], float]
+
+OWN_COLUMNS = ("OSQP", "SCS", "CLARABEL")
+# Smaller differences are within the noise.
+BEHIND_BELOW = 0.9
+# The picture ends at this multiple of the fastest time.
+WIDEST_FACTOR = 100
+
+
+class Result(NamedTuple):
+    """Every solver's record for one case."""
+
+    set: str
+    name: str
+    is_qp: bool
+    limit: float
+    records: dict[str, Record]
+
+    def solved(self, solver: str) -> bool:
+        return self.records[solver]["status"] == cp.OPTIMAL
+
+    def takes(self, solver: str) -> bool:
+        return self.records[solver]["status"] != "unsupported"
+
+    def cost(self, solver: str | None, clock: Clock = whole_call) -> float:
+        """Return a solver's seconds. Any failure costs us the limit, but a peer that answered
+        badly only the time that it took, so that no speed-up is overstated."""
+        if solver and (solver not in (OURS, CORE) or self.solved(solver)):
+            record = self.records[solver]
+            if whole_call(record) <= self.limit:
+                return clock(record)
+        # The limit covers compilation, for which ours stands in.
+        compiling = self.records[OURS]["compile_time"] if self.solved(OURS) else 0
+        return clock({"compile_time": compiling, "solve_time": self.limit - compiling})
+
+    def fastest_peer(self, clock: Clock = whole_call) -> str | None:
+        peers = [name for name in self.records if name not in (OURS, CORE) and self.solved(name)]
+        return min(peers, key=lambda name: self.cost(name, clock), default=None)
+
+    def speed_up(self, solver: str = OURS, clock: Clock = whole_call) -> float:
+        return self.cost(self.fastest_peer(clock), clock) / self.cost(solver, clock)
+
+
+def _table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
+    lines = ["| " + " | ".join(map(str, row)) + " |" for row in (header, *rows)]
+    return "\n".join([lines[0], "|---" * lines[0].count(" |") + "|", *lines[1:]])
+
+
+def _mean(ratios: Iterable[float]) -> str:
+    mean = geometric_mean(ratios)
+    return f"{mean:.2f}" if mean < 1 else f"{mean:.1f}" if mean < 10 else f"{mean:.0f}"
+
+
+def _over(peer: str, cases: list[Result]) -> str:
+    """Return our speed-up on the cases that this peer takes; nothing if it takes none."""
+    ratios = [case.cost(peer) / case.cost(OURS) for case in cases if case.takes(peer)]
+    return _mean(ratios) if ratios else ""
+
+
+def _by_set(results: list[Result]) -> dict[str, list[Result]]:
+    return {each.set: [other for other in results if other.set == each.set] for each in results}
+
+
+def headline(results: list[Result]) -> str:
+    """Tabulate the README's speed-ups."""
+    peers = [name for name in OWN_COLUMNS if name in results[0].records]
+    return _table(
+        ["set", "cases", "over the fastest peer", *peers, "core alone, over the fastest peer"],
+        (
+            [
+                name,
+                len(cases),
+                _mean(case.speed_up() for case in cases),
+                *(_over(peer, cases) for peer in peers),
+                _mean(case.speed_up(CORE) for case in cases),
+            ]
+            for name, cases in _by_set(results).items()
+        ),
+    )
+
+
+def against_the_fastest(results: list[Result]) -> str:
+    header = "set, cases, we solve, some peer solves, speed-up, without compilation, behind on"
+    return _table(
+        [*header.split(", "), "core alone solves", "its speed-up"],
+        (
+            [
+                name,
+                len(cases),
+                sum(case.solved(OURS) for case in cases),
+                sum(case.fastest_peer() is not None for case in cases),
+                _mean(case.speed_up() for case in cases),
+                _mean(case.speed_up(clock=itemgetter("solve_time")) for case in cases),
+                sum(case.speed_up() < BEHIND_BELOW for case in cases),
+                sum(case.solved(CORE) for case in cases),
+                _mean(case.speed_up(CORE) for case in cases),
+            ]
+            for name, cases in _by_set(results).items()
+        ),
+    )
+
+
+def against_each(results: list[Result]) -> str:
+    """Tabulate our speed-up over each peer, and how many of the cases that it takes it solves."""
+
+    def cell(peer: str, cases: list[Result]) -> str:
+        solved = [case.solved(peer) for case in cases if case.takes(peer)]
+        return f"{_over(peer, cases)} ({sum(solved)} of {len(solved)})" if solved else ""
+
+    sets = _by_set(results)
+    peers = [name for name in results[0].records if name not in (OURS, CORE)]
+    rows = ([peer, *(cell(peer, cases) for cases in sets.values())] for peer in peers)
+    return _table(["peer", *sets], rows)
+
+
+def each_case(results: list[Result]) -> str:
+    """Tabulate the milliseconds of each whole call, or why there was no right answer."""
+
+    def cell(case: Result, solver: str) -> str:
+        if case.solved(solver):
+            ms = 1e3 * case.cost(solver)
+            return f"{ms:.1f}" if ms < 100 else f"{ms:,.0f}"
+        return case.records[solver]["status"] if case.takes(solver) else ""
+
+    def row(case: Result) -> list[str]:
+        peer = case.fastest_peer()
+        fastest = f"{cell(case, peer)} {peer}" if peer else "none"
+        return [case.name, *(cell(case, name) for name in shown), fastest, _mean([case.speed_up()])]
+
+    shown = [name for name in (OURS, CORE, *OWN_COLUMNS) if name in results[0].records]
+    return _table(["case", *shown, "fastest peer", "speed-up"], map(row, results))
+
+
+def draw_profiles(results: list[Result], path: Path) -> None:
+    """Draw one profile for LPs and QPs, and one for the cone programs that fewer solvers take."""
+    figure = Figure(figsize=(10, 4.2), layout="constrained")
+    names = [name for name in results[0].records if name != CORE]
+    styles: dict[str, dict[str, Any]] = {
+        name: {"color": f"C{k % 10}", "linestyle": "-" if k < 10 else ":", "linewidth": 1.2}
+        for k, name in enumerate(names[1:])
+    }
+    styles[OURS], lines = {"color": "black", "linewidth": 2.4}, {}
+    for ax, is_qp in zip(figure.subplots(1, 2, sharey=True), (True, False), strict=True):
+        cases = [case for case in results if case.is_qp == is_qp]
+        if not cases:
+            ax.set_visible(False)
+            continue
+        shown = [name for name in names if any(case.solved(name) for case in cases)] or [OURS]
+        records = ({**case.records[name], "problem": case.name} for case in cases for name in shown)
+        plot.profile(Comparison(records), ax, whole_call=True).legend().remove()
+        for line, name in zip(ax.lines, shown, strict=True):
+            line.set(**styles[name])
+            lines[name] = line
+        ax.set_title(f"{len(cases)} {'LPs and QPs' if is_qp else 'cone programs'}")
+        ax.set_xlabel("time of the whole call, as a multiple of the fastest")
+        ax.set_xlim(right=min(ax.get_xlim()[1], WIDEST_FACTOR))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.label_outer()
+    figure.legend(handles=[lines[name] for name in names if name in lines], loc="outside right")
+    figure.savefig(path, dpi=100)
