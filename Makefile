@@ -13,7 +13,7 @@ MESON = PATH="$(BIN):$$PATH" CYTHON=$(BIN)/cython
 requirements = $(BIN)/python -c "import tomllib; \
 	print(*tomllib.load(open('pyproject.toml', 'rb'))$(1), sep='\n')"
 
-.PHONY: demo test benchmark build lint clean
+.PHONY: demo test benchmark docs build lint clean
 .PHONY: test-oldest test-aarch64 test-downstream test-sanitized
 .PRECIOUS: $(VENV)/extra-%
 
@@ -26,6 +26,10 @@ test: build $(VENV)/extra-test
 # ARGS go to the script, such as ARGS="--sets small heavy".
 benchmark: build $(VENV)/extra-benchmark
 	$(ONE_THREAD) $(BIN)/python benchmarks/run.py $(ARGS)
+
+docs: build $(VENV)/extra-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
+	@echo "Open build/docs/index.html"
 
 # An editable install. From then on, importing the package recompiles whatever has been edited.
 build: $(VENV)/built

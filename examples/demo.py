@@ -1,4 +1,4 @@
-"""A long-only portfolio of 400 assets under a factor model, beside OSQP and SCS."""
+"""A long-only portfolio of 400 assets under a factor model, beside OSQP, SCS and Clarabel."""
 
 import cvxpy as cp
 import numpy as np

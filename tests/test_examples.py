@@ -4,11 +4,13 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import matplotlib
 import pytest
 
+import cvxpy_lagrange
 from cvxpy_lagrange import prox
 from cvxpy_lagrange.blocks import problem
 from cvxpy_lagrange.distributed import consensus
@@ -82,3 +84,30 @@ def test_the_tables_hold_to_the_code(page, heading, names):
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+def test_the_files_targets_and_extras_that_a_page_names_exist(page):
+    text = page.read_text()
+    sources = [
+        path.as_posix()
+        for folder in ("cvxpy_lagrange", "benchmarks", "examples", "tests", "tools")
+        for path in (ROOT / folder).rglob("*")
+    ]
+    for name in re.findall(r"\w[\w/]*\.(?:pyx?|pxd|sh)\b", text):
+        assert "yours" in name or any(path.endswith(f"/{name}") for path in sources), name
+    for target in re.findall(r"(?:`|^|\d )make ([\w-]+)", text, re.MULTILINE):
+        assert f"\n{target}:" in (ROOT / "Makefile").read_text(), target
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"][
+        "optional-dependencies"
+    ]
+    for named in re.findall(r'pip install "[\w.-]+\[([\w,]+)\]', text):
+        assert set(named.split(",")) <= extras.keys()
+    assert not re.search(r'pip install "?cvxpy-lagrange(?!\S* @ )', text), "it is not on PyPI"
+
+
+def test_the_manual_lists_every_example_and_public_name():
+    listed = re.findall(r"\[(\w+)\.py\]", (ROOT / "docs/examples.md").read_text())
+    assert sorted(listed) == sorted(PRINTS)
+    documented = re.findall(r"auto\w+:: (?:\w+\.)*(\w+)", (ROOT / "docs/api.rst").read_text())
+    assert {*cvxpy_lagrange.__all__, "LayerSolver", "solve_consensus"} <= set(documented)
