@@ -13,11 +13,17 @@ from typing import Any
 import cvxpy as cp
 
 from cvxpy_lagrange.linalg.memory import available_bytes
-from cvxpy_lagrange.report.measurement import Measurement, check_objectives, is_solved, measure
+from cvxpy_lagrange.report.measurement import (
+    SECOND_RUN_SECONDS,
+    Measurement,
+    check_objectives,
+    is_solved,
+    measure,
+)
 from models.resolves import Updates
 from solvers import CORE, OURS
 
-# Beyond the limit, a process has this long to start and to check its answers.
+# Beyond the limit, or two quick runs, a process has this long to start and to check its answers.
 GRACE_SECONDS = 1.0
 # A solver that asks for more of the memory fails, and leaves the machine usable.
 MEMORY_SHARE = 0.6
@@ -44,7 +50,7 @@ def measure_apart(
     process = context.Process(target=work)
     process.start()
     try:
-        process.join(limit + GRACE_SECONDS)
+        process.join(max(limit, 2 * min(limit, SECOND_RUN_SECONDS)) + GRACE_SECONDS)
         if results.empty():
             return Measurement("stopped" if process.is_alive() else "crashed")
         return results.get()

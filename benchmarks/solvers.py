@@ -9,7 +9,7 @@ import cvxpy as cp
 from cvxpy_lagrange.report.measurement import matched_options
 
 OURS, CORE = "LAGRANGE_NE", "core alone"
-# First-order solvers are asked for this. The others' defaults are tighter, and are left alone.
+# First-order solvers are asked for this. The others keep their defaults, which are no looser.
 EPS = 1e-6
 FIRST_ORDER = (OURS, "OSQP", "QPALM", "SCS")
 CLOSED = {"COPT", "CPLEX", "GUROBI", "KNITRO", "MOSEK", "NAG", "XPRESS"}
@@ -18,6 +18,7 @@ WRAPPERS = {"DIFFCP", "ECOS_BB", "GLPK_MI", "SCIPY"}
 # A solver with several methods tries each, and is credited with the best on each case.
 METHODS: dict[str, list[dict[str, Any]]] = {
     "SCS": [{}, {"linear_solver": "qdldl"}],
+    "SDPA": [{"numThreads": 1}],
     "HIGHS": [
         {"highs_options": {"threads": 1, **method}}
         for method in ({}, {"solver": "ipx"}, {"solver": "hipo", "run_crossover": "off"})

@@ -20,6 +20,8 @@ Record = dict[str, Any]
 Clock = Callable[[Record], float]
 
 OWN_COLUMNS = ("OSQP", "SCS", "CLARABEL")
+# These say nothing of a solver's speed.
+UNTIMED = ("unsupported", "failed", "crashed")
 # Smaller differences are within the noise.
 BEHIND_BELOW = 0.9
 # The picture ends at this multiple of the fastest time.
@@ -41,23 +43,15 @@ class Result(NamedTuple):
     def takes(self, solver: str) -> bool:
         return self.records[solver]["status"] != "unsupported"
 
-    def cost(self, solver: str | None, clock: Clock = whole_call) -> float:
-        """Return a solver's seconds. Any failure costs us the limit, but a peer that answered
-        badly only the time that it took, so that no speed-up is overstated."""
-        if solver and (solver not in (OURS, CORE) or self.solved(solver)):
-            record = self.records[solver]
-            if whole_call(record) <= self.limit:
-                return clock(record)
-        # The limit covers compilation, for which ours stands in.
-        compiling = self.records[OURS]["compile_time"] if self.solved(OURS) else 0
-        return clock({"compile_time": compiling, "solve_time": self.limit - compiling})
+    def cost(self, solver: str, clock: Clock = whole_call) -> float:
+        """Return a solver's seconds, up to the limit. Any failure of ours costs the limit."""
+        record = self.records[solver]
+        is_charged = solver in (OURS, CORE) and not self.solved(solver)
+        return self.limit if is_charged or whole_call(record) > self.limit else clock(record)
 
     def fastest_peer(self, clock: Clock = whole_call) -> str | None:
         peers = [name for name in self.records if name not in (OURS, CORE) and self.solved(name)]
         return min(peers, key=lambda name: self.cost(name, clock), default=None)
-
-    def speed_up(self, solver: str = OURS, clock: Clock = whole_call) -> float:
-        return self.cost(self.fastest_peer(clock), clock) / self.cost(solver, clock)
 
 
 def _table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
@@ -65,15 +59,23 @@ def _table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
     return "\n".join([lines[0], "|---" * lines[0].count(" |") + "|", *lines[1:]])
 
 
-def _mean(ratios: Iterable[float]) -> str:
+def _mean(ratios: list[float]) -> str:
+    if not ratios:
+        return ""
     mean = geometric_mean(ratios)
     return f"{mean:.2f}" if mean < 1 else f"{mean:.1f}" if mean < 10 else f"{mean:.0f}"
 
 
 def _over(peer: str, cases: list[Result]) -> str:
-    """Return our speed-up on the cases that this peer takes; nothing if it takes none."""
-    ratios = [case.cost(peer) / case.cost(OURS) for case in cases if case.takes(peer)]
-    return _mean(ratios) if ratios else ""
+    """Return our speed-up on the cases where this peer gave an answer or ran out of time."""
+    timed = [case for case in cases if case.records[peer]["status"] not in UNTIMED]
+    return _mean([case.cost(peer) / case.cost(OURS) for case in timed])
+
+
+def _speed_ups(cases: list[Result], solver: str = OURS, clock: Clock = whole_call) -> list[float]:
+    """Return those over the fastest peer, on the cases that some peer solves."""
+    pairs = ((case, case.fastest_peer(clock)) for case in cases)
+    return [case.cost(peer, clock) / case.cost(solver, clock) for case, peer in pairs if peer]
 
 
 def _by_set(results: list[Result]) -> dict[str, list[Result]]:
@@ -89,9 +91,9 @@ def headline(results: list[Result]) -> str:
             [
                 name,
                 len(cases),
-                _mean(case.speed_up() for case in cases),
+                _mean(_speed_ups(cases)),
                 *(_over(peer, cases) for peer in peers),
-                _mean(case.speed_up(CORE) for case in cases),
+                _mean(_speed_ups(cases, CORE)),
             ]
             for name, cases in _by_set(results).items()
         ),
@@ -108,11 +110,11 @@ def against_the_fastest(results: list[Result]) -> str:
                 len(cases),
                 sum(case.solved(OURS) for case in cases),
                 sum(case.fastest_peer() is not None for case in cases),
-                _mean(case.speed_up() for case in cases),
-                _mean(case.speed_up(clock=itemgetter("solve_time")) for case in cases),
-                sum(case.speed_up() < BEHIND_BELOW for case in cases),
+                _mean(_speed_ups(cases)),
+                _mean(_speed_ups(cases, clock=itemgetter("solve_time"))),
+                sum(ratio < BEHIND_BELOW for ratio in _speed_ups(cases)),
                 sum(case.solved(CORE) for case in cases),
-                _mean(case.speed_up(CORE) for case in cases),
+                _mean(_speed_ups(cases, CORE)),
             ]
             for name, cases in _by_set(results).items()
         ),
@@ -144,7 +146,8 @@ def each_case(results: list[Result]) -> str:
     def row(case: Result) -> list[str]:
         peer = case.fastest_peer()
         fastest = f"{cell(case, peer)} {peer}" if peer else "none"
-        return [case.name, *(cell(case, name) for name in shown), fastest, _mean([case.speed_up()])]
+        times = [cell(case, name) for name in shown]
+        return [case.name, *times, fastest, _mean(_speed_ups([case]))]
 
     shown = [name for name in (OURS, CORE, *OWN_COLUMNS) if name in results[0].records]
     return _table(["case", *shown, "fastest peer", "speed-up"], map(row, results))

@@ -80,13 +80,13 @@ def test_the_tables_arithmetic():
     results = [
         result("a", (ok, 1), (ok, 3), ("inaccurate", 2), (ok, 7)),
         result("b", (ok, 1), ("user_limit", 1), unsupported, stopped),
-        result("c", ("inaccurate", 1), (ok, 3), unsupported, (ok, 1)),
+        result("c", ("inaccurate", 1), (ok, 3), ("failed", None), (ok, 1)),
     ]
-    # Over the whole call: (8/2 · 16/2 · 2/16)^⅓. For the core: (8/4 · 16/16 · 2/4)^⅓.
-    assert summary.against_the_fastest(results).endswith("| 3 | 2 | 2 | 1.6 | 1.9 | 1 | 2 | 1.0 |")
-    assert summary.headline(results).endswith("| set | 3 | 1.6 | 1.5 | 1.6 | 1.0 |")
+    # No peer solves b. Over the whole call we get √(8/2 · 2/16), and the core √(8/4 · 2/4).
+    assert summary.against_the_fastest(results).endswith("| 2 | 2 | 0.71 | 0.66 | 1 | 2 | 1.0 |")
+    assert summary.headline(results).endswith("| set | 3 | 0.71 | 1.5 | 1.6 | 1.0 |")
     assert summary.against_each(results).splitlines()[1:] == [
-        "|---|---|", "| OSQP | 1.5 (0 of 1) |", "| SCS | 1.6 (2 of 3) |",
+        "|---|---|", "| OSQP | 1.5 (0 of 2) |", "| SCS | 1.6 (2 of 3) |",
     ]  # fmt: skip
     assert "| a | 2,000 | 4,000 | inaccurate | 8,000 | 8,000 SCS | 4.0 |" in summary.each_case(
         results

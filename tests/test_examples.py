@@ -61,7 +61,7 @@ def test_code_blocks(page, tmp_path, monkeypatch, capsys):
 
 
 def named_in_table(page, heading):
-    section = (ROOT / "docs" / page).read_text().split(f"## {heading}\n")[1].split("\n## ")[0]
+    section = (ROOT / "docs" / page).read_text().split(f"## {heading}\n")[1].split("\n##")[0]
     cells = re.findall(r"^\|([^|]*)\|", section, re.MULTILINE)
     return set(re.findall(r"`(\w+)", " ".join(cells)))
 

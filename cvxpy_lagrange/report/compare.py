@@ -66,8 +66,9 @@ def compare(
         raise TypeError("solvers must be a list of solvers' names")
     eps, time_limit = shared.positive("eps", eps), shared.positive("time_limit", time_limit)
     installed, names = cp.installed_solvers(), [name.upper() for name in names]
-    if is_all := names == ["ALL"]:
-        names = [OURS, *sorted(set(installed) - {OURS})]
+    named = [name for name in names if name != "ALL"]
+    if named != names:
+        names = list(dict.fromkeys([OURS, *named, *sorted(installed)]))
     records = []
     for key, each in problems.items():
         results = [
@@ -81,8 +82,9 @@ def compare(
             {"problem": None if key is None else str(key), "solver": name, **result.record()}
             for name, result in zip(names, results, strict=True)
         ]
-    able = {OURS} | {row["solver"] for row in records if row["status"] != "unsupported"}
-    return Comparison(row for row in records if row["solver"] in able or not is_all)
+    # If no solver can take the model, the fault is its own, and every row stays to show it.
+    able = {row["solver"] for row in records if row["status"] != "unsupported"} or set(names)
+    return Comparison(row for row in records if row["solver"] in {OURS, *named, *able})
 
 
 def _attempt(problem: cp.Problem, solver: str, eps: float, limit: float) -> Measurement:

@@ -30,7 +30,7 @@ class Comparison:
     ----------
     records : list of dict
         One for each problem and solver, with the keys `problem`, `solver`, `status`, `objective`,
-        `violation`, `objective_error`, `iterations`, `solve_time`, `compile_time` and `note`.
+        `violation`, `iterations`, `solve_time`, `compile_time`, `note` and `objective_error`.
         Times are in seconds, and a missing figure is None. `violation` is the worst on the
         model's own constraints, relative to 1 + the size of their sides. `objective_error` is
         relative to 1 + the size of the best objective among the most feasible `optimal` answers.

@@ -19,6 +19,8 @@ from cvxpy_lagrange.report.model import preserved, relative_violations
 # A quick case is repeated within these bounds, and keeps its best time.
 MOST_REPEATS = 5
 REPEAT_SECONDS = 0.5
+# A first run pays for cold memory and caches. Under this time that shows, so there is a second.
+SECOND_RUN_SECONDS = 2.0
 # An iteration limit so high that the time limit comes first.
 UNLIMITED = 10**8
 # An answer is right if its violation and its objective's error are within this.
@@ -42,17 +44,17 @@ class Measurement:
     status: str
     objectives: list[float] = field(default_factory=list)
     violation: float | None = None
-    objective_error: float | None = None
     iterations: int | None = None
     solve_time: float | None = None
     compile_time: float | None = None
     note: str = ""
+    objective_error: float | None = None
 
     def record(self) -> dict[str, Any]:
         """Return the fields as a dict, with the last objective alone."""
         fields = dict(vars(self))
-        objectives = fields.pop("objectives")
-        return {**fields, "objective": objectives[-1] if objectives else None}
+        last = fields.pop("objectives")[-1:] or [None]
+        return {"status": self.status, "objective": last[0], **fields}
 
 
 def matched_options(solver: str, eps: float, limit: float) -> dict[str, Any]:
@@ -88,7 +90,7 @@ def measure(
                 status = "unsupported" if fresh.compilation_time is None else "failed"
                 sentence = " ".join(str(error).split()).split(". ")[0]
                 return Measurement(status, note=sentence or type(error).__name__)
-            if perf_counter() - began > REPEAT_SECONDS:
+            if perf_counter() - began > (REPEAT_SECONDS if runs[1:] else SECOND_RUN_SECONDS):
                 break
     best = min(runs, key=lambda run: run.solve_time or 0)
     best.compile_time = min(run.compile_time or 0 for run in runs)
@@ -116,7 +118,9 @@ def _solve_in_turn(
         compiling += problem.compilation_time
         counts.append(problem.solver_stats.num_iters)
         if problem.status in cp.settings.SOLUTION_PRESENT:
-            objectives.append(float(problem.value))
+            # Just outside an atom's domain the objective has no value, so the solver's stands in.
+            value = problem.value if math.isfinite(problem.value) else problem.solution.opt_val
+            objectives.append(float(value))
             violations += [np.max(each, initial=0) for _, each in relative_violations(problem)]
         if problem.status != cp.OPTIMAL:
             break
@@ -124,7 +128,7 @@ def _solve_in_turn(
         problem.status,
         objectives,
         violation=float(np.max(violations)) if objectives else None,
-        iterations=None if None in counts else int(sum(counts)),
+        iterations=None if None in counts or min(counts) < 0 else int(sum(counts)),
         solve_time=whole - compiling,
         compile_time=compiling,
     )

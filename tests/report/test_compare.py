@@ -11,7 +11,7 @@ from sample_models import MODELS, OURS, answers, build, lp, qp, socp
 
 @pytest.fixture(autouse=True)
 def one_repeat(monkeypatch):
-    monkeypatch.setattr(measurement, "REPEAT_SECONDS", 0)
+    monkeypatch.setattr(measurement, "MOST_REPEATS", 1)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -65,6 +65,31 @@ def test_all_is_every_installed_solver_that_can_take_one_of_the_problems():
     assert not {"OSQP", "SCIPY"} & set(alone)
     both = compare({"lp": build(lp), "socp": build(socp)}, "all").records
     assert [row["status"] for row in both if row["solver"] == "SCIPY"] == ["optimal", "unsupported"]
+    assert [row["solver"] for row in compare(build(socp), ["all", "OSQP"])][:2] == [OURS, "OSQP"]
+    concave = compare(cp.Problem(cp.Maximize(cp.Variable() ** 2)), "all").records
+    assert len(concave) == len(cp.installed_solvers())
+
+
+def test_a_records_keys_keep_their_order():
+    keys = "problem solver status objective violation iterations solve_time compile_time note"
+    assert " ".join(compare(build(lp), OURS).records[0]) == f"{keys} objective_error"
+
+
+def test_an_answer_at_the_edge_of_the_objectives_domain_counts():
+    x = cp.Variable(3)
+    problem = cp.Problem(cp.Maximize(cp.sum(cp.entr(x)) - 50 * x[0]), [cp.sum(x) == 1])
+    for row in compare(problem, [OURS, "SCS", "CLARABEL"]):
+        assert is_solved(row) and row["objective"] == pytest.approx(np.log(2), abs=1e-4)
+
+
+@pytest.mark.parametrize(("seconds", "runs"), [(0.01, 5), (0.2, 3), (1, 2), (3, 1)])
+def test_only_a_slow_solve_goes_without_a_second_run(monkeypatch, seconds, runs):
+    made = []
+    monkeypatch.setattr(measurement, "MOST_REPEATS", 5)
+    monkeypatch.setattr(measurement, "perf_counter", lambda: seconds * len(made))
+    monkeypatch.setattr(measurement, "_solve_in_turn", lambda *_: made.append(1) or Measurement(""))
+    measure(build(lp), {})
+    assert len(made) == runs
 
 
 @pytest.mark.parametrize(
