@@ -32,7 +32,9 @@ docs: build $(VENV)/extra-docs
 	@echo "Open build/docs/index.html"
 
 # An editable install. From then on, importing the package recompiles whatever has been edited.
+# That is done here first, since two test processes that both try it collide.
 build: $(VENV)/built
+	$(MESON) $(BIN)/ninja --quiet -C $(BUILD)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -83,7 +85,6 @@ test-downstream:
 TESTS ?= --ignore tests/backend/test_memory.py
 test-sanitized:
 	$(MAKE) VENV=$(VENV)-sanitized SETUP=-Csetup-args=-Dsanitize=true build $(VENV)-sanitized/extra-test
-	$(VENV)-sanitized/bin/ninja -C $(BUILD)-sanitized
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc $(PYTEST) \
 		$(VENV)-sanitized/bin/python -m pytest -n 2 --dist loadfile --capture=sys $(TESTS)
