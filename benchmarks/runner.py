@@ -14,14 +14,16 @@ import cvxpy as cp
 
 from cvxpy_lagrange.linalg.memory import available_bytes
 from cvxpy_lagrange.report.measurement import (
+    OURS,
     SECOND_RUN_SECONDS,
     Measurement,
     check_objectives,
     is_solved,
     measure,
+    whole_call_time,
 )
 from models.resolves import Updates
-from solvers import CORE, OURS
+from solvers import CORE
 
 # Beyond the limit, or two quick runs, a process has this long to start and to check its answers.
 GRACE_SECONDS = 1.0
@@ -60,13 +62,6 @@ def measure_apart(
         results.close()
 
 
-def whole_call(record: dict[str, Any]) -> float:
-    """Return the seconds in `solve`, compilation included; infinite if it never returned."""
-    return (
-        math.inf if record["solve_time"] is None else record["solve_time"] + record["compile_time"]
-    )
-
-
 def run_case(
     problem: cp.Problem, updates: Updates, calls: dict[str, list[dict[str, Any]]], limit: float
 ) -> list[dict[str, Any]]:
@@ -84,14 +79,14 @@ def run_case(
     return [
         min(
             (_judged({"solver": solver, **result.record()}, limit) for result in methods),
-            key=lambda record: (record["status"] != cp.OPTIMAL, whole_call(record)),
+            key=lambda record: (record["status"] != cp.OPTIMAL, whole_call_time(record)),
         )
         for solver, methods in results.items()
     ]
 
 
 def _judged(record: dict[str, Any], limit: float) -> dict[str, Any]:
-    if limit < whole_call(record) < math.inf:
+    if limit < whole_call_time(record) < math.inf:
         record["status"] = "stopped"
     elif record["status"] in (cp.INFEASIBLE, cp.UNBOUNDED):
         record["status"] = "wrong"

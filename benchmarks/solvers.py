@@ -6,9 +6,9 @@ from typing import Any
 
 import cvxpy as cp
 
-from cvxpy_lagrange.report.measurement import matched_options
+from cvxpy_lagrange.report.measurement import OURS, matched_options
 
-OURS, CORE = "LAGRANGE_NE", "core alone"
+CORE = "core alone"
 # First-order solvers are asked for this. The others keep their defaults, which are no looser.
 EPS = 1e-6
 FIRST_ORDER = (OURS, "OSQP", "QPALM", "SCS")

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 
 from cvxpy_lagrange import plot
 from cvxpy_lagrange.report.comparison import Comparison
-from runner import whole_call
-from solvers import CORE, OURS
+from cvxpy_lagrange.report.measurement import OURS, whole_call_time
+from solvers import CORE
 
 Record = dict[str, Any]
 Clock = Callable[[Record], float]
@@ -43,13 +43,13 @@ class Result(NamedTuple):
     def takes(self, solver: str) -> bool:
         return self.records[solver]["status"] != "unsupported"
 
-    def cost(self, solver: str, clock: Clock = whole_call) -> float:
+    def cost(self, solver: str, clock: Clock = whole_call_time) -> float:
         """Return a solver's seconds, up to the limit. Any failure of ours costs the limit."""
         record = self.records[solver]
         is_charged = solver in (OURS, CORE) and not self.solved(solver)
-        return self.limit if is_charged or whole_call(record) > self.limit else clock(record)
+        return self.limit if is_charged or whole_call_time(record) > self.limit else clock(record)
 
-    def fastest_peer(self, clock: Clock = whole_call) -> str | None:
+    def fastest_peer(self, clock: Clock = whole_call_time) -> str | None:
         peers = [name for name in self.records if name not in (OURS, CORE) and self.solved(name)]
         return min(peers, key=lambda name: self.cost(name, clock), default=None)
 
@@ -72,7 +72,9 @@ def _over(peer: str, cases: list[Result]) -> str:
     return _mean([case.cost(peer) / case.cost(OURS) for case in timed])
 
 
-def _speed_ups(cases: list[Result], solver: str = OURS, clock: Clock = whole_call) -> list[float]:
+def _speed_ups(
+    cases: list[Result], solver: str = OURS, clock: Clock = whole_call_time
+) -> list[float]:
     """Return those over the fastest peer, on the cases that some peer solves."""
     pairs = ((case, case.fastest_peer(clock)) for case in cases)
     return [case.cost(peer, clock) / case.cost(solver, clock) for case, peer in pairs if peer]

@@ -10,7 +10,7 @@ import numpy as np
 
 from cvxpy_lagrange.blocks.problem import BlockProblem
 from cvxpy_lagrange.report.comparison import Comparison
-from cvxpy_lagrange.report.measurement import is_solved
+from cvxpy_lagrange.report.measurement import is_solved, whole_call_time
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -165,7 +165,7 @@ def _solved_times(comparison: Comparison, whole_call: bool = False) -> dict[str,
     for row in comparison.records:
         seconds = math.inf
         if is_solved(row):
-            seconds = row["solve_time"] + (row["compile_time"] if whole_call else 0)
+            seconds = whole_call_time(row) if whole_call else row["solve_time"]
         table.setdefault(row["solver"], {})[row["problem"] or ""] = seconds
     return table
 

@@ -13,8 +13,8 @@ import pytest
 import runner
 import summary
 from cases import SETS
-from cvxpy_lagrange.report.measurement import Measurement
-from solvers import CORE, OURS
+from cvxpy_lagrange.report.measurement import OURS, Measurement
+from solvers import CORE
 
 SCRIPT = Path(__file__).parents[1] / "benchmarks/run.py"
 SMALLEST = {case.model: case for cases in reversed(SETS.values()) for case in reversed(cases)}

@@ -10,13 +10,13 @@ import cvxpy as cp
 from cvxpy_lagrange.core import options as shared
 from cvxpy_lagrange.report.comparison import Comparison
 from cvxpy_lagrange.report.measurement import (
+    OURS,
     Measurement,
     check_objectives,
     matched_options,
     measure,
 )
 
-OURS = "LAGRANGE_NE"
 SOLVERS = (OURS, "OSQP", "SCS", "CLARABEL")
 
 

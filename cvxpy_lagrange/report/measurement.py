@@ -16,6 +16,7 @@ import numpy as np
 
 from cvxpy_lagrange.report.model import preserved, relative_violations
 
+OURS = "LAGRANGE_NE"
 # A quick case is repeated within these bounds, and keeps its best time.
 MOST_REPEATS = 5
 REPEAT_SECONDS = 0.5
@@ -61,7 +62,7 @@ def matched_options(solver: str, eps: float, limit: float) -> dict[str, Any]:
     """Return a tolerance and a time limit under the solver's own names, if we know them."""
     tolerances = {"eps_abs": eps, "eps_rel": eps}
     known: dict[str, dict[str, Any]] = {
-        "LAGRANGE_NE": {**tolerances, "time_limit": limit, "max_iter": UNLIMITED},
+        OURS: {**tolerances, "time_limit": limit, "max_iter": UNLIMITED},
         "OSQP": {**tolerances, "time_limit": limit, "max_iter": UNLIMITED},
         "QPALM": {**tolerances, "time_limit": limit, "max_iter": UNLIMITED},
         "SCS": {**tolerances, "time_limit_secs": limit, "max_iters": UNLIMITED},
@@ -152,6 +153,13 @@ def check_objectives(problem: cp.Problem, measurements: Iterable[Measurement]) -
         errors = np.max(np.abs(costs - reference) / (1 + np.abs(reference)), axis=1)
     for each, error in zip(answers, errors, strict=True):
         each.objective_error = float(error)
+
+
+def whole_call_time(record: Mapping[str, Any]) -> float:
+    """Return the seconds in `solve`, compilation included; infinite if it never returned."""
+    if record["solve_time"] is None:
+        return math.inf
+    return float(record["solve_time"] + record["compile_time"])
 
 
 def is_solved(record: Mapping[str, Any]) -> bool:
