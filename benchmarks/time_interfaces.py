@@ -83,9 +83,11 @@ def cold_solves() -> None:
 
 def batches(states: int, horizon: int) -> None:
     P, q, A, lowers, uppers = control(states, states // 2, horizon, 64)
-    solver, order = Solver.from_qp(P, q, A, lowers[0], uppers[0]), RNG.permutation(64)
+    order = RNG.permutation(64)
 
     def batch(threads: int) -> float:
+        # A solver that had seen this batch would start each problem from its answer.
+        solver = Solver.from_qp(P, q, A, lowers[0], uppers[0])
         results = solver.solve_batch(l=lowers[order], u=uppers[order], threads=threads)
         return sum(result.value for result in results)
 
