@@ -18,18 +18,22 @@ modules = {
     'minimum_degree', 'ordering', 'panel', 'parallel', 'precise_ldl', 'refinement', 'solver',
     'sparse', 'symbolic', 'tree',
   ],
-  'model': ['iterate'],
+  'model': ['iterate', 'rotations'],
   'newton': [
     'active_set', 'centrality', 'coefficients', 'orthogonal_system', 'primal_dual', 'schur',
     'schur_system', 'smoothed', 'system',
   ],
-  'reductions': ['equilibrate', 'fixing', 'propagation', 'scaling', 'substitution', 'units'],
-  'solver': ['criteria', 'intervals', 'loop', 'stages', 'validation'],
+  'reductions': [
+    'equilibrate', 'far_rows', 'fixing', 'propagation', 'scaling', 'substitution', 'units',
+  ],
+  'solver': ['acceptance', 'criteria', 'intervals', 'loop', 'stages', 'validation'],
   'terms': [
     'box', 'entropy', 'hinge', 'largest', 'logistic', 'monomial', 'norm', 'nuclear', 'search',
     'term',
   ],
-  'termination': ['cancellation', 'candidates', 'certificates', 'growth', 'residuals', 'snapping'],
+  'termination': [
+    'answer', 'candidates', 'certificates', 'correction', 'domains', 'residuals', 'snapping',
+  ],
 }
 
 python = import('python').find_installation(pure: false)

@@ -16,10 +16,6 @@ cdef int LARGEST_DENSE = 5
 cdef double PROJECT_CONE = 8, PROJECT_ROW = 1, NEWTON_CONE = 200, NEWTON_ROW = 20
 
 
-cdef inline double tail_norm(int n, const double* v) noexcept nogil:
-    return sqrt(dot(n - 1, v + 1, v + 1))
-
-
 cdef inline double j_norm(int n, const double* v) noexcept nogil:
     """Return √(vᵀJv), or 0 outside the cone's interior."""
     cdef double norm = tail_norm(n, v)
@@ -76,16 +72,10 @@ cdef class SecondOrder(Cone):
         return rows[:count], cols[:count]
 
     cdef int project(self, const double* v, double* out) except -1 nogil:
-        cdef Py_ssize_t k, i, n
-        cdef double norm, head, shrink
+        cdef Py_ssize_t k, n
         for k in range(self.degree):
             n = self._length[k]
-            norm = tail_norm(n, v)
-            head = max(max(v[0], (v[0] + norm) / 2), 0)
-            shrink = head / norm if head < norm else 1
-            out[0] = head
-            for i in range(1, n):
-                out[i] = shrink * v[i]
+            project_on_cone(n, v, out)
             v, out = v + n, out + n
         return 0
 

@@ -130,6 +130,9 @@ cdef class ConjugateGradient(LinearSolver):
         self._solve_slacks(slacks, y)
 
     cdef int solve(self, const double* rhs, double* out) except -1 nogil:
+        return self._solve(rhs, out, MOST_STEPS)
+
+    cdef int _solve(self, const double* rhs, double* out, int most_steps) except -1 nogil:
         cdef Py_ssize_t j, n = self._n, m = self._m
         cdef double* slacks = self._scratch
         cdef double* residual = slacks + n + 1
@@ -145,7 +148,7 @@ cdef class ConjugateGradient(LinearSolver):
         self._gradient(self._x, y, spare, residual)
         mix(n, 1, rhs, -1, residual, residual)
         clear(n, direction)
-        for step in range(MOST_STEPS):
+        for step in range(most_steps):
             for j in range(n):
                 spare[j] = self._jacobi[j] * residual[j]
             energy = dot(n, spare, residual)
@@ -172,3 +175,8 @@ cdef class ConjugateGradient(LinearSolver):
         mix(n, 1, self._x, 1, slacks, out)
         copy(m, y, out + n)
         return 0
+
+    cdef int solve_from_zero(self, const double* rhs, double* out, double work) except -1 nogil:
+        clear(self._n, self._x)
+        clear(self._m, self._image)
+        return self._solve(rhs, out, <int>min(1 + work / self.solve_work, MOST_STEPS))

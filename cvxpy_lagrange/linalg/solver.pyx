@@ -23,6 +23,10 @@ cdef class LinearSolver:
         with gil:
             raise NotImplementedError
 
+    cdef int solve_from_zero(self, const double* rhs, double* out, double work) except -1 nogil:
+        """Solve for a right-hand side that is unrelated to the last, iterating within that work."""
+        return self.solve(rhs, out)
+
     def set_diagonal(self, diagonal):
         cdef double* values = doubles(diagonal, self.size)
         cdef int repaired

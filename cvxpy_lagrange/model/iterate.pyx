@@ -112,14 +112,6 @@ cdef class Iterate:
             self.smooth(1, size * size)
             self.compute()
 
-    def take_best_slacks(self, int flat_rows):
-        """Give each inequality the slack that leaves it the least residual."""
-        cdef Py_ssize_t i
-        for i in range(self._zero, flat_rows):
-            self._s[i] = max(self._b[i] - self.Ax[i], 0)
-            self.primal[i] = self.Ax[i] - self._b[i] + self._s[i]
-        self.complementarity = dot(self.m, self._s, self._y)
-
     def point(self):
         """Return a view of the point, which the next `load` or step overwrites."""
         return record(Point, (self.x, self.s, self.y))

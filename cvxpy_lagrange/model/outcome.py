@@ -23,16 +23,15 @@ class Ending(Enum):
     TIME = "The time limit was reached."
     CALLBACK = "The callback stopped the run."
     STALLED = "The method stopped making progress."
-    OFF_CENTRE = (
-        "The residuals are within the tolerance of their terms, but those are large, and a "
-        "closer test could not be met. Measure the variables from a nearer origin, or in larger "
-        "units."
-    )
     ILL_CONDITIONED = (
         "The residuals are within the tolerance, but the problem is so ill-conditioned that the "
         "solution may still be far away."
     )
-    UNBALANCED = "Rotated cones are far from balanced."  # never a solve's last word
+    ROUNDED = (
+        "The scaled problem is solved, but in your units rounding or a residual is beyond the "
+        "tolerance. Measure the variables from a nearer origin, or in units nearer their size."
+    )
+    FAR_ROW = "A row that was set aside is crossed."  # never a solve's last word
     DIVERGING = (
         "The constraints are met more closely only as the point moves away without end: the "
         "problem is probably weakly infeasible, and then no certificate exists."
@@ -42,16 +41,13 @@ class Ending(Enum):
 class Finding(NamedTuple):
     """What the monitor tells the strategy about a stage's iterate.
 
-    Errors are in units of the tolerance. The last six fields follow an interior-point step.
+    Errors are in units of the tolerance. The last three fields follow an interior-point step.
     """
 
     ending: Ending | None = None
     error: float = math.inf
     best_error: float = math.inf
-    unconfirmed: Ending | None = None  # why the best point, which passes the plain test, fails
-    provisional: Ending | None = None  # of a pass that is not yet accepted, were the stage to stop
-    is_growing: bool = False  # x or y, faster than near a solution
-    withdrawn: bool = False  # an earlier pass has just been refuted
+    is_refused: bool = False  # by the acceptance test, although the residuals pass
     shortfalls: tuple[float, ...] = ()  # figures that should still fall
     y_diverges: bool = False  # as it would towards a certificate of infeasibility
     size: float = 0.0  # the largest entry of x or y

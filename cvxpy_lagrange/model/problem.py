@@ -14,8 +14,8 @@ from cvxpy_lagrange.model.cones import Cones, describe
 class Units(NamedTuple):
     """What the stopping test must know of the user's units, through the reductions.
 
-    The first three are what `eps_abs` is a share of. `variables` is the user's 1 for each
-    variable, and `origin` what a shift has taken off it.
+    The first four are the user's 1, and `origin` is what a shift has taken off the variables.
+    `eps_abs` is a share of that 1, or of the `typical` size of b or q if that is less.
     """
 
     rows: Vector
@@ -23,6 +23,7 @@ class Units(NamedTuple):
     cost: float
     variables: Vector
     origin: Vector | None = None
+    typical: tuple[float, float] = (1.0, 1.0)
 
     def of_columns(self, kept: Indices) -> Units:
         """Return the units of those variables alone."""

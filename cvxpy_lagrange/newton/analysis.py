@@ -162,6 +162,10 @@ class KKTAnalysis:
                 self._system = KKTSystem(self.P, self.A, self.At, self.cone, solver)
         return self._system
 
+    def factored_system(self) -> KKTSystem | None:
+        """Return the system, if it still has the factor of its last step."""
+        return self._system if self._system and self._system.is_factored() else None
+
     def corrector_share(self, system: KKTSystem) -> float | None:
         """Return a centrality corrector's share of a step's work; None if a cone has none."""
         if self._semidefinite:
@@ -175,15 +179,16 @@ class KKTAnalysis:
             self._active_set = ActiveSet(self.system(), self.cone.size - self.cone.degree)
         return self._active_set
 
-    def affords_precision(self) -> bool:
-        """Whether `precise_system` is cheap enough to use."""
+    def affords_precision(self, free_work: float = PRECISE_WORK, steps: float = 0) -> bool:
+        """Whether `precise_system` costs at most that work or so many steps, and fits in memory."""
+        steps = steps or (ORTHOGONAL_STEPS if self.form else PRECISE_STEPS)
+        allowed = max(free_work, steps * self.step_work)
         if self.form:
             work, size = predicted_cost(self.form)
-            allowed = min(max(PRECISE_WORK, ORTHOGONAL_STEPS * self.step_work), LONGEST_ORTHOGONAL)
-            return self.form.C.cols > 0 and work <= allowed and memory.fits(size)
+            is_cheap = work <= min(allowed, LONGEST_ORTHOGONAL)
+            return self.form.C.cols > 0 and is_cheap and memory.fits(size)
         symbolic = self.system().solver.symbolic
-        is_cheap = predicted_work(symbolic) <= max(PRECISE_WORK, PRECISE_STEPS * self.step_work)
-        return is_cheap and memory.fits(PRECISE_BYTES * symbolic.bytes)
+        return predicted_work(symbolic) <= allowed and memory.fits(PRECISE_BYTES * symbolic.bytes)
 
     def precise_system(self) -> KKTSystem:
         """Return Newton's system with a QR factor for PSD cones, or else in twice the precision."""

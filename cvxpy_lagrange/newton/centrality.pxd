@@ -8,17 +8,14 @@ cdef struct Lengths:
     double primal, dual
 
 
-cdef inline double find_room(
+cdef inline int find_room(
     Cone cone, Iterate point, Direction d, double limit, bint separate, Lengths* room
 ) except -1 nogil:
-    """Write how far s and y can go along d, and return how far s alone could.
-
-    Unless `separate`, both get the lesser length.
-    """
+    """Write how far s and y can go along d. Unless `separate`, both get the lesser length."""
     cdef double primal = cone.max_step(point._s, d.s, False, limit)
     room.dual = cone.max_step(point._y, d.y, True, limit if separate else primal)
     room.primal = primal if separate else room.dual
-    return primal
+    return 0
 
 
 cdef class Correctors:

@@ -2,9 +2,7 @@ from cvxpy_lagrange.model.iterate import Iterate
 from cvxpy_lagrange.newton.system import KKTSystem
 
 class PrimalDual:
-    sigma: float
     length: float
-    primal_room: float
     repaired: int
     miss: float
     has_fallback: bool

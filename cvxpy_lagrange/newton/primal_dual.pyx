@@ -73,8 +73,8 @@ cdef class PrimalDual:
     cdef Correctors _correctors
     cdef bint _homogeneous, _separate_lengths
     cdef double _least_share, _most_share, _least_proximal, _fall
-    cdef double delta, mu, centring
-    cdef readonly double miss, sigma, length, primal_room
+    cdef double sigma, delta, mu, centring
+    cdef readonly double miss, length
     cdef public bint has_fallback, keeps_pace
     cdef readonly int repaired
     cdef double _kappa, _d_kappa, _d_scale, _scale_slope, _rescaling_miss
@@ -147,9 +147,7 @@ cdef class PrimalDual:
             self._d_kappa = kappa_target - self._kappa * (1 + self._d_scale)
             axpy(self._point.n + 2 * self._point.m, self._d_scale, self._rescaling.x, d.x)
             limit = 1 / max(self._least_share, -self._d_scale, -self._d_kappa / self._kappa)
-        self.primal_room = find_room(
-            self._cone, self._point, d, limit, self._separate_lengths, &self._room
-        )
+        find_room(self._cone, self._point, d, limit, self._separate_lengths, &self._room)
         self.length = min(self._room.primal, self._room.dual)
         return 0
 

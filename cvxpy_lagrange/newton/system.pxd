@@ -22,6 +22,7 @@ cdef class KKTSystem(Refined):
     cdef double _sigma, _delta, product_work
     cdef double top, bottom, x_size, y_size
     cdef int steps
+    cdef long _factorisation
     cdef object _P_diagonal
     cdef double* _own
     cdef double* _cone_entries

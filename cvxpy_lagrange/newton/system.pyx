@@ -62,7 +62,12 @@ cdef class KKTSystem(Refined):
             diagonal[i] += ROUNDING * diagonal[i] - delta
         for i in range(n):
             diagonal[i] = max(diagonal[i] * (1 + ROUNDING), sigma)
+        self._factorisation = self.solver.factorisations + 1
         return self.solver.factor(diagonal)
+
+    def is_factored(self):
+        """Whether the solver, which the first-order stage may share, has this system's factor."""
+        return self.solver is not None and 0 < self._factorisation == self.solver.factorisations
 
     cdef int multiply(self, const double* z, double* out) except -1 nogil:
         cdef Py_ssize_t n = self.n, m = self.m

@@ -1,8 +1,11 @@
-"""Balancing the two sides of rotated second-order cones.
+"""Balancing the two sides of rotated, power and exponential cones.
 
-x² ≤ t reaches us as ‖(1 - t, 2x)‖ ≤ 1 + t. For a large t the first two rows nearly cancel, and no
-scaling of rows helps. But the cone asks only that u·v ≥ ‖rest‖², where u and v are those rows' sum
-and difference; so u may be divided by any factor, and v multiplied by it.
+The rows of a cone must share one scale, but these cones keep their shape when one side is
+multiplied by a factor and the other divided by one. With ρ for the ratio of the two factors,
+
+    a·b ≥ ‖v‖²           takes  (a·√ρ, b/√ρ, v),
+    a^α·b^(1-α) ≥ |v|    takes  (a·ρ^(1-α), b/ρ^α, v),
+    a·exp(v/a) ≤ b       takes  (a, b/ρ, v - a·log ρ).
 """
 
 from __future__ import annotations
@@ -10,62 +13,101 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
-from cvxpy_lagrange.linalg.operator import compressed
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.problem import ConicProblem, Point
+from cvxpy_lagrange.model.rotations import Rotations
 from cvxpy_lagrange.reductions.reduction import Reduction
 
-# A smaller factor gains little, and a larger one leaves the lesser side to rounding.
-LEAST_FACTOR, MOST_FACTOR = 30.0, 1e6
+# Sides that differ by less than this factor are left as they are.
+LEAST_RATIO = 100.0
+
+
+class Sides:
+    """The rows of a and of b in each such cone, and its α. An exponential cone's α is 1."""
+
+    def __init__(self, p: ConicProblem) -> None:
+        cones, self.rotations = p.cones, Rotations(p)
+        heads, partners = self.rotations.rows()
+        first_power = cones.rows - 3 * len(cones.power)
+        exp = np.arange(first_power - 3 * cones.exp + 1, first_power, 3, dtype=np.int32)
+        power = np.arange(first_power, cones.rows, 3, dtype=np.int32)
+        self.first = np.concatenate([heads, exp, power])
+        self.second = np.concatenate([partners, exp + 1, power + 1])
+        self.alpha = np.concatenate([np.full(heads.size, 0.5), np.ones(exp.size), cones.power])
+
+    def ratios_at(self, point: Point) -> Vector:
+        """Return the ρ that balance a scaled point. The larger of s and y decides each."""
+        s, y = self.rotations.sides(point.s), self.rotations.sides(point.y)
+        first, second = self.first, self.second
+        above = abs(s[second]) + abs(y[first - (self.alpha == 1)])
+        below = abs(s[first]) + abs(y[second])
+        floor = np.finfo(float).eps * (above + below) + np.finfo(float).tiny
+        return (above + floor) / (below + floor)
 
 
 class Boost(Reduction):
-    """Divides u by a factor, and multiplies v by it, in the cones that begin at `heads`."""
+    """Multiplies the sides of each cone by factors with the given ratio."""
 
-    keeps_residuals = False
-
-    def __init__(self, p: ConicProblem, heads: Indices, factors: Vector) -> None:
-        self._heads, self._factors = heads, factors
+    def __init__(self, p: ConicProblem, sides: Sides, ratios: Vector) -> None:
+        self._rotations, self._scales = sides.rotations, np.ones(p.b.size)
+        self._scales[sides.first] = ratios ** (1 - sides.alpha)
+        self._scales[sides.second] = ratios**-sides.alpha
+        self._heads, self._partners = heads, partners = sides.rotations.rows()
+        is_sheared = (sides.alpha == 1) & (ratios != 1)
+        self._sheared, self._shears = sides.first[is_sheared] - 1, -np.log(ratios[is_sheared])
         # Sum and difference come first, so that what cancels in them does so exactly.
-        sides = self._mixing(p.b.size, 1, 1).transposed_product(p.A).transposed()
-        self._At = self._mixing(p.b.size, 0.5 / factors, 0.5 * factors).transposed_product(sides)
+        diagonal = self._scales.copy()
+        diagonal[heads], diagonal[partners] = diagonal[heads] / 2, -diagonal[partners] / 2
+        mixing = _with_neighbours(
+            diagonal,
+            np.concatenate([heads, partners, self._sheared]),
+            np.concatenate([partners, heads, self._sheared + 1]),
+            np.concatenate([-diagonal[partners], diagonal[heads], self._shears]),
+        )
+        self._At = mixing.transposed_product(sides.rotations.sides_of_matrix())
         self._A = self._At.transposed()
 
     @classmethod
-    def balancing(cls, p: ConicProblem, s: Vector) -> Boost | None:
-        """Return the boost that makes u and v alike at this slack; None if they are already."""
-        sizes = p.cones.curved_sizes[: len(p.cones.soc)]
-        heads = (p.cones.flat_rows + np.cumsum(sizes) - sizes)[sizes > 2]
-        u, v = s[heads] + s[heads + 1], s[heads] - s[heads + 1]
-        # The lesser side can be lost in the point's error.
-        least = np.maximum(u, v) / MOST_FACTOR**2
-        factors = np.sqrt(np.maximum(u, least) / np.maximum(v, least))
-        chosen = (least > 0) & (np.maximum(factors, 1 / factors) > LEAST_FACTOR)
-        return cls(p, heads[chosen], factors[chosen]) if chosen.any() else None
+    def of(cls, p: ConicProblem, sides: Sides, ratios: Vector) -> Boost | None:
+        """Return the boost of the cones whose ratio is far from 1; None if there are none."""
+        is_far = np.maximum(ratios, 1 / ratios) > LEAST_RATIO
+        return cls(p, sides, np.where(is_far, ratios, 1)) if is_far.any() else None
 
-    def _mixing(self, size: int, left: Vector | float, right: Vector | float) -> Matrix:
-        """Return the identity, with [[left, right], [left, -right]] at each head."""
-        above, diagonal, below = np.zeros(size - 1), np.ones(size), np.zeros(size - 1)
-        diagonal[self._heads], above[self._heads] = left, right
-        below[self._heads], diagonal[self._heads + 1] = left, -right
-        return compressed(sp.diags([below, diagonal, above], [-1, 0, 1]), "the boost")
-
-    def _boosted(self, rows: Vector, factors: Vector) -> Vector:
-        first, second, out = rows[self._heads], rows[self._heads + 1], rows.copy()
-        u, v = (first + second) / factors, (first - second) * factors
-        out[self._heads], out[self._heads + 1] = (u + v) / 2, (u - v) / 2
+    def _scaled(self, rows: Vector, scales: Vector) -> Vector:
+        out = self._rotations.sides(self._rotations.sides(rows) * scales)
+        out[self._heads] /= 2
+        out[self._partners] /= 2
         return out
 
+    def _slacks(self, s: Vector, sign: int) -> Vector:
+        s = self._scaled(s, self._scales**sign)
+        s[self._sheared] += sign * self._shears * s[self._sheared + 1]
+        return s
+
+    def _multipliers(self, y: Vector, sign: int) -> Vector:
+        y = self._scaled(y, self._scales**-sign)
+        y[self._sheared + 1] -= sign * self._shears * y[self._sheared]
+        return y
+
     def update(self, p: ConicProblem) -> ConicProblem:
-        return replace(p, A=self._A, At=self._At, b=self._boosted(p.b, self._factors))
+        return replace(p, A=self._A, At=self._At, b=self._slacks(p.b, 1))
 
     def apply(self, point: Point) -> Point:
-        x, s, y = point
-        return Point(x, self._boosted(s, self._factors), self._boosted(y, 1 / self._factors))
+        return Point(point.x, self._slacks(point.s, 1), self._multipliers(point.y, 1))
 
     def undo(self, point: Point, direction: bool) -> Point:
-        x, s, y = point
-        return Point(x, self._boosted(s, 1 / self._factors), self._boosted(y, self._factors))
+        return Point(point.x, self._slacks(point.s, -1), self._multipliers(point.y, -1))
+
+    def __str__(self) -> str:
+        return "balanced the sides of some cones"
+
+
+def _with_neighbours(diagonal: Vector, rows: Indices, columns: Indices, values: Vector) -> Matrix:
+    """Return the diagonal matrix with these entries too, of which each row has at most one."""
+    size = diagonal.size
+    rows, columns = np.append(np.arange(size), rows), np.append(np.arange(size), columns)
+    order = np.argsort(2 * rows + np.sign(columns - rows) / 2, kind="stable")
+    starts = np.searchsorted(rows[order], np.arange(size + 1))
+    return Matrix(size, size, starts, columns[order], np.append(diagonal, values)[order])

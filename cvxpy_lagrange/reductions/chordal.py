@@ -70,8 +70,6 @@ class _Layout:
 class Chordal(Reduction):
     """The new variables, one for each zero block's row that has a parent, come last."""
 
-    keeps_residuals = False
-
     def __init__(self, p: ConicProblem, found: list[SparseBlock]) -> None:
         self._found, self._layout = found, (layout := _Layout(p, found))
         (m, n), source = (p.b.size, p.q.size), layout.source
@@ -98,7 +96,7 @@ class Chordal(Reduction):
             return None
         self._given, source, (P, A, At) = p, self._layout.source, self._matrices
         b = spread(p.b[source[self._with_data]], self._with_data, source.size)
-        rows, columns, cost, variables, origin = p.units
+        rows, columns, cost, variables, origin, _ = p.units
         origin = None if origin is None else self._widened(origin, 0)
         widened = self._widened(columns, 1), cost, self._widened(variables, UNCAPPED), origin
         q, units = self._widened(p.q, 0), Units(rows[source], *widened)

@@ -19,8 +19,6 @@ CANCELLED = 1e-13
 class Substitute(Reduction):
     """Removes variables that an equality defines, by x = T·kept + constant."""
 
-    keeps_residuals = False
-
     def __init__(self, p: ConicProblem, rows: Indices, columns: Indices, pivots: Vector) -> None:
         self._given, self._rows, self._columns, self._pivots = p, rows, columns, pivots
         self._T, self._kept_columns = expansion(p.A, rows, columns)
@@ -64,8 +62,6 @@ class Substitute(Reduction):
 
 class FixColumns(Reduction):
     """Removes the variables that bounds fix, and the rows that they imply."""
-
-    keeps_residuals = False
 
     def __init__(self, p: ConicProblem, found: Fixing) -> None:
         self._given, self._found = p, found

@@ -45,8 +45,6 @@ class Facial(Reduction):
     Each stands for one given row, its origin. The faces' own rows and variables go.
     """
 
-    keeps_residuals = False
-
     def __init__(self, p: ConicProblem, restrictions: list[Restriction]) -> None:
         self._restrictions, m = restrictions, p.b.size
         self._constants = [_constants_of(p, each.face) for each in restrictions]

@@ -9,8 +9,6 @@ from cvxpy_lagrange.reductions.reduction import Stack
 from cvxpy_lagrange.reductions.rows import DropRows, KeepRows
 from cvxpy_lagrange.reductions.substitution import independent_pivots, needless_rows
 
-# Bounds from here up stand for infinity, as they do for OSQP and Clarabel.
-FAR = 1e19
 MOST_ROUNDS = 5
 # A reduction copies the matrices, which pays only if it removes this share of the rows and columns,
 LEAST_SHARE = 0.03
@@ -20,13 +18,13 @@ LEAST_COUNT = 150
 NONZEROS_PER_ROW = 8
 
 
-def presolve(stack: Stack, enabled: bool, far: float, fixes: bool = True) -> None:
+def presolve(stack: Stack, enabled: bool, fixes: bool = True) -> None:
     """Push the reductions that pay. Unless `enabled`, only rows that would mislead are removed.
 
     Unless it `fixes` variables, what is removed seldom changes with q and b.
     """
     enabled = enabled and stack.reduced.cones.flat_rows > LEAST_COUNT
-    _drop_rows(stack, far, repeats=enabled)
+    _drop_rows(stack, repeats=enabled)
     rounds = 0
     while enabled and rounds < MOST_ROUNDS:
         if fixes:
@@ -35,7 +33,7 @@ def presolve(stack: Stack, enabled: bool, far: float, fixes: bool = True) -> Non
             break
         rounds += 1
     if rounds:
-        _drop_rows(stack, far, repeats=True)
+        _drop_rows(stack, repeats=True)
 
 
 def _pays(p: ConicProblem, removed: int) -> bool:
@@ -61,8 +59,8 @@ def substitute(stack: Stack, always: bool = False) -> bool:
     return pays
 
 
-def _drop_rows(stack: Stack, far: float, repeats: bool) -> None:
+def _drop_rows(stack: Stack, repeats: bool) -> None:
     p = stack.reduced
-    rows, urgent = needless_rows(p.A, p.b, p.cones.zero, p.cones.flat_rows, far, repeats)
+    rows, urgent = needless_rows(p.A, p.b, p.cones.zero, p.cones.flat_rows, repeats)
     is_worthwhile = rows.size > LEAST_COUNT + LEAST_SHARE * p.b.size
-    stack.push(DropRows(p, rows, far, repeats) if urgent or is_worthwhile else KeepRows(far))
+    stack.push(DropRows(p, rows, repeats) if urgent or is_worthwhile else KeepRows())

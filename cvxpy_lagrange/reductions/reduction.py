@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TypeVar
+
 import numpy as np
 
 from cvxpy_lagrange.linalg.types import Indices, Vector
@@ -28,9 +30,6 @@ class Reduction:
     The defaults change nothing.
     """
 
-    # Whether a point that passes the stopping test below this reduction also passes above it.
-    keeps_residuals = True
-
     def update(self, problem: ConicProblem, /) -> ConicProblem | None:
         """Return the reduced problem for this q and b; None if they need a new reduction."""
         return problem
@@ -48,12 +47,14 @@ class Reduction:
         return ""
 
 
+Kind = TypeVar("Kind", bound=Reduction)
+
+
 class Stack:
     """The reductions that lead from `given` to `reduced`."""
 
     def __init__(self, given: ConicProblem) -> None:
-        self.given = self.reduced = given
-        self.keeps_residuals = True
+        self.given = self.reduced = self._before_last = given
         self._reductions: list[Reduction] = []
 
     def push(self, reduction: Reduction) -> None:
@@ -61,20 +62,31 @@ class Stack:
         reduced = reduction.update(self.reduced)
         assert reduced
         self._reductions.append(reduction)
-        self.reduced = reduced
-        self.keeps_residuals &= reduction.keeps_residuals
+        self._before_last, self.reduced = self.reduced, reduced
 
-    def has(self, kind: type[Reduction]) -> bool:
-        return any(isinstance(reduction, kind) for reduction in self._reductions)
+    def without_last(self, point: Point) -> tuple[Stack, Point]:
+        """Return a stack of all these reductions but the last, and the point as one of its."""
+        other = Stack(self.given)
+        *other._reductions, last = self._reductions
+        other.reduced = self._before_last
+        return other, last.undo(point, False)
+
+    def find(self, kind: type[Kind]) -> Kind | None:
+        """Return the first reduction of that kind."""
+        for reduction in self._reductions:
+            if isinstance(reduction, kind):
+                return reduction
+        return None
 
     def update(self, given: ConicProblem) -> bool:
         """Take a new q and b. After a refusal, the stack is of no more use."""
-        reduced: ConicProblem | None = given
+        before = reduced = given
         for reduction in self._reductions:
-            reduced = reduced and reduction.update(reduced)
-        if reduced:
-            self.given, self.reduced = given, reduced
-        return reduced is not None
+            if not (updated := reduction.update(before := reduced)):
+                return False
+            reduced = updated
+        self.given, self._before_last, self.reduced = given, before, reduced
+        return True
 
     def apply(self, point: Point) -> Point:
         for reduction in self._reductions:

@@ -14,8 +14,8 @@ from cvxpy_lagrange.reductions.substitution import needless_rows
 class DropRows(Reduction):
     """Removes rows that hold anyway. Their multipliers are zero."""
 
-    def __init__(self, problem: ConicProblem, rows: Indices, far: float, repeats: bool) -> None:
-        self._given, self._rows, self._search = problem, rows, (far, repeats)
+    def __init__(self, problem: ConicProblem, rows: Indices, repeats: bool) -> None:
+        self._given, self._rows, self._repeats = problem, rows, repeats
         self._kept = others(problem.b.size, rows)
         self._A = problem.A.take(self._kept)
         self._At = self._A.transposed()
@@ -24,7 +24,7 @@ class DropRows(Reduction):
 
     def update(self, p: ConicProblem) -> ConicProblem | None:
         if p.b is not self._given.b:
-            found, _ = needless_rows(p.A, p.b, p.cones.zero, p.cones.flat_rows, *self._search)
+            found, _ = needless_rows(p.A, p.b, p.cones.zero, p.cones.flat_rows, self._repeats)
             if not np.array_equal(found, self._rows):
                 return None
         self._given, units = p, p.units._replace(rows=p.units.rows[self._kept])
@@ -45,11 +45,11 @@ class DropRows(Reduction):
 class KeepRows(Reduction):
     """Changes nothing, but refuses a new b with a row that `DropRows` would have to remove."""
 
-    def __init__(self, far: float) -> None:
-        self._far, self._is_new = far, True
+    def __init__(self) -> None:
+        self._is_new = True
 
     def update(self, p: ConicProblem) -> ConicProblem | None:
         is_new, self._is_new, cones = self._is_new, False, p.cones
-        if is_new or not needless_rows(p.A, p.b, cones.zero, cones.flat_rows, self._far, False)[1]:
+        if is_new or not needless_rows(p.A, p.b, cones.zero, cones.flat_rows, False)[1]:
             return p
         return None

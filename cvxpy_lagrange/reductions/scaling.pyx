@@ -12,6 +12,7 @@ from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.reductions.units cimport Magnitudes, magnitudes
 
 from cvxpy_lagrange.model.problem import ConicProblem, Point, Units
+from cvxpy_lagrange.reductions.boost import Boost, Sides
 from cvxpy_lagrange.reductions.equilibrate import ruiz
 from cvxpy_lagrange.reductions.reduction import Reduction
 from cvxpy_lagrange.reductions.units import LogFit
@@ -27,15 +28,15 @@ cdef double REUSABLE_DRIFT = 100
 cdef double LEAST_TYPICAL = 1e-3
 
 
-cdef product(u, v, double factor=1, double cap=INFINITY):
-    """Return min(factor·u·v, cap), entry by entry."""
+cdef product(u, v, double factor=1):
+    """Return factor·u·v, entry by entry."""
     cdef Py_ssize_t i, n = len(u)
     out = empty(n)
     cdef double* left = doubles(u, n)
     cdef double* right = doubles(v, n)
     cdef double* values = doubles(out, n)
     for i in range(n):
-        values[i] = min(factor * left[i] * right[i], cap)
+        values[i] = factor * left[i] * right[i]
     return out
 
 
@@ -54,30 +55,49 @@ cdef Magnitudes sizes_in(values) except *:
     return magnitudes(len(values), doubles(values, len(values)))
 
 
-cdef double unevenness(problem, tuple scales) except -1:
+cdef double unevenness(b, q) except -1:
     """Return how far the largest entry stands above the typical one, in b times that in q."""
-    cdef Magnitudes b = sizes_in(product(scales[0], problem.b))
-    cdef Magnitudes q = sizes_in(product(scales[1], problem.q))
-    return (b.largest / b.typical if b.typical else 1) * (q.largest / q.typical if q.typical else 1)
+    cdef Magnitudes u = sizes_in(b), v = sizes_in(q)
+    return (u.largest / u.typical if u.typical else 1) * (v.largest / v.typical if v.typical else 1)
 
 
-cdef tuple equilibrating_scales(problem, Deadline deadline):
-    """Return the rows' scales and the columns'."""
-    cdef Matrix P = problem.P, A = problem.A
-    flat, sizes = problem.cones.flat_rows, problem.cones.curved_sizes
-    units = LogFit(P, problem.q, A, problem.b, flat, sizes, deadline)
+cdef tuple fitted_scales(problem, Deadline deadline, sides):
+    """Return the rows' scales, the columns' and P's that undo wild units, or else None."""
+    A, b, q, cones = problem.A, problem.b, problem.q, problem.cones
+    if sides:
+        A, b = sides.rotations.sides_of_matrix(), sides.rotations.sides(b)
+    units = LogFit(problem.P, q, A, b, cones.flat_rows, cones.curved_sizes, deadline, sides)
     rows, columns, cost, spread = units.scales()
     if spread > ORDINARY_SPREAD:
         units.discount_noise()
         rows, columns, cost, spread = units.scales()
-    plain = full(A.rows, 1), full(A.cols, 1)
-    if spread <= ORDINARY_SPREAD or (
-        unevenness(problem, (rows, columns)) > MISLED_FIT * unevenness(problem, plain)
-    ):
-        (rows, columns), cost = plain, 1.0
-    ruiz(P, A, flat, sizes, rows, columns, cost)
-    deadline.check()
-    return rows, columns
+    if spread <= ORDINARY_SPREAD:
+        return None
+    cdef double harm = unevenness(product(rows, b), product(columns, q)) / unevenness(b, q)
+    if sides:  # Cones far from balance show that the units are wild indeed.
+        ratios = rows[sides.first] / rows[sides.second]
+        harm /= max(ratios.max(), 1 / ratios.min()) ** 0.5
+    return None if harm > MISLED_FIT else (rows, columns, cost)
+
+
+def scale(stack, Deadline deadline):
+    """Push the reductions that balance the cones' sides, and then scale the problem."""
+    problem = stack.reduced
+    sides = Sides(problem) if len(problem.cones.curved_sizes) else None
+    sides = sides if sides and sides.first.size else None
+    fitted = fitted_scales(problem, deadline, sides)
+    if fitted and sides:
+        rows = fitted[0]
+        ratios = rows[sides.first] / rows[sides.second]
+        rows[sides.first] = rows[sides.second] = rows[sides.second] * ratios**sides.alpha
+        boost = Boost.of(problem, sides, ratios)
+        if boost:
+            stack.push(boost)
+    stack.push(Scaling(stack.reduced, deadline, fitted or plain_scales(problem)))
+
+
+cdef tuple plain_scales(problem):
+    return full(len(problem.b), 1), full(len(problem.q), 1), 1.0
 
 
 cdef double solution_size(cones, scaled_b, double slope, double curvature) except? -1:
@@ -96,11 +116,17 @@ cdef double solution_size(cones, scaled_b, double slope, double curvature) excep
 
 
 class Scaling(Reduction):
-    """Scales the rows, the columns, the solution and the objective to a size near 1."""
+    """Scales the rows, the columns, the solution and the objective to a size near 1.
 
-    def __init__(self, problem, Deadline deadline):
+    Ruiz's passes begin at the scales in `start`, or else at a fit of the units.
+    """
+
+    def __init__(self, problem, Deadline deadline, start=None):
         cdef Matrix P = problem.P, A = problem.A, At = problem.At
-        rows, columns = equilibrating_scales(problem, deadline)
+        start = start or fitted_scales(problem, deadline, None) or plain_scales(problem)
+        rows, columns, weight = start
+        ruiz(P, A, problem.cones.flat_rows, problem.cones.curved_sizes, rows, columns, weight)
+        deadline.check()
         cdef double curvature = sizes_in(product(product(P.diagonal(), columns), columns)).mean
         cdef double slope = sizes_in(product(columns, problem.q)).largest
         cdef double size = solution_size(problem.cones, product(rows, problem.b), slope, curvature)
@@ -130,13 +156,14 @@ class Scaling(Reduction):
             return None
         cdef double primal = min(max(in_b.typical or 1, LEAST_TYPICAL), 1)
         cdef double dual = min(max(in_q.typical or 1, LEAST_TYPICAL), 1)
-        rows, columns, cost, variables, origin = problem.units
+        rows, columns, cost, variables, origin, _ = problem.units
         units = (
-            product(self._slack, rows, 1, primal),
-            product(self._gradient, columns, 1, dual),
-            min(factor * <double>cost, primal * dual),
+            product(self._slack, rows),
+            product(self._gradient, columns),
+            factor * <double>cost,
             product(self._primal, variables),
             None if origin is None else product(self._primal, origin),
+            (primal, dual),
         )
         P, A, At = self._matrices
         offset, constant = factor * problem.offset, factor * problem.constant

@@ -12,21 +12,17 @@ from cvxpy_lagrange.reductions.reduction import Reduction
 class Shift(Reduction):
     """Substitutes x = origin + z."""
 
-    keeps_residuals = False
-
     def __init__(self, origin: Vector) -> None:
         self._origin = origin
 
     def update(self, p: ConicProblem) -> ConicProblem:
-        origin = self._origin
-        # The objective there joins the constant, which can only tighten the stopping test.
+        origin, earlier = self._origin, p.units.origin
         return replace(
             p,
             q=p.q + p.P @ origin,
             b=p.b - p.A @ origin,
-            units=p.units._replace(origin=origin),
-            offset=0.0,
-            constant=p.constant + p.objective(origin),
+            units=p.units._replace(origin=origin if earlier is None else origin + earlier),
+            offset=p.objective(origin),
         )
 
     def apply(self, point: Point) -> Point:

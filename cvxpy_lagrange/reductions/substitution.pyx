@@ -1,7 +1,7 @@
 # cython: cdivision=True
 """Finding what presolve can remove. The algebra is in rows.py and columns.py."""
 
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -126,8 +126,8 @@ cdef bint same_row(Matrix A, int one, int other) noexcept nogil:
     return True
 
 
-def needless_rows(Matrix A, b, int equalities, int flat_rows, double far, bint repeats):
-    """Return the sorted rows that are far, empty and met, or (if `repeats`) implied by a copy.
+def needless_rows(Matrix A, b, int equalities, int flat_rows, bint repeats):
+    """Return the sorted rows that are infinite, empty and met, or (if `repeats`) implied by a copy.
 
     Also returns whether the solver would be misled by one of them.
     """
@@ -141,9 +141,9 @@ def needless_rows(Matrix A, b, int equalities, int flat_rows, double far, bint r
     cdef bint urgent = False
     for i in range(flat_rows):
         miss = fabs(bound[i]) if i < equalities else -bound[i]
-        if miss <= -far or (A.start[i + 1] == A.start[i] and miss < NOISE):
+        if miss == -INFINITY or (A.start[i + 1] == A.start[i] and miss < NOISE):
             needless[i] = True
-            urgent = urgent or miss <= -far or miss > 0
+            urgent = urgent or miss == -INFINITY or miss > 0
         elif repeats:
             slot = fingerprint(A, i) % <uint64_t>slots
             for _ in range(MOST_PROBES):

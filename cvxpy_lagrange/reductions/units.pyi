@@ -1,6 +1,7 @@
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Indices, Vector
+from cvxpy_lagrange.reductions.boost import Sides
 
 class LogFit:
     def __init__(
@@ -12,6 +13,7 @@ class LogFit:
         flat_rows: int,
         curved_sizes: Indices,
         deadline: Deadline,
+        sides: Sides | None = None,
     ) -> None: ...
     def discount_noise(self) -> None: ...
     def scales(self) -> tuple[Vector, Vector, float, float]: ...

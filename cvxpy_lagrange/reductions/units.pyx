@@ -2,7 +2,8 @@
 """Scales that bring the logarithms of all the data nearest to zero, after Curtis and Reid.
 
 Unlike Ruiz's, they undo any choice of units exactly. The unknowns are the logarithms of the
-columns' scales, the rows' (one for a curved cone), the objective's and the solution's.
+columns' scales, the rows', the objective's and the solution's. A curved cone has one, or one for
+each of its two sides, of which its other rows then take a weighted mean.
 """
 
 from libc.math cimport exp2, fabs
@@ -19,6 +20,9 @@ cdef int FIRST_STEPS = 200
 cdef int LATER_STEPS = 12
 cdef int MOST_ROUNDS = 4
 cdef double STEP_TOLERANCE = 0.1  # binary digits
+# Only b and q balance a cone's sides, and weakly; so the first steps then have a closer tolerance.
+cdef int CLOSER_STEPS = 10
+cdef double CLOSER_TOLERANCE = 0.01
 cdef double WIDEST_POWER = 300
 # b and q only settle what the matrices leave open.
 cdef double VECTOR_WEIGHT = 0.05
@@ -53,14 +57,25 @@ cdef Magnitudes magnitudes(Py_ssize_t n, const double* v) noexcept nogil:
     return Magnitudes(largest, exp2(logs / count) if count else 0, total / max(count, 1))
 
 
-cdef double powers_of_two(Py_ssize_t n, const double* u, const int* node, double* out) noexcept:
+cdef double powers_of_two(Py_ssize_t n, const double* u, double* out) noexcept:
     """Write 2ᵘ, clamped, to `out`; return the ratio of the largest to the smallest."""
     cdef Py_ssize_t i
     cdef double power, low = WIDEST_POWER, high = -WIDEST_POWER
     for i in range(n):
-        power = min(max(u[node[i] if node else i], -WIDEST_POWER), WIDEST_POWER)
+        power = min(max(u[i], -WIDEST_POWER), WIDEST_POWER)
         out[i], low, high = exp2(power), min(low, power), max(high, power)
     return exp2(high - low)
+
+
+cdef struct Row:
+    int node, other  # its scale is share·u[node] + (1 - share)·u[other]
+    double share
+
+
+cdef inline double scale_of(Row row, const double* u) noexcept nogil:
+    if row.share == 1:
+        return u[row.node]
+    return row.share * u[row.node] + (1 - row.share) * u[row.other]
 
 
 cdef class LogFit:
@@ -72,8 +87,8 @@ cdef class LogFit:
     cdef Arena _memory
     cdef Deadline _deadline
     cdef Matrix _A
-    cdef object _vectors
-    cdef int* _node
+    cdef object _vectors, _sides
+    cdef Row* _row
     cdef double* _q
     cdef double* _b
     cdef double* _curvature
@@ -85,7 +100,7 @@ cdef class LogFit:
     cdef double _change
 
     def __init__(
-        self, Matrix P, q, Matrix A, b, int flat_rows, curved_sizes, Deadline deadline
+        self, Matrix P, q, Matrix A, b, int flat_rows, curved_sizes, Deadline deadline, sides=None
     ):
         cdef Py_ssize_t i, k, at = flat_rows, groups = len(curved_sizes)
         cdef int* group_size = ints(curved_sizes, groups)
@@ -94,18 +109,35 @@ cdef class LogFit:
         self._deadline = deadline
         self._q, self._b = doubles(q, A.cols), doubles(b, A.rows)
         self._curvature, self._has_curvature = doubles(self._vectors[2], A.cols), P.nnz > 0
-        self._node, self._size = self._memory.ints(A.rows), A.cols + flat_rows + groups + 2
+        self._row, self._sides = <Row*>self._memory.take(A.rows, sizeof(Row)), sides
+        self._size = A.cols + flat_rows + groups + (len(sides.first) if sides else 0) + 2
         self._weight = <float*>self._memory.take(A.nnz + 2 * <Py_ssize_t>self._size + A.rows, 4)
         self._u = self._memory.doubles(6 * <Py_ssize_t>self._size)
         self._diagonal, self._first_fit = self._u + self._size, True
         for i in range(flat_rows):
-            self._node[i] = A.cols + i
+            self._row[i] = Row(A.cols + i, 0, 1)
         for k in range(groups):
             for i in range(at, at + group_size[k]):
-                self._node[i] = A.cols + flat_rows + k
+                self._row[i] = Row(A.cols + flat_rows + k, 0, 1)
             at += group_size[k]
+        if sides:
+            self._split_cones(A.cols + flat_rows + groups)
         with nogil:
             self._fit(FIRST_STEPS)
+
+    cdef int _split_cones(self, int other) except -1:
+        """Give the second side of each cone an unknown of its own, numbered from `other` on."""
+        cdef int i, k, node, count = len(self._sides.first)
+        cdef int* first = ints(self._sides.first, count)
+        cdef int* second = ints(self._sides.second, count)
+        cdef double* alpha = doubles(self._sides.alpha, count)
+        for k in range(count):
+            i, node = first[k], self._row[first[k]].node
+            while i < self._A.rows and self._row[i].node == node:
+                self._row[i] = Row(node, other + k, 0 if i == second[k] else alpha[k])
+                i += 1
+            self._row[first[k]].share = 1
+        return 0
 
     cdef inline double _term(
         self, Pass kind, Py_ssize_t number, double datum, double scale, double trust
@@ -120,26 +152,32 @@ cdef class LogFit:
         return self._weight[number] * scale
 
     cdef inline void _sweep(self, Pass kind, const double* u, double* out) noexcept nogil:
-        cdef Py_ssize_t i, j, p, node, cost = self._size - 2, extent = self._size - 1
+        cdef Py_ssize_t i, j, p, cost = self._size - 2, extent = self._size - 1
         cdef Py_ssize_t m = self._A.rows, n = self._A.cols, other = self._A.nnz
-        cdef double term, total, mass
+        cdef double term, total, mass, own
+        cdef Row row
         cdef double* diagonal = self._diagonal
         clear(self._size, out)
         for i in range(m):
-            total, mass, node = 0, 0, self._node[i]
+            total, mass, row = 0, 0, self._row[i]
+            own = scale_of(row, u)
             for p in range(self._A.start[i], self._A.start[i + 1]):
                 j = self._A.index[p]
-                term = self._term(kind, p, self._A.value[p], u[node] + u[j], 1)
+                term = self._term(kind, p, self._A.value[p], own + u[j], 1)
                 out[j], total = out[j] + term, total + term
                 if kind == WEIGH:
                     diagonal[j], mass = diagonal[j] + self._weight[p], mass + self._weight[p]
             if self._b[i] != 0:
-                term = self._term(kind, other + i, self._b[i], u[node] + u[extent], VECTOR_WEIGHT)
+                term = self._term(kind, other + i, self._b[i], own + u[extent], VECTOR_WEIGHT)
                 out[extent], total = out[extent] + term, total + term
-            out[node] += total
+            out[row.node] += row.share * total
             if kind == WEIGH:
-                diagonal[node] += mass + self._weight[other + i]
+                mass += self._weight[other + i]
+                diagonal[row.node] += row.share * mass
                 diagonal[extent] += self._weight[other + i]
+            if row.share < 1:
+                out[row.other] += (1 - row.share) * total
+                diagonal[row.other] += (1 - row.share) * mass
         for j in range(n):
             p, total, term = other + m + 2 * j, 0, 0
             if self._q[j] != 0:
@@ -161,19 +199,21 @@ cdef class LogFit:
         cdef double* direction = self._u + 3 * size
         cdef double* product = self._u + 4 * size
         cdef double* scaled = self._u + 5 * size
-        cdef double energy, length, previous = 1
+        cdef double energy, length, tolerance, previous = 1
+        cdef int step, closer_steps = CLOSER_STEPS * (self._first_fit and self._sides is not None)
         self._change = 1
         clear(size, self._diagonal)
         clear(size, direction)
         self._sweep(WEIGH, self._u, residual)
         self._first_fit = False
-        for _ in range(most_steps):
+        for step in range(most_steps):
+            tolerance = CLOSER_TOLERANCE if step < closer_steps else STEP_TOLERANCE
             self._deadline.spend(ENTRY_WORK * self._A.nnz + UNKNOWN_WORK * size)
             length = 0
             for i in range(size):
                 scaled[i] = residual[i] / self._diagonal[i] if self._diagonal[i] > 0 else 0
                 length = max(length, fabs(scaled[i]))
-            if not length > STEP_TOLERANCE:
+            if not length > tolerance:
                 break
             energy = dot(size, scaled, residual)
             mix(size, 1, scaled, energy / previous, direction, direction)
@@ -183,7 +223,7 @@ cdef class LogFit:
                 break
             axpy(size, -length, direction, self._u)
             axpy(size, -length, product, residual)
-            if length * peak(size, direction) < STEP_TOLERANCE:
+            if length * peak(size, direction) < tolerance:
                 break
         return 0
 
@@ -195,14 +235,18 @@ cdef class LogFit:
                     break
 
     def scales(self):
-        """Return the row and column scales, P's factor, and how far they are from uniform."""
+        """Return the rows' scales, the columns', P's factor, and how far they are from uniform."""
         cdef double* u = self._u
         cdef double factor, power = u[self._size - 2] - u[self._size - 1]
-        rows, columns = empty(self._A.rows), empty(self._A.cols)
-        powers_of_two(1, &power, NULL, &factor)
+        cdef Py_ssize_t i, m = self._A.rows
+        rows, columns = empty(m), empty(self._A.cols)
+        cdef double* by_row = doubles(rows, m)
+        for i in range(m):
+            by_row[i] = scale_of(self._row[i], u)
+        powers_of_two(1, &power, &factor)
         spread = max(
-            powers_of_two(len(rows), u, self._node, doubles(rows, len(rows))),
-            powers_of_two(len(columns), u, NULL, doubles(columns, len(columns))),
+            powers_of_two(m, by_row, by_row),
+            powers_of_two(len(columns), u, doubles(columns, len(columns))),
         )
         if self._has_curvature and self._A.nnz:
             # P's size beside A's, were the rows scaled by one number and the columns not at all.

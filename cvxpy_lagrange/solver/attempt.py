@@ -7,30 +7,34 @@ from dataclasses import dataclass, field, replace
 from time import perf_counter
 from typing import Any
 
-import numpy as np
-
 from cvxpy_lagrange.linalg.analysis import Analyses
-from cvxpy_lagrange.linalg.arrays import extremes, magnitude
+from cvxpy_lagrange.linalg.arrays import magnitude
 from cvxpy_lagrange.linalg.deadline import Deadline
-from cvxpy_lagrange.linalg.types import Vector
-from cvxpy_lagrange.model.outcome import OUT_OF_TIME_IN_SET_UP, Ending, Outcome, status_at_limit
+from cvxpy_lagrange.model.outcome import (
+    INACCURATE,
+    OUT_OF_TIME_IN_SET_UP,
+    Ending,
+    Outcome,
+    status_at_limit,
+)
 from cvxpy_lagrange.model.problem import ConicProblem, Point
 from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.newton.analysis import KKTAnalysis
-from cvxpy_lagrange.reductions.boost import Boost
 from cvxpy_lagrange.reductions.faces import evident_faces
 from cvxpy_lagrange.reductions.facial import Facial
-from cvxpy_lagrange.reductions.presolve import FAR
+from cvxpy_lagrange.reductions.noise import without_noise
 from cvxpy_lagrange.solver.auxiliary import feasibility_problem, least_slack_problem, ray_problem
 from cvxpy_lagrange.solver.conic_reader import ConicReader
 from cvxpy_lagrange.solver.criteria import ConicCriteria
 from cvxpy_lagrange.solver.first_order import BATCH, FirstOrder
+from cvxpy_lagrange.solver.retries import FarRowCrossed
 from cvxpy_lagrange.solver.stages import InteriorPoint, Polish, WarmStart
-from cvxpy_lagrange.solver.strategy import Note, Strategy
+from cvxpy_lagrange.solver.strategy import TYPICAL_STEPS, Note, Strategy
 from cvxpy_lagrange.solver.validation import require_convex
 from cvxpy_lagrange.solver.workspace import Frame, Workspace
+from cvxpy_lagrange.termination.certificates import is_contradiction
 from cvxpy_lagrange.termination.diagnosis import HUGE, diagnosis
-from cvxpy_lagrange.termination.residuals import LARGEST_EXTENT, Residuals
+from cvxpy_lagrange.termination.residuals import Residuals
 
 # A candidate for a ray must pass the certificates' test, which is far tighter than the default.
 RAY_TOLERANCE = 1e-12
@@ -39,8 +43,8 @@ RAY_TOLERANCE = 1e-12
 FEASIBILITY_SHARE = 1e-4
 # In the user's units. A weakly infeasible problem passes only with slacks beyond this.
 LARGE_SLACK = 100.0
-# A ray crosses a dropped bound if it moves towards it by this share of the row's terms.
-CROSSING = 1e-9
+# On the scaled problem, an x of this size is far beyond what the data suggests.
+GROWN = 1e3
 # The work of a check: its Python, and for each product with the data and each row or column.
 CHECK_OVERHEAD, PRODUCTS_PER_CHECK, WORK_PER_ROW = 2e4, 2, 8
 PLAIN = Frame()
@@ -53,6 +57,7 @@ class Shared:
     deadline: Deadline
     analyses: Analyses
     log: Note | None
+    reach: float = 0.0  # no row within this distance is set aside
     setup_times: list[float] = field(default_factory=list)
 
 
@@ -69,7 +74,7 @@ class Attempt:
     ) -> None:
         self.given, self.settings, self._shared = given, settings, shared
         self._frame, self.is_auxiliary = frame, is_auxiliary
-        self.used_newton = self.is_first = False
+        self.used_newton = False
         self.resume(None, None)
 
     def resume(self, start: Point | None, kept: tuple[Workspace, Strategy] | None) -> None:
@@ -95,6 +100,7 @@ class Attempt:
                     shared.deadline,
                     shared.analyses,
                     may_fix,
+                    shared.reach,
                 )
                 kept = made, Strategy()
         finally:
@@ -118,7 +124,8 @@ class Attempt:
     # The stages.
 
     def warm_start(self) -> WarmStart:
-        return WarmStart(self.criteria, self.start, project=not self._is_reused)
+        system = self.kkt.factored_system() if self.kkt else None
+        return WarmStart(self.criteria, self.start, not self._is_reused, system)
 
     def first_order(self, start: Point, anderson: bool) -> FirstOrder:
         form = self.workspace.form
@@ -150,18 +157,31 @@ class Attempt:
             self.note(f"Newton's system: {kkt.form}")
         return stage
 
-    def feasibility_check(self) -> WarmStart | None:
-        """Offer the best x with its own slacks and y = 0, if there is no objective.
+    def last_check(self) -> WarmStart | None:
+        """Offer the best point once more, if there is a reason why it might pass after all.
 
-        Large slacks are not offered, since weak infeasibility makes them nearly feasible too.
+        With no objective, rounding can spoil s and y when x is already right; so x gets its own
+        slacks and y = 0, unless they are large, as weak infeasibility makes them. With one, the
+        curved cones' slacks now count in the objective's scale.
         """
         best, problem = self.criteria.best, self.reduced
-        if problem.has_objective or not best:
+        if not best:
             return None
-        if magnitude(self.criteria.as_given(best).s[self.given.cones.flat_rows :]) > LARGE_SLACK:
+        work = self._work_of_newton()
+        if problem.has_objective:
+            if self.criteria.counts_cones or not problem.cones.curved_sizes.size:
+                return None
+            self.criteria.counts_cones = True
+            return WarmStart(self.criteria, best, False, work=work)
+        if self.has_large_slacks(self.workspace.stack.undo(best)):
             return None
         point = problem.origin()._replace(x=best.x, s=problem.b - problem.A @ best.x)
-        return WarmStart(self.criteria, point, True)
+        return WarmStart(self.criteria, point, True, work=work)
+
+    def correction(self, refused: Residuals, work: float) -> WarmStart | None:
+        """Offer Newton's correction of a point, if that costs no more than the `work` so far."""
+        point = self.criteria.acceptance.corrected(refused, work)
+        return WarmStart(self.criteria, point, True, work=work) if point else None
 
     def polish(self, start: Residuals, sharp: bool = False) -> Polish:
         return Polish(self.criteria, self._newtons_system(), start, sharp)
@@ -174,8 +194,24 @@ class Attempt:
 
     # The attempts that may follow this one.
 
-    def from_cold(self, far: float = FAR) -> Attempt:
-        return Attempt(self.given, self.settings, self._shared, Frame(far))
+    def from_cold(self, reach: float = 0.0) -> Attempt:
+        """Return this attempt afresh. From now on, no row within `reach` is set aside."""
+        self._shared.reach = max(self._shared.reach, reach)
+        return Attempt(self.given, self.settings, self._shared)
+
+    def without_noise(self, outcome: Outcome, everywhere: bool) -> Attempt | None:
+        """Return this attempt without rounding noise in b and q, if that may change the outcome.
+
+        Unless it is sought `everywhere`, it is sought in the outcome's certificate.
+        """
+        proof = None if everywhere or outcome.ending is Ending.STALLED else outcome.point
+        if not (cleaned := without_noise(self.given, self.settings.eps_abs, proof)):
+            return None
+        if outcome.ending is Ending.INFEASIBLE and is_contradiction(cleaned, outcome.point.y):
+            return None
+        if outcome.ending is Ending.RAY and cleaned.q is self.given.q:
+            return None
+        return Attempt(cleaned, self.settings, self._shared)
 
     def with_other_faces(self, may_drop: bool) -> Attempt | None:
         """Return this attempt with the faces of small PSD blocks too, or else with none at all.
@@ -184,39 +220,25 @@ class Attempt:
         """
         if not (self.given.cones.psd and self.settings.presolve and self.settings.facial):
             return None
-        if not self.workspace.stack.has(Facial):
-            return self._reframed(every_face=True) if evident_faces(self.given, 0) else None
+        if not self.workspace.stack.find(Facial):
+            return self._reframed(Frame(every_face=True)) if evident_faces(self.given, 0) else None
         whole = Attempt(self.given, replace(self.settings, facial=False), self._shared)
         return whole if may_drop else None
 
-    def balanced_at(self, s: Vector) -> Attempt | None:
-        """Return this attempt with its rotated cones balanced at s; None if they are already."""
-        boost = Boost.balancing(self.given, s)
-        return self._reframed(boost=boost) if boost else None
+    def centred(self) -> Attempt | None:
+        """Return this attempt as seen from its best point; None if that changes nothing."""
+        stack = self.criteria.best and self.workspace.centred_on(self.criteria.best)
+        return self._reframed(Frame(centred=stack)) if stack else None
 
-    def asks_for_balance(self) -> bool:
-        """Whether this is a solve's first attempt, and its best point has cones to balance."""
-        if not (self.is_first and self.given.cones.soc and self.criteria.best):
-            return False
-        return self.balanced_at(self.workspace.stack.undo(self.criteria.best).s) is not None
-
-    def centred_at(self, x: Vector) -> Attempt | None:
-        """Return this attempt with the origin moved near x; None if it is there already."""
-        origin = self._frame.origin
-        if not LARGEST_EXTENT < magnitude(x if origin is None else x - origin) < math.inf:
-            return None
-        return self._reframed(origin=LARGEST_EXTENT * np.trunc(x / LARGEST_EXTENT))
-
-    def _reframed(self, **changes: Any) -> Attempt:
-        frame = self._frame._replace(**changes)
+    def _reframed(self, frame: Frame) -> Attempt:
         return Attempt(self.given, self.settings, self._shared, frame, self.is_auxiliary)
 
     def for_feasibility(self) -> Attempt:
-        return self._auxiliary(feasibility_problem(self.given), PLAIN)
+        return self._auxiliary(feasibility_problem(self.given))
 
     def for_least_slack(self) -> Attempt:
-        problem = least_slack_problem(self.given, self.workspace.given_cone)
-        return self._auxiliary(problem, self._frame._replace(far=FAR))
+        problem = least_slack_problem(self.reduced, self.workspace.cone)
+        return self._auxiliary(problem)
 
     def for_ray(self, last: Outcome | None = None) -> Attempt:
         """Return an attempt whose solution is a candidate for `outcome_of_ray`.
@@ -226,21 +248,22 @@ class Attempt:
         """
         p, best = self.reduced, self.criteria.best or self.reduced.origin()
         problem = ray_problem(p, -last.point.x if last else p.q + p.P @ best.x)
-        return self._auxiliary(problem, PLAIN, eps_abs=RAY_TOLERANCE, eps_rel=RAY_TOLERANCE)
+        return self._auxiliary(problem, eps_abs=RAY_TOLERANCE, eps_rel=RAY_TOLERANCE)
 
-    def _auxiliary(self, problem: ConicProblem, frame: Frame, **changes: Any) -> Attempt:
+    def _auxiliary(self, problem: ConicProblem, **changes: Any) -> Attempt:
         method = self.settings.method.without_curvature()
         settings = replace(
             self.settings, method=method, gap_abs=None, gap_rel=None, facial=False, **changes
         )
-        return Attempt(problem, settings, self._shared, frame, is_auxiliary=True)
+        return Attempt(problem, settings, self._shared, is_auxiliary=True)
 
     # The outcome, and what it shows.
 
     def outcome(self, ending: Ending) -> Outcome:
         """Return the best point or the certificate in the user's units, with its status."""
         criteria, reason = self.criteria, ending.value
-        best = criteria.best or self.reduced.origin()
+        if ending is Ending.FAR_ROW:
+            raise FarRowCrossed(criteria.reach)
         if ending is not Ending.TIME:
             in_doubt = criteria.saw_bad_pivot or self.workspace.form.convexifying > 0
             in_doubt = in_doubt or ending is Ending.STALLED or criteria.best_curvature < 0
@@ -249,37 +272,57 @@ class Attempt:
             assert criteria.certificate
             status = "infeasible" if ending is Ending.INFEASIBLE else "unbounded"
             return Outcome(ending, status, reason, criteria.certificate)
-        if ending is Ending.STALLED and criteria.unconfirmed:
-            ending, reason = criteria.unconfirmed, criteria.unconfirmed.value
-        statuses = {Ending.OPTIMAL: "optimal", Ending.DIVERGING: "user_limit"}
-        status = statuses.get(ending) or status_at_limit(criteria.best_error)
+        if ending in (Ending.OPTIMAL, Ending.DIVERGING):
+            own = criteria.acceptance.answer
+            assert own
+            status = "optimal" if ending is Ending.OPTIMAL else "user_limit"
+            return Outcome(ending, status, reason, own.point(), *own.figures())
+        return self._undecided(ending)
+
+    def _undecided(self, ending: Ending) -> Outcome:
+        criteria, reason = self.criteria, ending.value
+        best = criteria.best or self.reduced.origin()
+        own, error = criteria.acceptance.as_given(best), criteria.best_error
+        if criteria.refusal and not criteria.best_is_tested:  # Its residuals say nothing, then.
+            error = math.inf
         if ending is Ending.STALLED:
             measured = criteria.measure(best)
-            reason += " " + diagnosis(measured, criteria.last_interior or measured)
-        own = criteria.answer or criteria.as_given(best)
-        return Outcome(ending, status, reason, own.point(), *own.figures())
+            # A point that grows without end may be on its way to a far row.
+            if criteria.crosses(own.x, is_ray=measured.sizes()[0] > GROWN):
+                raise FarRowCrossed(criteria.reach)
+            if error <= INACCURATE and not criteria.best_is_tested:
+                error = criteria.acceptance.error_of(measured, self._work_of_newton())
+            cause = criteria.refusal and criteria.refusal.value
+            reason += " " + (cause or diagnosis(measured, criteria.last_interior or measured))
+        elif criteria.crosses(own.x):
+            error = math.inf
+        return Outcome(ending, status_at_limit(error), reason, own.point(), *own.figures())
+
+    def _work_of_newton(self) -> float:
+        return TYPICAL_STEPS * self.workspace.analysis.step_work
 
     def outcome_without_set_up(self) -> Outcome:
         point = self._given_start or self.given.origin()
         value = self.given.objective(point.x)
         return Outcome(Ending.TIME, "user_limit", OUT_OF_TIME_IN_SET_UP, point, value)
 
+    def is_answered_by(self, outcome: Outcome, cleaned: Attempt) -> bool:
+        """Whether the `cleaned` problem was decided, and the noise would not move its objective."""
+        (x, _, y), given, settings = outcome.point, self.given, self.settings
+        if outcome.ending is not Ending.OPTIMAL:
+            return outcome.ending in (Ending.INFEASIBLE, Ending.RAY)
+        is_noise = given.b != cleaned.given.b
+        change = abs(y[is_noise] @ given.b[is_noise]) + abs(x @ (given.q - cleaned.given.q))
+        return bool(change <= settings.eps_abs + settings.eps_rel * abs(outcome.objective))
+
     def outcome_of_ray(self, candidate: Outcome) -> Outcome | None:
-        return self.outcome(Ending.RAY) if self.criteria.proves_ray(candidate.point.x) else None
+        ending = self.criteria.ending_of_ray(candidate.point.x)
+        return self.outcome(ending) if ending else None
 
     def found_feasible_point(self) -> bool:
         best = self.criteria.measure(self.criteria.best or self.reduced.origin())
         return best.primal_error <= 1 and best.sizes()[0] < HUGE
 
-    def has_large_slacks(self, outcome: Outcome) -> bool:
+    def has_large_slacks(self, point: Point) -> bool:
         """Whether a curved cone's part of s is large, which no shift of the origin changes."""
-        return magnitude(outcome.point.s[self.given.cones.flat_rows :]) > LARGE_SLACK
-
-    def crosses_far_bound(self, outcome: Outcome) -> bool:
-        """Whether an optimum or a ray violates a finite bound that was taken for infinite."""
-        A, x, cones = self.given.A, outcome.point.x, self.given.cones
-        b = self.given.b[rows := slice(cones.zero, cones.flat_rows)]
-        if outcome.ending not in (Ending.OPTIMAL, Ending.RAY) or extremes(b)[1] < FAR:
-            return False
-        allowed = b if outcome.ending is Ending.OPTIMAL else CROSSING * A.terms(x)[rows]
-        return bool(((b >= FAR) & (b < math.inf) & ((A @ x)[rows] > allowed)).any())
+        return magnitude(point.s[self.given.cones.flat_rows :]) > LARGE_SLACK

@@ -67,7 +67,7 @@ class InteriorPointProgress:
     """
 
     def __init__(self, homogeneous: bool, is_hasty: bool = False) -> None:
-        self._is_hasty, self.crawls = is_hasty, False
+        self._is_hasty, self.crawls, self._was_refused = is_hasty, False, False
         self._findings: list[Finding] = []
         self._homogeneous, self._idle_steps, self._diverging_steps = homogeneous, 0, 0
         self._lengths: list[float] = []
@@ -77,14 +77,14 @@ class InteriorPointProgress:
         """Take a step's finding and length, and say whether another step is worthwhile."""
         lengths = self._lengths
         lengths.append(length)
-        if finding.withdrawn:
-            self._records = {}
+        if finding.is_refused and not self._was_refused:  # The error is now a computed one.
+            self._records, self._was_refused = {}, True
         self._diverging_steps += finding.y_diverges
         if self._diverging_steps == DIVERGING_STEPS and not self._homogeneous:
             return False
-        if finding.error > 1 and self._is_hasty and self._should_yield(finding):
+        if self._is_hasty and self._should_yield(finding):
             return False
-        if finding.error > 1 and (self._is_idle(finding) or self._has_short_steps()):
+        if self._is_idle(finding) or self._has_short_steps():
             return False
         return len(lengths) < MOST_STEPS
 

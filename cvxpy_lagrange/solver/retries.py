@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Container
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -14,8 +13,8 @@ if TYPE_CHECKING:
     from cvxpy_lagrange.solver.attempt import Attempt
     from cvxpy_lagrange.solver.loop import Course
 
-UNDECIDED = Ending.STALLED, Ending.OFF_CENTRE, Ending.ILL_CONDITIONED
 PROOFS = Ending.INFEASIBLE, Ending.RAY
+NO_SOLUTION = *PROOFS, Ending.STALLED
 # Each move of the origin gains about as many digits as the tolerance has.
 MOST_SHIFTS = 2
 # A short candidate for a ray has few right digits, and gains the rest from a second projection.
@@ -23,37 +22,66 @@ RAY_PROJECTIONS = 2
 WORTH_RESUMING = Ending.OPTIMAL, Ending.ITERATIONS, Ending.TIME, Ending.CALLBACK
 
 
+class FarRowCrossed(Exception):
+    """A row that an attempt set aside matters. The argument is a reach that takes it in."""
+
+
 def course(attempt: Attempt) -> Course[tuple[Outcome, Attempt | None]]:
     """Return the outcome, and the attempt that a re-solve should resume, if there is one."""
-    attempt.is_first = True
+    outcome, last = yield from _with_rows_that_matter(attempt)
+    if outcome.ending in NO_SOLUTION:
+        outcome, last = yield from _without_noise(outcome, attempt)
+    is_sound = math.isfinite(outcome.objective + outcome.gap)
+    return outcome, last if outcome.ending in WORTH_RESUMING and is_sound else None
+
+
+def _without_noise(outcome: Outcome, attempt: Attempt) -> Course[tuple[Outcome, Attempt | None]]:
+    """Solve again without the rounding noise in the constants, if that may be all that is wrong.
+
+    The first try removes what a certificate rests on, and the second anything like noise.
+    """
+    cleaned, last = attempt, None
+    for everywhere in (False, True):
+        if not (other := cleaned.without_noise(outcome, everywhere)):
+            break
+        attempt.note("solving again without the rounding noise in the constants")
+        found, resumable = yield from _with_rows_that_matter(cleaned := other)
+        is_safe = outcome.ending in PROOFS and not everywhere
+        if is_safe or attempt.is_answered_by(found, cleaned):
+            outcome, last = found, resumable
+        if outcome.ending not in NO_SOLUTION:
+            break
+    return outcome, last
+
+
+def _with_rows_that_matter(attempt: Attempt) -> Course[tuple[Outcome, Attempt | None]]:
+    """Decide the problem, and start again whenever a row that was set aside is crossed."""
+    while True:
+        try:
+            return (yield from _decide(attempt))
+        except FarRowCrossed as crossed:
+            attempt.note("a far row matters; solving with it")
+            attempt = attempt.from_cold(*crossed.args)
+
+
+def _decide(attempt: Attempt) -> Course[tuple[Outcome, Attempt | None]]:
+    """Make the attempt, and then those that may settle what it leaves open."""
     outcome = yield from _make(attempt)
-    if outcome.ending is Ending.UNBALANCED:
-        outcome, attempt = yield from _rebalanced(outcome, attempt, WORTH_RESUMING)
-    if outcome.ending is Ending.UNBALANCED:
-        attempt.note("that led nowhere; starting afresh")
-        outcome = yield from _make(attempt := attempt.from_cold())
-    if attempt.is_warm and outcome.ending in (*UNDECIDED, Ending.DIVERGING):
+    if attempt.is_warm and outcome.ending in (Ending.STALLED, Ending.DIVERGING):
         attempt.note("the warm start led nowhere; starting afresh")
         outcome = yield from _make(attempt := attempt.from_cold())
-    if outcome.ending in (*UNDECIDED, Ending.RAY):
+    if outcome.ending in (Ending.STALLED, Ending.RAY):
         outcome, attempt = yield from _on_other_faces(outcome, attempt)
-    if outcome.ending in UNDECIDED:
-        outcome, attempt = yield from _rebalanced(outcome, attempt, [Ending.OPTIMAL])
-        outcome, attempt = yield from _recentred(outcome, attempt)
+    outcome, attempt = yield from _recentred(outcome, attempt)
     if outcome.ending is Ending.DIVERGING and (yield from _is_feasible(attempt)):
         outcome = outcome._replace(
             ending=Ending.OPTIMAL, status="optimal", reason=Ending.OPTIMAL.value
         )
-    if outcome.ending in UNDECIDED:
+    if outcome.ending is Ending.STALLED:
         outcome = (yield from _certificate_after_stall(attempt)) or outcome
-    if attempt.crosses_far_bound(outcome):
-        attempt.note("a bound that was taken for infinite matters; solving with it")
-        outcome = yield from _make(attempt.from_cold(far=math.inf))
-    elif outcome.ending in WORTH_RESUMING and math.isfinite(outcome.objective + outcome.gap):
-        return outcome, attempt
     if outcome.ending is Ending.RAY:
-        outcome = yield from _with_feasible_point(attempt, outcome)
-    return outcome, None
+        return (yield from _with_feasible_point(attempt, outcome)), None
+    return outcome, attempt
 
 
 def _make(attempt: Attempt) -> Course[Outcome]:
@@ -66,17 +94,6 @@ def _make(attempt: Attempt) -> Course[Outcome]:
         return attempt.outcome((yield from attempt.strategy.course(attempt)))
     except OutOfTime:
         return attempt.outcome(Ending.TIME)
-
-
-def _rebalanced(
-    outcome: Outcome, attempt: Attempt, accepted: Container[Ending]
-) -> Course[tuple[Outcome, Attempt]]:
-    """Solve again with the rotated cones balanced at the best point, if that ends so."""
-    if balanced := attempt.balanced_at(outcome.point.s):
-        attempt.note("balancing the rotated cones at the best point")
-        if (found := (yield from _make(balanced))).ending in accepted:
-            return found, balanced
-    return outcome, attempt
 
 
 def _on_other_faces(outcome: Outcome, attempt: Attempt) -> Course[tuple[Outcome, Attempt]]:
@@ -94,15 +111,15 @@ def _on_other_faces(outcome: Outcome, attempt: Attempt) -> Course[tuple[Outcome,
 
 
 def _recentred(outcome: Outcome, attempt: Attempt) -> Course[tuple[Outcome, Attempt]]:
-    """Solve an undecided problem again with the origin near its best point, if that is far."""
+    """Solve a stalled problem again as seen from its best point, if that is any different."""
     last = outcome
     for _ in range(MOST_SHIFTS):
-        if not (last.ending in UNDECIDED and (moved := attempt.centred_at(last.point.x))):
+        if not (last.ending is Ending.STALLED and (moved := attempt.centred())):
             break
-        attempt.note("moving the origin near the best point")
+        attempt.note("centring the problem on the best point")
         last = yield from _make(attempt := moved)
         # Seen from a point that weak infeasibility has driven far away, nothing seems to grow.
-        is_suspect = last.status.startswith("optimal") and attempt.has_large_slacks(last)
+        is_suspect = last.status.startswith("optimal") and attempt.has_large_slacks(last.point)
         if is_suspect and not (yield from _is_feasible(attempt)):
             break
         if last.status != "user_limit" or outcome.status == "user_limit":

@@ -1,17 +1,24 @@
 from cvxpy_lagrange.model.problem import Point
 from cvxpy_lagrange.newton.analysis import KKTAnalysis
+from cvxpy_lagrange.newton.system import KKTSystem
 from cvxpy_lagrange.solver.criteria import ConicCriteria
 from cvxpy_lagrange.solver.loop import Stage
-from cvxpy_lagrange.termination.growth import Step
 from cvxpy_lagrange.termination.residuals import Residuals
 
 class WarmStart(Stage):
-    def __init__(self, criteria: ConicCriteria, start: Point, project: bool) -> None: ...
+    def __init__(
+        self,
+        criteria: ConicCriteria,
+        start: Point,
+        project: bool,
+        system: KKTSystem | None = None,
+        work: float = 0.0,
+    ) -> None: ...
+    def spent(self) -> float: ...
 
 class InteriorPoint(Stage):
-    step: Step
     homogeneous: bool
-    lacks_precision: bool
+    length: float
     def __init__(
         self,
         criteria: ConicCriteria,

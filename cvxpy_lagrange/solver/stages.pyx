@@ -4,7 +4,6 @@
 from libc.math cimport sqrt
 
 from cvxpy_lagrange.solver.loop cimport Stage
-from cvxpy_lagrange.termination.growth cimport Step
 from cvxpy_lagrange.termination.residuals cimport Residuals
 
 from cvxpy_lagrange.newton.primal_dual import PrimalDual
@@ -14,12 +13,8 @@ from cvxpy_lagrange.newton.smoothed import SmoothedNewton
 cdef double SOLVE_SHARE = 0.1
 # or more by this share of the gap's error, up to a cap, while that is still large.
 cdef double ROUGH_SHARE = 0.01, ROUGHEST = 1e3
-# An ill-conditioned problem's solves are this much more exact still.
+# Once a point has been refused, solves are this much more exact still.
 cdef double EXACT_SHARE = 1e-7
-# If the dual residual keeps this share of its size although σ has fallen this far, rounding may
-# hide from the factor a direction in which the objective still falls.
-cdef double STUCK_SHARE = 0.5, SMALL_PROXIMAL = 1e-12
-cdef double ABOVE_ROUNDING = 1e-13  # as a share of y
 # A Schur complement has run out of digits if a solve that missed its bound by this factor left
 # this share of the error.
 cdef double HARMFUL_MISS = 3, IDLE_SHARE = 0.7
@@ -42,13 +37,19 @@ cdef bint takes_step(method, Residuals iterate, double share) except -1:
 
 
 cdef class WarmStart(Stage):
-    """Takes no step, and offers the last answer. `project` moves it into rescaled cones."""
+    """Takes no step, and offers the last answer. `project` moves it into rescaled cones.
 
-    cdef object _start, _project
+    `system` is Newton's, if it is still factored near that answer. `work` is what led to it.
+    """
 
-    def __init__(self, criteria, start, project):
-        self.criteria, self.iterate = criteria, criteria.new_iterate()
-        self._start, self._project = start, project
+    cdef object _start, _project, _work
+
+    def __init__(self, criteria, start, project, system=None, work=0.0):
+        self.criteria, self.iterate, self.system = criteria, criteria.new_iterate(), system
+        self._start, self._project, self._work = start, project, work
+
+    def spent(self):
+        return self._work
 
     cpdef advance(self, most_steps):
         x, s, y = self._start
@@ -58,11 +59,12 @@ cdef class WarmStart(Stage):
 cdef class InteriorPoint(Stage):
     """Predictor-corrector steps from a smoothed `start`, or else from the cones' centre.
 
-    A `deep` centre is a large one. `precise` takes the more accurate factor, which
-    `lacks_precision` says may be needed. With PSD cones the stage turns to it by itself.
+    A `deep` centre is a large one. `precise` takes the more accurate factor, to which the stage
+    turns by itself if there are PSD cones. `length` is that of the last step.
     """
 
-    cdef readonly bint homogeneous, lacks_precision
+    cdef readonly bint homogeneous
+    cdef readonly double length
     cdef bint _precise, _paces
     cdef double _last_error
     cdef object _method, _kkt
@@ -80,8 +82,8 @@ cdef class InteriorPoint(Stage):
         self._method = PrimalDual(
             system, iterate, homogeneous, kkt.polyhedral, precise, corrector_share
         )
-        self.step, self.steps, self.is_newton = Step(), 1, True
-        self.step.system, self._kkt = system, kkt
+        self.steps, self.is_newton, self.is_interior = 1, True, True
+        self.system, self._kkt = system, kkt
         self._paces = bool(kkt.form) and not deep
         self._method.has_fallback = bool(kkt.form) and kkt.affords_precision()
 
@@ -95,25 +97,17 @@ cdef class InteriorPoint(Stage):
         if method.has_fallback:
             if not is_idle and takes_step(method, self.iterate, share):
                 return True
-            self.step.system, method.has_fallback = self._kkt.precise_system(), False
-            method.use(self.step.system, True)
+            self.system, method.has_fallback = self._kkt.precise_system(), False
+            method.use(self.system, True)
         return takes_step(method, self.iterate, share)
 
     cpdef advance(self, most_steps):
         cdef Residuals iterate = self.iterate
-        cdef Step step = self.step
         cdef double share = SOLVE_SHARE * min(max(ROUGH_SHARE * iterate.gap_error, 1), ROUGHEST)
-        if self._precise or self.criteria.saw_ill_conditioning:
+        if self._precise or self.criteria.refusal:
             share *= EXACT_SHARE
-        step.x_size, step.y_size = iterate.sizes()
-        step.primal_residual, step.dual_residual = iterate.norms()
         self.failed, method = not self._takes_step(share), self._method
-        step.number += 1
-        step.length, step.repaired_pivots = method.length, method.repaired
-        step.had_primal_room = method.primal_room >= 1 and not self.homogeneous
-        self.lacks_precision = method.sigma < SMALL_PROXIMAL and iterate.norms()[1] > max(
-            STUCK_SHARE * step.dual_residual, ABOVE_ROUNDING * max(step.y_size, 1)
-        )
+        self.length, self.repaired_pivots = method.length, method.repaired
 
 
 cdef class Polish(Stage):
@@ -130,11 +124,12 @@ cdef class Polish(Stage):
     def __init__(self, criteria, kkt, Residuals start, bint sharp):
         cdef Residuals iterate = criteria.new_iterate()
         iterate.take(start)
-        iterate.take_limits(start)
+        iterate.assess_like(start)
         self.criteria, self.iterate, self._beta = criteria, iterate, start.balance()
-        cdef double t = GAP_SHARE * start.gap_limit / max(<int>kkt.cone.degree, 1)
+        cdef double t = GAP_SHARE * start.objective_limit / max(<int>kkt.cone.degree, 1)
         t = min(max(t, LEAST_SMOOTHING), MOST_SMOOTHING) * (SHARPER if sharp else 1)
-        self._method = SmoothedNewton(kkt.system(), kkt.active_set(), iterate, sqrt(self._beta), t)
+        self.system = kkt.system()
+        self._method = SmoothedNewton(self.system, kkt.active_set(), iterate, sqrt(self._beta), t)
         self.merit, self.steps, self.is_newton = iterate.merit(self._beta), 1, True
 
     cpdef advance(self, most_steps):

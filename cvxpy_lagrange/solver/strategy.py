@@ -42,14 +42,13 @@ LONGEST_TRIAL = 1.5
 
 # First-order iterations without gain that count as a stall: alone, and after Newton has failed.
 PATIENCE, PATIENCE_AFTER_NEWTON = 20_000, 1_000
-# The same, once a point has passed the plain test.
-PATIENCE_UNCONFIRMED = 500
+# The same, once the acceptance test has refused a point.
+PATIENCE_REFUSED = 500
 # After so many, Anderson's restarts give way to long runs, whose averages cope better with
 # degenerate problems, and whose steps settle on a certificate.
 ANDERSON_PATIENCE = 200
-
-# A stall under this relative residual is near enough to show how to balance rotated cones.
-BALANCING_RESIDUAL = 1
+# A first-order point that is refused, or stalls, gets up to so many of Newton's corrections.
+MOST_CORRECTIONS = 3
 
 # A polish from a first-order or warm point: its typical and its most steps.
 TYPICAL_POLISH, LONGEST_POLISH = 5, 8
@@ -107,14 +106,20 @@ class Strategy:
         """Return the ending; or, given `kkt`, the iterate and finding at which to switch."""
         settings, stage = attempt.settings, attempt.first_order(start, anderson)
         rate = FirstOrderRate(stage.batch, attempt.check_work(stage))
+        may_correct = settings.method.restart
         while not (finding := (yield stage)).ending:
             rate.add(finding.error, stage.spent())
             if stage.anderson and rate.has_stalled(ANDERSON_PATIENCE):
                 stage.leave_anderson()
             stalled = settings.method.restart and rate.has_stalled(patience, attempt.used_newton)
-            if kkt and (settings.newton or newton_is_less_work(rate, kkt, stalled)):
+            is_stuck = stalled or finding.is_refused
+            if is_stuck and may_correct and not attempt.used_newton:
+                may_correct = False
+                if ending := (yield from _correct(attempt, stage.iterate, rate.spent)):
+                    return ending
+            if kkt and (settings.newton or newton_is_less_work(rate, kkt, is_stuck)):
                 return stage.iterate, finding
-            if stalled or (finding.unconfirmed and rate.has_stalled(PATIENCE_UNCONFIRMED)):
+            if stalled or (finding.is_refused and rate.has_stalled(PATIENCE_REFUSED)):
                 return Ending.STALLED
             if settings.method.restart and attempt.trades_cg():
                 start = stage.iterate.point()
@@ -155,6 +160,17 @@ def newton_is_less_work(rate: FirstOrderRate, kkt: KKTAnalysis, stalled: bool) -
     return kkt.within(budget / TYPICAL_STEPS)
 
 
+def _correct(attempt: Attempt, refused: Residuals, work: float) -> Course[Ending | None]:
+    """Take the steps that the acceptance test computes, which remove the residuals."""
+    for _ in range(MOST_CORRECTIONS):
+        if not (stage := attempt.correction(refused, work)):
+            break
+        if ending := (yield stage).ending:
+            return ending
+        refused = stage.iterate
+    return None
+
+
 def _newton(attempt: Attempt, start: Residuals, finding: Finding) -> Course[Ending | None]:
     """Try a polish, the plain interior-point method, and then its slower but surer forms."""
     # A small QP's active set is often a few whole steps away. An LP's vertex seldom is.
@@ -166,13 +182,7 @@ def _newton(attempt: Attempt, start: Residuals, finding: Finding) -> Course[Endi
     stage = attempt.interior_point(start.point(), homogeneous=False)
     progress = InteriorPointProgress(homogeneous=False, is_hasty=bool(cones.psd))
     ending = yield from _interior_point(attempt, stage, progress)
-    if ending is Ending.OPTIMAL and stage.lacks_precision:
-        again = yield from _precise(attempt)
-        return again or (ending if attempt.criteria.best_error <= 1 else None)
-    is_near = attempt.criteria.best_error * attempt.settings.eps_rel < BALANCING_RESIDUAL
-    if not ending and is_near and attempt.asks_for_balance():
-        return Ending.UNBALANCED
-    if not (ending or attempt.criteria.unconfirmed is Ending.ILL_CONDITIONED):
+    if not (ending or attempt.criteria.refusal):
         attempt.note("continuing in the homogeneous form")
         # Plain steps can drive a point out needlessly, so only a crawl of these calls for depth.
         last = None if progress.crawls else stage.iterate.point()
@@ -182,13 +192,12 @@ def _newton(attempt: Attempt, start: Residuals, finding: Finding) -> Course[Endi
     if cones.psd and not ending:
         attempt.note("starting again from deep inside the cones")
         ending = yield from _interior_point(attempt, attempt.interior_point(None, False, deep=True))
-    if not (ending or attempt.criteria.unconfirmed):
+    if not (ending or attempt.criteria.refusal):
         attempt.note("starting again from the centre of the cones")
         ending = yield from _interior_point(attempt, attempt.interior_point(None, homogeneous=True))
-    if not (ending or attempt.criteria.unconfirmed is Ending.OFF_CENTRE):
-        ending = yield from _precise(attempt)
-    # First-order steps cannot confirm what Newton's could not.
-    return ending or (Ending.STALLED if attempt.criteria.unconfirmed else None)
+    ending = ending or (yield from _precise(attempt))
+    # First-order steps cannot correct what Newton's could not.
+    return ending or (Ending.STALLED if attempt.criteria.refusal else None)
 
 
 def _precise(attempt: Attempt) -> Course[Ending | None]:
@@ -214,16 +223,17 @@ def _interior_point(
     # On a curved cone the path leaves x wrong by the root of the gap, and a polish does not.
     may_polish = cones.rows > cones.flat_rows and not cones.psd
     while not (finding := (yield stage)).ending:
-        is_near = finding.error < FINAL_ERROR and stage.step.length > FINAL_LENGTH
-        if may_polish and is_near and not finding.is_growing:
+        is_near = finding.error < FINAL_ERROR and stage.length > FINAL_LENGTH
+        if may_polish and is_near:
             may_polish = False
             if ending := (yield from _polish(attempt, stage.iterate, FINAL_POLISH)):
                 return ending
-        if not progress.goes_on(finding, stage.step.length):
+        if not progress.goes_on(finding, stage.length):
             break
-    ending = finding.provisional if finding.ending in (None, Ending.STALLED) else finding.ending
-    # In a thin feasible set, rounding can spoil s and y when x is already right.
-    if not ending and (check := attempt.feasibility_check()):
+    ending = None if finding.ending is Ending.STALLED else finding.ending
+    if not ending and attempt.criteria.best_error <= 1:  # The steps were to settle that point.
+        return Ending.DIVERGING
+    if not ending and (check := attempt.last_check()):
         return (yield check).ending
     return ending
 
@@ -231,15 +241,13 @@ def _interior_point(
 def _snap(attempt: Attempt) -> Course[None]:
     """Newton's answers lie inside the cones, and may need a polish before they can be snapped."""
     criteria, cones = attempt.criteria, attempt.reduced.cones
-    if criteria.best_error > 1 or criteria.snap():
-        return
-    if not attempt.used_newton or cones.rows > cones.flat_rows:
+    if criteria.acceptance.is_on_bounds or not attempt.used_newton or cones.rows > cones.flat_rows:
         return
     assert criteria.best
     stage = attempt.polish(criteria.measure(criteria.best), sharp=True)
     for _ in range(SHARP_POLISH):
         ending = (yield stage).ending
-        if ending and (ending is not Ending.OPTIMAL or criteria.snap()):
+        if ending and (ending is not Ending.OPTIMAL or criteria.acceptance.is_on_bounds):
             return
 
 

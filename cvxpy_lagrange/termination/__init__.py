@@ -1,1 +1,1 @@
-"""What ends a solve: the stopping test and the certificates."""
+"""What ends a solve: the parts of the acceptance test, and the certificates."""

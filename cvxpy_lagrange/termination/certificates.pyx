@@ -15,7 +15,7 @@ from cvxpy_lagrange.linalg.vectors cimport peak
 
 import numpy as np
 
-TOLERANCE = 1e-8
+TOLERANCE = 1e-10
 # A sum this small beside its terms is zero, as far as arithmetic can tell.
 ROUNDING = 1e-14
 # The contradiction must stand this far clear of the terms that make it.
@@ -109,16 +109,18 @@ def descent_ray(problem, Cone cone, candidate):
     return None
 
 
-def is_contradiction(problem, y, double scale=INFINITY, double margin=LEAST_MARGIN):
-    """Whether Aᵀy = 0 and bᵀy < 0. On equilibrated data, `scale` caps the size of the terms."""
-    b, origin = problem.b, problem.units.origin
-    if origin is not None:  # The shift has left its rounding in b.
-        b = b + ROUNDING * np.sign(y) * problem.A.terms(origin)
-    return descent(b, y, margin) > 0 and all_vanish(problem.At @ y, problem.At.terms(y), scale)
+def is_contradiction(problem, y, double scale=INFINITY, double margin=LEAST_MARGIN, x=None):
+    """Whether Aᵀy = 0 and bᵀy < 0. On equilibrated data, `scale` caps the size of the terms.
+
+    At `x`, the nearest to a feasible point, neither Aᵀy nor rounding must explain it.
+    """
+    sums, terms = problem.At @ y, problem.At.terms(y)
+    cdef double explained = 0 if x is None else abs(x) @ (2 * abs(sums) + ROUNDING * terms)
+    return descent(problem.b, y, margin) > explained and all_vanish(sums, terms, scale)
 
 
-def is_ray(problem, Cone cone, x, double scale=INFINITY, double far=INFINITY):
-    """Whether Px = 0, -Ax is in the cone and qᵀx < 0. Bounds from `far` up do not count."""
+def is_ray(problem, Cone cone, x, double scale=INFINITY):
+    """Whether Px = 0, -Ax is in the cone and qᵀx < 0. Infinite bounds do not count."""
     cdef Matrix P = problem.P
     if not (descent(problem.q, x, LEAST_MARGIN) and all_vanish(P @ x, P.terms(x), scale)):
         return False
@@ -127,5 +129,5 @@ def is_ray(problem, Cone cone, x, double scale=INFINITY, double far=INFINITY):
     if sizes.size:
         starts = np.cumsum(sizes) - sizes
         terms[flat:] = np.repeat(np.maximum.reduceat(terms[flat:], starts), sizes)
-    image[cones.zero : flat][problem.b[cones.zero : flat] >= far] = 0
+    image[cones.zero : flat][problem.b[cones.zero : flat] == INFINITY] = 0
     return all_vanish(image + cone.projection(-image), terms, scale)

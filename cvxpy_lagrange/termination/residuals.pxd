@@ -1,36 +1,53 @@
+from libc.math cimport fabs
+
 from cvxpy_lagrange.model.iterate cimport Iterate
+
+# A far origin or a cancelling sum must not loosen a tolerance. So in the user's units no variable
+# counts as larger than the first, and no row's terms as larger than the second beyond its slack.
+cdef enum:
+    MOST_VARIABLE = 10
+    MOST_TERMS = 100
 
 
 cdef class Residuals(Iterate):
     cdef object _problem, _group_sizes
-    cdef readonly double error, plain_error, primal_error, dual_error, gap_error, gap, gap_limit
-    cdef double _absolute, _relative, _gap_absolute, _gap_relative, _row_share, _extent
-    cdef double _offset, _constant, _gap_noise, _most_gap_noise, _centred_gap
-    cdef double _variation  # of the objective, as each variable moves by its capped size
-    cdef double _product_noise
-    cdef bint _is_far, was_centred
-    cdef int _first_grouped, _groups
+    cdef readonly double error, primal_error, dual_error, gap_error, gap
+    cdef readonly double objective_error, objective_limit, rounding_error
+    cdef double _absolute, _relative, _gap_absolute, _gap_relative, _row_share
+    cdef double _offset, _constant, _typical_row, _typical_column
+    cdef double _gap_noise, _product_noise, _variation, _other_primal_error
+    cdef double _cost_unit, _given_cost_unit
+    cdef bint counts_cones
+    cdef bint _is_answer, _is_far, _has_objective
+    cdef int _flat_rows, _groups
     cdef readonly long assessed
     cdef int* _group_size
     cdef double* _row_unit
     cdef double* _column_unit
     cdef double* _variable_unit
     cdef double* _origin
-    # Each of these three has the rows' entries, and then the columns'.
+    # These two have the rows' entries, and then the columns'.
     cdef double* _limit
-    cdef double* _plain_limit
-    cdef double* _noise
+    cdef double* noise
+    cdef double* _terms
     cdef double* _size
+    cdef double* _coefficients
     cdef double* _spare
     cdef (double, double) tolerances(self) noexcept nogil
     cdef void _share_in_cones(self, double* values) noexcept nogil
     cdef void _find_terms(self, const double* x, double* terms) noexcept nogil
-    cdef void _find_limits(self) noexcept nogil
     cdef void _find_noise(self) noexcept nogil
-    cdef void _find_centred_limits(self) noexcept nogil
-    cdef void _find_misses(self, double* miss) noexcept nogil
-    cdef double _dual_above_noise(self, Py_ssize_t i) noexcept nogil
-    cdef double _dual_part(self) noexcept nogil
+    cdef void _find_limits(self) noexcept nogil
+    cdef double _absolute_gap(self, double value) noexcept nogil
     cdef void _compare(self) noexcept nogil
-    cdef void take_limits(self, Residuals other) noexcept nogil
+    cdef double assess_like(self, Residuals other) noexcept nogil
     cpdef double assess(self) noexcept
+
+
+cdef inline double row_limit(Residuals at, Py_ssize_t i, double terms, double slack) noexcept nogil:
+    """Return the tolerance of a row with these terms, but for its rounding."""
+    cdef double unit = min(at._row_unit[i], at._typical_row)
+    if at._is_far and at._coefficients[i]:
+        unit = min(unit, at._coefficients[i])
+    terms = min(terms, MOST_TERMS * at._row_unit[i] + fabs(slack))
+    return at._row_share * (at._relative * terms + at._absolute * unit)

@@ -3,16 +3,15 @@ from cvxpy_lagrange.model.iterate import Iterate
 from cvxpy_lagrange.model.problem import ConicProblem
 from cvxpy_lagrange.model.settings import Settings
 
-LARGEST_EXTENT: float
-
 class Residuals(Iterate):
     error: float
     primal_error: float
     dual_error: float
     gap_error: float
     gap: float
-    gap_limit: float
-    plain_error: float
+    objective_error: float
+    objective_limit: float
+    rounding_error: float
     assessed: int
     def __init__(
         self,
@@ -21,7 +20,6 @@ class Residuals(Iterate):
         settings: Settings,
         row_share: float = 1,
     ) -> None: ...
-    def is_ill_conditioned(self) -> bool: ...
+    def take_best_slacks(self) -> None: ...
     def figures(self) -> tuple[float, float, float, float]: ...
     def assess(self) -> float: ...
-    def passes_relaxed_gap(self) -> bool: ...

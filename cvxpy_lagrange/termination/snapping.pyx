@@ -1,7 +1,7 @@
 # cython: cdivision=True
 """Moving an answer's variables exactly onto the bounds and kinks at which they lie.
 
-The result is only a candidate, which must pass the stopping test again.
+The result is only a candidate, which must pass the acceptance test.
 """
 
 from cvxpy_lagrange.linalg.arrays cimport Arena, array_of, doubles, ints

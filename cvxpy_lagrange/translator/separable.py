@@ -56,7 +56,7 @@ class Separable:
 
     def __init__(self, search: Search, found: list[Term]) -> None:
         p, deadline, self._search, self._found = search.problem, search.deadline, search, found
-        left, self._columns = _untaken(search.row_is_taken), _untaken(search.column_is_taken)
+        left, self.columns = _untaken(search.row_is_taken), _untaken(search.column_is_taken)
         self.zero, flat = left.searchsorted([p.cones.zero, p.cones.flat_rows]).tolist()
         cones = Cones(self.zero, flat - self.zero)
         self._flat = Indicator(product_of(cones, deadline), search, left[:flat])
@@ -64,10 +64,10 @@ class Separable:
         self._curved = Indicator(product_of(cones, deadline), search, left[flat:])
         self._rows = np.concatenate([term.rows for term in self.terms])
         self.group_sizes = np.concatenate([*(t.group_sizes for t in found), cones.curved_sizes])
-        self.A = p.A.submatrix(self._rows, self._columns)
+        self.A = p.A.submatrix(self._rows, self.columns)
         self.At, self._point = self.A.transposed(), p.origin()
-        self.P = p.P if self.A.cols == p.A.cols else p.P.submatrix(self._columns, self._columns)
-        self.q, self.b = p.q[self._columns], p.b[self._rows]
+        self.P = p.P if self.A.cols == p.A.cols else p.P.submatrix(self.columns, self.columns)
+        self.q, self.b = p.q[self.columns], p.b[self._rows]
 
     @property
     def terms(self) -> list[Term]:
@@ -79,7 +79,7 @@ class Separable:
         if _layout(search, found) != _layout(self._search, self._found):
             return False
         self._search, self._found = search, found
-        self.q, self.b = problem.q[self._columns], problem.b[self._rows]
+        self.q, self.b = problem.q[self.columns], problem.b[self._rows]
         return True
 
     def apply(self, point: Point) -> Point:
@@ -87,12 +87,12 @@ class Separable:
         (x, s, y), search = point, self._search
         u = s + search.problem.A @ (x * search.column_is_taken) if x.any() else s
         w = y + search.ratios * y.take(search.partners)
-        return Point(x.take(self._columns), u.take(self._rows), w.take(self._rows))
+        return Point(x.take(self.columns), u.take(self._rows), w.take(self._rows))
 
     def undo(self, x: Vector, u: Vector, w: Vector) -> Point:
         """Return (x, u, w) as a conic point, which the next call overwrites."""
         point, end = self._point, 0
-        point.x.put(self._columns, x)
+        point.x.put(self.columns, x)
         for term in self.terms:
             rows = slice(end, end := end + term.size)
             term.restore(u[rows], w[rows], *point)

@@ -43,14 +43,14 @@ def test_each_needless_row_is_implied_and_nearly_all_are_found(rng):
     A = patterns.with_twins(rng, patterns.matrix(rng))
     b = rng.choice([-1.0, 0.0, 1.0, 2.0], len(A))
     equalities, flat = np.sort(rng.integers(len(A) + 1, size=2))
-    b[equalities:flat][rng.random(flat - equalities) < 0.1] = 1e20
-    dropped, urgent = needless_rows(compressed(A, "A"), b, equalities, flat, 1e19, True)
-    assert (dropped < flat).all() and urgent == (b == 1e20).any()
+    b[equalities:flat][rng.random(flat - equalities) < 0.1] = np.inf
+    dropped, urgent = needless_rows(compressed(A, "A"), b, equalities, flat, True)
+    assert (dropped < flat).all() and urgent == (b == np.inf).any()
 
     def implied(i, others):
         same = [k for k in others if (k < equalities) == (i < equalities) and (A[k] == A[i]).all()]
         bounds = [*b[same], *[0] * (not A[i].any())]
-        return b[i] in bounds if i < equalities else b[i] >= min([1e19, *bounds])
+        return b[i] in bounds if i < equalities else b[i] >= min([np.inf, *bounds])
 
     kept = np.setdiff1d(np.arange(flat), dropped)
     assert all(implied(i, kept) for i in rng.permutation(dropped)[:20])

@@ -10,7 +10,7 @@ from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.model.outcome import Ending
 from cvxpy_lagrange.model.problem import Point
 from cvxpy_lagrange.model.settings import Settings
-from cvxpy_lagrange.reductions.presolve import FAR, presolve
+from cvxpy_lagrange.reductions.presolve import presolve
 from cvxpy_lagrange.reductions.reduction import Stack
 from cvxpy_lagrange.solver.criteria import ConicCriteria
 from cvxpy_lagrange.solver.solve import WarmSolver
@@ -43,7 +43,7 @@ def chained(floor=-1.0, reward=0.0):
 
 def test_it_removes_each_kind():
     problem = chained()
-    presolve(stack := Stack(problem), True, FAR)
+    presolve(stack := Stack(problem), True)
     reduced = stack.reduced
     assert (reduced.q.size, reduced.cones.zero) == (problem.q.size - 4001, 0)
     assert reduced.cones.nonneg == problem.cones.nonneg - 2000
@@ -97,15 +97,15 @@ def test_a_contradiction_that_is_only_rounding_on_the_given_rows_is_not_claimed(
 
 
 def test_the_reduced_problem_has_the_same_objective():
-    presolve(stack := Stack(problem := chained()), True, FAR)
+    presolve(stack := Stack(problem := chained()), True)
     point = stack.reduced.origin()._replace(x=np.linspace(-1, 1, stack.reduced.q.size))
     assert stack.reduced.objective(point.x) == pytest.approx(problem.objective(stack.undo(point).x))
 
 
 def test_a_pass_after_substitution_is_confirmed_on_the_given_rows():
-    """With z = x + 9 put in, the row z ≥ 0 has terms of 18, and the user's has none."""
+    """With z = x + 9 put in, a sum of two z has terms of 36, and the user's has none."""
     x, z = cp.Variable(1000), cp.Variable(1000)
-    model = cp.Problem(cp.Minimize(0), [x == z - 9, z >= 0, x <= 0, 2 * x <= 1])
+    model = cp.Problem(cp.Minimize(0), [x == z - 9, z + z[::-1] >= 0, x <= 0, 2 * x <= 1])
     problem = conic_problem(model.get_problem_data(OURS)[0])
     workspace = Workspace(problem, Settings(), Frame(), Deadline(), Analyses(), may_fix=False)
     for value, ending in ((-1e-5, None), (0.0, Ending.OPTIMAL)):

@@ -58,7 +58,7 @@ def test_without_newtons_method_a_slow_cg_gives_way_to_a_factor(monkeypatch, cap
 @cases([(hard_models.shape_fit, *size) for size in ((10_000, 3), (2000, 4))])
 def test_without_newtons_method_an_unconfirmed_point_is_called_so(case):
     problem, _ = solved(case, newton=False)
-    assert problem.status == cp.OPTIMAL_INACCURATE
+    assert problem.status == cp.USER_LIMIT
     assert "ill-conditioned" in problem.solver_stats.extra_stats["reason"]
 
 

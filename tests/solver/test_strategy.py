@@ -1,6 +1,5 @@
 """The strategies' decisions, from tables of findings and with no matrix."""
 
-import math
 from types import SimpleNamespace as Fake
 
 import numpy as np
@@ -14,32 +13,34 @@ from cvxpy_lagrange.solver.strategy import Strategy
 
 PASS, FAIL = Finding(Ending.OPTIMAL, 0.5), Finding(Ending.STALLED)
 FAR, NEAR = Finding(None, 1e9, 1e9), Finding(None, 100, 100)
+REFUSED = NEAR._replace(is_refused=True)
 
 
 def attempt(
-    cones=None, quadratic=False, step_work=1e3, warm=False, length=1.0, unconfirmed=None, **options
+    cones=None, quadratic=False, step_work=1e3, warm=False, length=1.0, refusal=None, **options
 ):
     """Its stages are only names, and each first-order batch costs 1,000."""
 
     def stage(name, **fields):
         return Fake(name=name, iterate=Fake(point=lambda: name), **fields)
 
-    snaps, trades = iter(options.pop("snaps", ())), iter(options.pop("trades", ()))
-    is_unbalanced = options.pop("unbalanced", False)
-    is_feasibility = options.pop("feasibility", False)
+    trades, has_last_check = iter(options.pop("trades", ())), options.pop("last_check", False)
+    acceptance = Fake(is_on_bounds=options.pop("on_bounds", True))
+    best_error, corrects = options.pop("best_error", 50), options.pop("corrects", False)
     kkt = Fake(step_work=step_work, within=lambda budget: step_work <= budget)
-    kkt.affords_precision = lambda: unconfirmed is not None
+    kkt.affords_precision = lambda: refusal is not None
     return Fake(
         settings=Settings(**options), is_warm=warm, start="start", note=lambda line: None,
         kkt=None if options.get("newton") is False else kkt,
         criteria=Fake(
-            best="best", best_error=0.5, unconfirmed=unconfirmed, measure=lambda point: point,
-            snap=lambda: next(snaps, True),
+            best="best", best_error=best_error, refusal=refusal, measure=lambda point: point,
+            acceptance=acceptance,
         ),
         is_auxiliary=False, used_newton=options.get("newton"),
-        trades_cg=lambda: next(trades, False), asks_for_balance=lambda: is_unbalanced,
+        trades_cg=lambda: next(trades, False),
         reduced=Fake(cones=cones or Cones(nonneg=5), P=Fake(nnz=quadratic)),
-        feasibility_check=lambda: stage("feasible") if is_feasibility else None,
+        last_check=lambda: stage("last check") if has_last_check else None,
+        correction=lambda refused, work: stage("correction") if corrects else None,
         check_work=lambda stage: 1e3, warm_start=lambda: stage("warm"),
         polish=lambda start, sharp=False: stage("sharp" if sharp else "polish", merit=1.0),
         first_order=lambda start, anderson: stage(
@@ -48,7 +49,7 @@ def attempt(
         interior_point=lambda start, homogeneous, precise=False, deep=False: stage(
             "precise" if precise else "deep" if deep else
             "centre" if start is None else "homogeneous" if homogeneous else "interior",
-            homogeneous=homogeneous, step=Fake(length=length), lacks_precision=False,
+            homogeneous=homogeneous, length=length,
         ),
     )  # fmt: skip
 
@@ -74,18 +75,15 @@ CASES = {
     "a QP that is near": (
         {"quadratic": True, "newton": True}, [NEAR, FAIL], [FIRST, "polish", "interior"],
     ),
-    "a stall with no objective": (
-        {"feasibility": True, "newton": True}, [FAR, FAIL, PASS],
-        [FIRST, "interior", "feasible", OPTIMAL],
+    "a stall, and a point that passes after all": (
+        {"last_check": True, "newton": True}, [FAR, FAIL, PASS],
+        [FIRST, "interior", "last check", OPTIMAL],
     ),
     "a QP that is far": ({"quadratic": True, "newton": True}, [FAR], [FIRST, "interior"]),
     "every fallback": (
         {"newton": True},
         [FAR, FAIL, FAIL, FAIL, FAR],
         [FIRST, "interior", "homogeneous", "centre", *["first order from best"] * 2],
-    ),
-    "a stall with unbalanced cones": (
-        {"newton": True, "unbalanced": True}, [FAR, FAIL], [FIRST, "interior", Ending.UNBALANCED],
     ),
     "short steps": (
         {"newton": True, "length": 0.05}, [FAR] * 5, [FIRST, *["interior"] * 4, "homogeneous"],
@@ -133,30 +131,35 @@ CASES = {
         [FAR, *(NEAR._replace(error=1e4 / 3**k, size=1.2**k) for k in range(4))],
         [FIRST, *["interior"] * 5],
     ),
-    "a pass that was being followed": (
-        {"newton": True}, [FAR, FAIL._replace(provisional=OPTIMAL)], [FIRST, "interior", OPTIMAL],
+    "a diverging pass that does not settle": (
+        {"newton": True, "best_error": 0.5}, [FAR, FAIL], [FIRST, "interior", Ending.DIVERGING],
     ),
-    "an ill-conditioned pass": (
-        {"newton": True, "unconfirmed": Ending.ILL_CONDITIONED},
+    "a refused pass": (
+        {"newton": True, "refusal": Ending.ILL_CONDITIONED},
         [FAR, FAIL, FAIL, FAIL],
         [FIRST, "interior", "precise", "precise", Ending.STALLED],
     ),
-    "a pass far from the origin": (
-        {"newton": True, "unconfirmed": Ending.OFF_CENTRE},
-        [FAR, FAIL, FAIL],
-        [FIRST, "interior", "homogeneous", Ending.STALLED],
+    "a refused first-order pass": (
+        {"newton": False, "corrects": True},
+        [REFUSED, REFUSED, PASS],
+        [FIRST, "correction", "correction", OPTIMAL],
+    ),
+    "corrections that fail, and are not tried again": (
+        {"newton": False, "corrects": True},
+        [REFUSED] * 5,
+        [FIRST, *["correction"] * 3, FIRST, FIRST],
     ),
     "a pass that is off its bounds": (
-        {"newton": True, "snaps": [False, False]},
-        [FAR, PASS, PASS, PASS],
-        [FIRST, "interior", "sharp", "sharp", OPTIMAL],
+        {"newton": True, "on_bounds": False},
+        [FAR, *[PASS] * 4],
+        [FIRST, "interior", *["sharp"] * 3, OPTIMAL],
     ),
     "a limit after such a pass": (
-        {"newton": True, "snaps": [False]},
+        {"newton": True, "on_bounds": False},
         [FAR, PASS, Finding(Ending.TIME)],
         [FIRST, "interior", "sharp", OPTIMAL],
     ),
-    "such a pass without Newton": ({"newton": False, "snaps": [False]}, [PASS], [FIRST, OPTIMAL]),
+    "such a pass without Newton": ({"newton": False, "on_bounds": False}, [PASS], [FIRST, OPTIMAL]),
     "a slow CG": (
         {"newton": False, "trades": [False, True]},
         [FAR, FAR],
@@ -194,6 +197,8 @@ class Attempt:
         return (yield self).ending
 
     def outcome(self, ending):
+        if ending is Ending.FAR_ROW:
+            raise retries.FarRowCrossed(1e9)
         return Outcome(
             ending,
             "optimal" if ending is OPTIMAL else ending.name,
@@ -203,12 +208,16 @@ class Attempt:
             gap=0.0,
         )
 
-    def from_cold(self, far=0):
-        return Attempt("far bounds" if far == math.inf else "cold")
+    def from_cold(self, reach=0):
+        return Attempt("far rows" if reach else "cold")
 
     def __getattr__(self, name):
         others = {"for_feasibility": "feasibility", "for_ray": "ray", "for_least_slack": "slack"}
         return lambda *_: Attempt(others[name]) if name in others else None
+
+
+NOISY = {"without_noise": lambda outcome, everywhere: Attempt("cleaned")}
+NO_RAY = {"found_feasible_point": lambda: True, "reduced": Fake(q=np.zeros(1))}
 
 
 @pytest.mark.parametrize(
@@ -225,40 +234,16 @@ class Attempt:
             "STALLED",
         ),
         (
-            {"centred_at": lambda x: Attempt("moved")},
-            "OFF_CENTRE OPTIMAL",
+            {"centred": lambda: Attempt("moved")},
+            "STALLED OPTIMAL",
             "given,moved",
             "optimal",
         ),
         (
-            {"centred_at": lambda x: Attempt("moved", has_large_slacks=bool)},
+            {"centred": lambda: Attempt("moved", has_large_slacks=bool)},
             "STALLED OPTIMAL STALLED INFEASIBLE",
             "given,moved,slack,feasibility",
             "INFEASIBLE",
-        ),
-        (
-            {"balanced_at": lambda s: Attempt("balanced")},
-            "STALLED OPTIMAL",
-            "given,balanced",
-            "optimal",
-        ),
-        (
-            {"balanced_at": lambda s: Attempt("balanced")},
-            "STALLED STALLED INFEASIBLE",
-            "given,balanced,feasibility",
-            "INFEASIBLE",
-        ),
-        (
-            {"balanced_at": lambda s: Attempt("balanced")},
-            "UNBALANCED TIME",
-            "given,balanced",
-            "TIME",
-        ),
-        (
-            {"balanced_at": lambda s: Attempt("balanced")},
-            "UNBALANCED STALLED OPTIMAL",
-            "given,balanced,cold",
-            "optimal",
         ),
         ({}, "DIVERGING OPTIMAL", "given,slack", "optimal"),
         ({}, "DIVERGING DIVERGING", "given,slack", "DIVERGING"),
@@ -277,7 +262,11 @@ class Attempt:
             "RAY",
         ),
         ({}, "RAY STALLED", "given,feasibility", "user_limit"),
-        ({"crosses_far_bound": lambda _: True}, "RAY OPTIMAL", "given,far bounds", "optimal"),
+        ({}, "FAR_ROW OPTIMAL", "given,far rows", "optimal"),
+        ({}, "RAY FAR_ROW OPTIMAL", "given,feasibility,far rows", "optimal"),
+        (NOISY, "INFEASIBLE OPTIMAL", "given,cleaned", "optimal"),
+        (NOISY, "INFEASIBLE INFEASIBLE", "given,cleaned", "INFEASIBLE"),
+        ({**NOISY, **NO_RAY}, "STALLED OPTIMAL", "given,cleaned", "STALLED"),
     ],
 )
 def test_the_attempts_of_one_solve(facts, endings, attempts, status):

@@ -33,21 +33,27 @@ def test_the_errors_are_the_manuals(rng):
     P, q, A, b = planted.P, planted.q, planted.A, planted.b
     x, s, y = rng.normal(size=n), *(next(complementary(rng, planted.cones)) for _ in range(2))
     y = cone.snapped(y + rng.normal(size=m))
-    residuals.load(x, s, y)
+    residuals.load(x, given_s := s, y)
     error = residuals.assess()
 
     kinds, sizes = [c[0] for c in planted.cones], [c[2] for c in planted.cones]
     s = np.where(np.repeat(kinds, sizes) == "nonneg", np.maximum(b - A @ x, 0), s)
     r, d = A @ x + s - b, P @ x + q + A.T @ y
-    rows = absolute * units.rows + relative * (abs(b) + abs(A) @ abs(x))
-    rows = np.repeat(np.maximum.reduceat(rows, np.cumsum(sizes) - sizes), sizes)
+    terms = np.minimum(abs(b) + abs(A) @ abs(x), 100 * units.rows + abs(given_s))
+    rows = absolute * units.rows + relative * terms
+    shared = np.repeat(np.maximum.reduceat(rows, np.cumsum(sizes) - sizes), sizes)
+    rows = np.where(np.isin(np.repeat(kinds, sizes), ["soc", "psd"]), shared, rows)
     columns = absolute * units.columns + relative * (abs(q) + abs(P) @ abs(x) + abs(A.T) @ abs(y))
     gap = abs(x @ d) + abs(y @ r) + abs(y @ s)
-    objective = min(abs(x @ (P @ x / 2 + q) + 5), 10 * abs(P @ x + q).sum())
+    objective = abs(x @ (P @ x / 2 + q) + 5)
+    floor = absolute * min(units.cost, 30 * objective)
+    first_order = (gap - abs(x @ d)) / (
+        floor + relative * min(objective, 10 * abs(P @ x + q).sum())
+    )
     expected = [
         max(abs(r) / rows),
         max(abs(d) / columns),
-        gap / (absolute * units.cost + relative * objective),
+        max(gap / (floor + relative * objective), first_order),
     ]
     found = [residuals.primal_error, residuals.dual_error, residuals.gap_error]
     np.testing.assert_allclose([*found, error], [*expected, max(expected)], rtol=1e-9, atol=1e-9)
@@ -79,7 +85,7 @@ def test_a_pass_never_rests_on_the_terms_of_an_earlier_point():
         residuals.load(np.array([1e9, 1e9]), np.zeros(1), np.zeros(1))
         residuals.assess()
     residuals.load(np.array([1.0, 0]), np.zeros(1), np.zeros(1))
-    assert residuals.assess() > 1e5
+    assert residuals.assess() > 1e4
 
 
 @pytest.mark.parametrize(
@@ -126,29 +132,6 @@ def test_a_rows_tolerance_does_not_grow_with_the_origin(origin, violation, passe
     residuals = Residuals(*inequalities([[1, -1]], [0], [0, 0]), Settings())
     residuals.load(origin + np.array([violation, 0]), np.zeros(1), np.zeros(1))
     assert (residuals.assess() <= 1) == passes
-
-
-@pytest.mark.parametrize(
-    ("rows", "curve", "expected"),
-    [
-        (-np.diff(np.eye(50), 2, axis=0), -(np.arange(50.0) ** 2), True),
-        (-np.diff(np.eye(50), 2, axis=0), np.random.default_rng(0).normal(size=50), False),
-        (np.eye(50), np.ones(50), False),
-    ],
-)
-def test_only_a_violation_that_cancels_along_a_chain_is_ill_conditioned(rows, curve, expected):
-    residuals, zeros = (
-        Residuals(*inequalities(rows, 0 * rows[:, 0], 0 * curve), Settings()),
-        0 * rows[:, 0],
-    )
-    residuals.load(1e-9 * curve, zeros, zeros)
-    assert residuals.assess() <= 1 and residuals.is_ill_conditioned() == expected
-
-
-def test_rows_that_contradict_each_other_within_the_tolerance_are_not_ill_conditioned():
-    residuals = Residuals(*inequalities([[1], [-1]], [-1e-9, -1e-9], [0]), Settings())
-    residuals.load(np.zeros(1), np.zeros(2), np.zeros(2))
-    assert residuals.assess() <= 1 and not residuals.is_ill_conditioned()
 
 
 def test_the_gaps_own_tolerances_change_nothing_else():

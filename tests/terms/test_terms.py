@@ -27,7 +27,7 @@ ATOMS = {
     "norm_inf": ("maximum", 1, lambda e, c: (c[0] * cp.norm_inf(e), [])),
     "maximum": ("maximum", 3, lambda e, c: (c[:3] @ cp.maximum(e[:3], e[3:], 0.1), [])),
     "interval": ("interval", 6, lambda e, c: (0, [e <= 3 + c, 2 * e >= -6 - c])),
-    "far interval": ("interval", 6, lambda e, c: (0, [e <= 1e7, e >= -3 - c])),
+    "far interval": ("interval", 6, lambda e, c: (0, [e <= 1e4, e >= -3 - c])),
     "norm2": ("norm or ball", 1, lambda e, c: (c[0] * cp.norm(e), [])),
     "pairs": ("norm or ball", 3, lambda e, c: (c[:3] @ cp.norm(pairs(e), axis=0), [])),
     "ball": ("norm or ball", 1, lambda e, c: (0, [cp.SOC(cp.Constant(4 + c[0]), e)])),

@@ -1,0 +1,18 @@
+from cvxpy_lagrange.termination.answer cimport Answer
+from cvxpy_lagrange.termination.correction cimport Correction
+from cvxpy_lagrange.termination.residuals cimport Residuals
+
+
+cdef class Acceptance:
+    cdef object _workspace, _stack, _settings, _row_share
+    cdef readonly Answer answer
+    cdef readonly object doubt
+    cdef int diverging_passes
+    cdef readonly bint is_on_bounds
+    cdef Answer _new_answer(self)
+    cpdef Answer as_given(self, point)
+    cdef double test(self, Residuals iterate, system, double work, bint is_interior) except -1
+    cdef double _computed_error(
+        self, Correction correction, system, double work, bint is_interior
+    ) except -1
+    cdef double _make_answer(self, Residuals iterate, double computed, bint snaps) except -1

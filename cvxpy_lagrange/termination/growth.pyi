@@ -1,4 +1,0 @@
-class Step:
-    length: float
-
-class GrowthTest: ...
