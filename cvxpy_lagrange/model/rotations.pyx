@@ -5,10 +5,11 @@ last digits of two rows, the head and its partner. Their sum and difference, the
 be had from the data without loss.
 """
 
-from libc.math cimport fabs
+from libc.math cimport fabs, sqrt
 
 from cvxpy_lagrange.linalg.arrays cimport array_of, doubles, empty_ints, ints
 from cvxpy_lagrange.linalg.sparse cimport blank
+from cvxpy_lagrange.linalg.vectors cimport norm
 
 
 cdef bint differ_in_signs_only(Matrix A, int one, int other) noexcept nogil:
@@ -59,6 +60,32 @@ cdef class Rotations:
             i, j = self.cones[k].head, self.cones[k].partner
             v[i], v[j] = v[i] + v[j], v[i] - v[j]
         return out
+
+    def from_sides(self, sides):
+        """Return the vector that has these sides."""
+        out = self.sides(sides)
+        cdef double* v = doubles(out, self._A.rows)
+        cdef int k
+        for k in range(self.count):
+            v[self.cones[k].head] /= 2
+            v[self.cones[k].partner] /= 2
+        return out
+
+    def shorten(self, sides):
+        """Move a vector of sides into the cones: shorten each v, in place, until a·b ≥ ‖v‖²."""
+        cdef double* v = doubles(sides, self._A.rows)
+        cdef double a, b, length
+        cdef Rotated cone
+        cdef int k, i
+        for k in range(self.count):
+            cone = self.cones[k]
+            a, b = max(v[cone.head], 0), max(v[cone.partner], 0)
+            v[cone.head] = v[cone.partner] = 0
+            length = norm(cone.size, v + cone.head)
+            if length > sqrt(a * b):
+                for i in range(cone.head, cone.head + cone.size):
+                    v[i] *= sqrt(a * b) / length
+            v[cone.head], v[cone.partner] = a, b
 
     def sides_of_matrix(self):
         """Return A with its rows replaced likewise."""

@@ -37,6 +37,9 @@ class Sides:
         self.second = np.concatenate([partners, exp + 1, power + 1])
         self.alpha = np.concatenate([np.full(heads.size, 0.5), np.ones(exp.size), cones.power])
 
+    def __len__(self) -> int:
+        return self.first.size
+
     def ratios_at(self, point: Point) -> Vector:
         """Return the ρ that balance a scaled point. The larger of s and y decides each."""
         s, y = self.rotations.sides(point.s), self.rotations.sides(point.y)
@@ -54,7 +57,7 @@ class Boost(Reduction):
         self._rotations, self._scales = sides.rotations, np.ones(p.b.size)
         self._scales[sides.first] = ratios ** (1 - sides.alpha)
         self._scales[sides.second] = ratios**-sides.alpha
-        self._heads, self._partners = heads, partners = sides.rotations.rows()
+        heads, partners = sides.rotations.rows()
         is_sheared = (sides.alpha == 1) & (ratios != 1)
         self._sheared, self._shears = sides.first[is_sheared] - 1, -np.log(ratios[is_sheared])
         # Sum and difference come first, so that what cancels in them does so exactly.
@@ -66,7 +69,8 @@ class Boost(Reduction):
             np.concatenate([partners, heads, self._sheared + 1]),
             np.concatenate([-diagonal[partners], diagonal[heads], self._shears]),
         )
-        self._At = mixing.transposed_product(sides.rotations.sides_of_matrix())
+        self._given, self._sides = p, sides.rotations.sides_of_matrix()
+        self._mixing, self._At = mixing, mixing.transposed_product(self._sides)
         self._A = self._At.transposed()
 
     @classmethod
@@ -76,10 +80,7 @@ class Boost(Reduction):
         return cls(p, sides, np.where(is_far, ratios, 1)) if is_far.any() else None
 
     def _scaled(self, rows: Vector, scales: Vector) -> Vector:
-        out = self._rotations.sides(self._rotations.sides(rows) * scales)
-        out[self._heads] /= 2
-        out[self._partners] /= 2
-        return out
+        return self._rotations.from_sides(self._rotations.sides(rows) * scales)
 
     def _slacks(self, s: Vector, sign: int) -> Vector:
         s = self._scaled(s, self._scales**sign)
@@ -92,7 +93,12 @@ class Boost(Reduction):
         return y
 
     def update(self, p: ConicProblem) -> ConicProblem:
+        self._given = p
         return replace(p, A=self._A, At=self._At, b=self._slacks(p.b, 1))
+
+    def slacks_at(self, x: Vector) -> Vector:
+        """Return the boosted b - Ax, found side by side so that neither's terms blur the other."""
+        return self._mixing @ (self._rotations.sides(self._given.b) - self._sides @ x)
 
     def apply(self, point: Point) -> Point:
         return Point(point.x, self._slacks(point.s, 1), self._multipliers(point.y, 1))

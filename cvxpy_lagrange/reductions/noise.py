@@ -10,8 +10,8 @@ from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.problem import ConicProblem, Point
 
-# Constants that cancel leave a few units in their last place: a number with few significant bits.
-FEW_BITS = 10
+# Constants that cancel leave some units in their last places: a number with few significant bits.
+FEW_BITS = 20
 # Once that has been multiplied, only its size shows it: this share of 1, and of its coefficients.
 NEGLIGIBLE = 1e-14
 # A proof rests on the entries that give it this share of what an equal part would.
@@ -21,7 +21,7 @@ LEAST_SHARE = 0.1
 def without_noise(p: ConicProblem, tolerance: float, proof: Point | None) -> ConicProblem | None:
     """Return the problem with zeros for such entries under the tolerance; None if it has none.
 
-    A model in tiny units has negligible entries too. So given the `proof` that it has no solution,
+    A model in tiny units has such entries too. So given the `proof` that it has no solution,
     only those on which that rests are suspect.
     """
     b = _cleaned(p.b, p.A, tolerance, 1.0, proof and proof.y)
@@ -36,7 +36,7 @@ def _cleaned(
         return values
     coefficients = np.where(rows.row_lengths(), rows.terms(np.ones(rows.cols)), 1)
     is_negligible = abs(values) <= NEGLIGIBLE * coefficients.clip(max=min(size, 1))
-    if weights is not None:  # The products add up to -1.
-        is_negligible &= weights * values < -LEAST_SHARE / values.size
     is_noise = is_small & (is_negligible | (np.frexp(values)[0] * 2**FEW_BITS % 1 == 0))
+    if weights is not None:  # The products add up to -1.
+        is_noise &= weights * np.where(is_noise, values, 0) < -LEAST_SHARE / values.size
     return np.where(is_noise, 0.0, values) if is_noise.any() else values

@@ -11,8 +11,12 @@ from cvxpy_lagrange.linalg.deadline cimport Deadline
 from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.reductions.units cimport Magnitudes, magnitudes
 
+import numpy as np
+
 from cvxpy_lagrange.model.problem import ConicProblem, Point, Units
+from cvxpy_lagrange.model.psd_blocks import psd_blocks
 from cvxpy_lagrange.reductions.boost import Boost, Sides
+from cvxpy_lagrange.reductions.congruence import Congruence
 from cvxpy_lagrange.reductions.equilibrate import ruiz
 from cvxpy_lagrange.reductions.reduction import Reduction
 from cvxpy_lagrange.reductions.units import LogFit
@@ -22,6 +26,10 @@ cdef double ORDINARY_SPREAD = 100
 # The fit takes a small time step for a change of units. That shows in b and q, which it then leaves
 # this many times as uneven as the user's units do.
 cdef double MISLED_FIT = 20
+# Entries of b or q this far from their typical size may ask for the cones to be balanced.
+cdef double FAR_ABOVE = 30, FAR_BELOW = 100
+# Balancing hides the terms that cones state, so it waits for sides that differ by this factor.
+cdef double UNBALANCED = 3e4
 # New vectors within this factor of the old ones' size keep the scaling, and so the factors.
 cdef double REUSABLE_DRIFT = 100
 # The least share of the largest entry of b or q that the tolerance treats as their typical size.
@@ -61,12 +69,13 @@ cdef double unevenness(b, q) except -1:
     return (u.largest / u.typical if u.typical else 1) * (v.largest / v.typical if v.typical else 1)
 
 
-cdef tuple fitted_scales(problem, Deadline deadline, sides):
+cdef tuple fitted_scales(problem, Deadline deadline, sides=None, blocks=()):
     """Return the rows' scales, the columns' and P's that undo wild units, or else None."""
     A, b, q, cones = problem.A, problem.b, problem.q, problem.cones
     if sides:
         A, b = sides.rotations.sides_of_matrix(), sides.rotations.sides(b)
-    units = LogFit(problem.P, q, A, b, cones.flat_rows, cones.curved_sizes, deadline, sides)
+    sizes = cones.curved_sizes
+    units = LogFit(problem.P, q, A, b, cones.flat_rows, sizes, deadline, sides, blocks)
     rows, columns, cost, spread = units.scales()
     if spread > ORDINARY_SPREAD:
         units.discount_noise()
@@ -74,26 +83,50 @@ cdef tuple fitted_scales(problem, Deadline deadline, sides):
     if spread <= ORDINARY_SPREAD:
         return None
     cdef double harm = unevenness(product(rows, b), product(columns, q)) / unevenness(b, q)
-    if sides:  # Cones far from balance show that the units are wild indeed.
+    if sides:  # Cones that are all far from balance show that the units are wild indeed.
         ratios = rows[sides.first] / rows[sides.second]
-        harm /= max(ratios.max(), 1 / ratios.min()) ** 0.5
+        harm /= np.maximum(ratios, 1 / ratios).min() ** 0.5
     return None if harm > MISLED_FIT else (rows, columns, cost)
 
 
+cdef bint is_wild(values) except -1:
+    """Whether an entry lies far above the typical one, or far below it."""
+    cdef Magnitudes sizes = sizes_in(values)
+    return sizes.largest > FAR_ABOVE * sizes.typical or sizes.typical > FAR_BELOW * sizes.least
+
+
 def scale(stack, Deadline deadline):
-    """Push the reductions that balance the cones' sides, and then scale the problem."""
+    """Push the reductions that scale the problem, and before them any that balance its cones."""
     problem = stack.reduced
-    sides = Sides(problem) if len(problem.cones.curved_sizes) else None
-    sides = sides if sides and sides.first.size else None
-    fitted = fitted_scales(problem, deadline, sides)
-    if fitted and sides:
-        rows = fitted[0]
-        ratios = rows[sides.first] / rows[sides.second]
-        rows[sides.first] = rows[sides.second] = rows[sides.second] * ratios**sides.alpha
-        boost = Boost.of(problem, sides, ratios)
-        if boost:
-            stack.push(boost)
+    fitted = fitted_scales(problem, deadline)
+    if len(problem.cones.curved_sizes) and (fitted or is_wild(problem.b) or is_wild(problem.q)):
+        fitted = balance_cones(stack, deadline) or fitted
     stack.push(Scaling(stack.reduced, deadline, fitted or plain_scales(problem)))
+
+
+cdef tuple balance_cones(stack, Deadline deadline):
+    """Fit again with a scale for each side and index of the cones, and push what that asks for.
+
+    Returns the scales that are left to apply; None if it asks for nothing.
+    """
+    problem = stack.reduced
+    sides = Sides(problem)
+    blocks = [block for block in psd_blocks(problem.cones) if not block.is_hermitian]
+    fitted = (sides or blocks) and fitted_scales(problem, deadline, sides or None, blocks)
+    if not fitted:
+        return None
+    rows = fitted[0]
+    congruence = Congruence.of(problem, blocks, rows)
+    if congruence:
+        stack.push(congruence)
+        sides = Sides(stack.reduced)
+    ratios = rows[sides.first] / rows[sides.second]
+    rows[sides.first] = rows[sides.second] = rows[sides.second] * ratios**sides.alpha
+    is_unbalanced = np.maximum(ratios, 1 / ratios).max(initial=1) > UNBALANCED
+    boost = is_unbalanced and Boost.of(stack.reduced, sides, ratios)
+    if boost:
+        stack.push(boost)
+    return fitted if congruence or boost else None
 
 
 cdef tuple plain_scales(problem):
@@ -123,7 +156,7 @@ class Scaling(Reduction):
 
     def __init__(self, problem, Deadline deadline, start=None):
         cdef Matrix P = problem.P, A = problem.A, At = problem.At
-        start = start or fitted_scales(problem, deadline, None) or plain_scales(problem)
+        start = start or fitted_scales(problem, deadline) or plain_scales(problem)
         rows, columns, weight = start
         ruiz(P, A, problem.cones.flat_rows, problem.cones.curved_sizes, rows, columns, weight)
         deadline.check()

@@ -6,21 +6,22 @@ from dataclasses import replace
 
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.problem import ConicProblem, Point
+from cvxpy_lagrange.reductions.boost import Boost
 from cvxpy_lagrange.reductions.reduction import Reduction
 
 
 class Shift(Reduction):
-    """Substitutes x = origin + z."""
+    """Substitutes x = origin + z. `boost` is the reduction just before this one, if it is one."""
 
-    def __init__(self, origin: Vector) -> None:
-        self._origin = origin
+    def __init__(self, origin: Vector, boost: Boost | None = None) -> None:
+        self._origin, self._boost = origin, boost
 
     def update(self, p: ConicProblem) -> ConicProblem:
         origin, earlier = self._origin, p.units.origin
         return replace(
             p,
             q=p.q + p.P @ origin,
-            b=p.b - p.A @ origin,
+            b=self._boost.slacks_at(origin) if self._boost else p.b - p.A @ origin,
             units=p.units._replace(origin=origin if earlier is None else origin + earlier),
             offset=p.objective(origin),
         )

@@ -1,5 +1,5 @@
 cdef struct Magnitudes:
-    double largest, typical, mean
+    double largest, least, typical, mean
 
 
 cdef Magnitudes magnitudes(Py_ssize_t n, const double* v) noexcept nogil

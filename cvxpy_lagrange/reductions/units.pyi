@@ -1,6 +1,9 @@
+from collections.abc import Sequence
+
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Indices, Vector
+from cvxpy_lagrange.model.psd_blocks import PSDBlock
 from cvxpy_lagrange.reductions.boost import Sides
 
 class LogFit:
@@ -14,6 +17,7 @@ class LogFit:
         curved_sizes: Indices,
         deadline: Deadline,
         sides: Sides | None = None,
+        blocks: Sequence[PSDBlock] = (),
     ) -> None: ...
     def discount_noise(self) -> None: ...
     def scales(self) -> tuple[Vector, Vector, float, float]: ...

@@ -3,10 +3,10 @@
 
 Unlike Ruiz's, they undo any choice of units exactly. The unknowns are the logarithms of the
 columns' scales, the rows', the objective's and the solution's. A curved cone has one, or one for
-each of its two sides, of which its other rows then take a weighted mean.
+each of its two sides or each index of its matrix; its other rows then take a weighted mean.
 """
 
-from libc.math cimport exp2, fabs
+from libc.math cimport INFINITY, exp2, fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
@@ -21,8 +21,8 @@ cdef int LATER_STEPS = 12
 cdef int MOST_ROUNDS = 4
 cdef double STEP_TOLERANCE = 0.1  # binary digits
 # Only b and q balance a cone's sides, and weakly; so the first steps then have a closer tolerance.
-cdef int CLOSER_STEPS = 10
-cdef double CLOSER_TOLERANCE = 0.01
+cdef int CLOSER_STEPS = 15
+cdef double CLOSER_TOLERANCE = 0.005
 cdef double WIDEST_POWER = 300
 # b and q only settle what the matrices leave open.
 cdef double VECTOR_WEIGHT = 0.05
@@ -47,14 +47,14 @@ cdef inline double rough_log2(double value) noexcept nogil:
 
 
 cdef Magnitudes magnitudes(Py_ssize_t n, const double* v) noexcept nogil:
-    """Return the maximum, geometric mean and mean of the nonzero magnitudes; zeros if none."""
+    """Return the maximum, minimum, geometric mean and mean of the nonzero magnitudes."""
     cdef Py_ssize_t i, count = 0
-    cdef double largest = 0, logs = 0, total = 0
+    cdef double largest = 0, least = INFINITY, logs = 0, total = 0
     for i in range(n):
         if v[i] != 0:
             largest, total, count = max(largest, fabs(v[i])), total + fabs(v[i]), count + 1
-            logs += rough_log2(v[i])
-    return Magnitudes(largest, exp2(logs / count) if count else 0, total / max(count, 1))
+            logs, least = logs + rough_log2(v[i]), min(least, fabs(v[i]))
+    return Magnitudes(largest, least, exp2(logs / count) if count else 0, total / max(count, 1))
 
 
 cdef double powers_of_two(Py_ssize_t n, const double* u, double* out) noexcept:
@@ -100,7 +100,8 @@ cdef class LogFit:
     cdef double _change
 
     def __init__(
-        self, Matrix P, q, Matrix A, b, int flat_rows, curved_sizes, Deadline deadline, sides=None
+        self, Matrix P, q, Matrix A, b, int flat_rows, curved_sizes, Deadline deadline,
+        sides=None, blocks=(),
     ):
         cdef Py_ssize_t i, k, at = flat_rows, groups = len(curved_sizes)
         cdef int* group_size = ints(curved_sizes, groups)
@@ -110,7 +111,8 @@ cdef class LogFit:
         self._q, self._b = doubles(q, A.cols), doubles(b, A.rows)
         self._curvature, self._has_curvature = doubles(self._vectors[2], A.cols), P.nnz > 0
         self._row, self._sides = <Row*>self._memory.take(A.rows, sizeof(Row)), sides
-        self._size = A.cols + flat_rows + groups + (len(sides.first) if sides else 0) + 2
+        cdef int first_extra = A.cols + flat_rows + groups, split = len(sides.first) if sides else 0
+        self._size = first_extra + split + sum([block.side for block in blocks]) + 2
         self._weight = <float*>self._memory.take(A.nnz + 2 * <Py_ssize_t>self._size + A.rows, 4)
         self._u = self._memory.doubles(6 * <Py_ssize_t>self._size)
         self._diagonal, self._first_fit = self._u + self._size, True
@@ -121,7 +123,11 @@ cdef class LogFit:
                 self._row[i] = Row(A.cols + flat_rows + k, 0, 1)
             at += group_size[k]
         if sides:
-            self._split_cones(A.cols + flat_rows + groups)
+            self._split_cones(first_extra)
+        first_extra += split
+        for block in blocks:
+            self._split_block(block.rows.start, block.side, first_extra)
+            first_extra += block.side
         with nogil:
             self._fit(FIRST_STEPS)
 
@@ -139,6 +145,13 @@ cdef class LogFit:
             self._row[first[k]].share = 1
         return 0
 
+    cdef void _split_block(self, int row, int side, int first) noexcept:
+        """Give each index of a PSD block an unknown, numbered from `first` on."""
+        cdef int i, j
+        for j in range(side):
+            for i in range(j, side):
+                self._row[row], row = Row(first + i, first + j, 1 if i == j else 0.5), row + 1
+
     cdef inline double _term(
         self, Pass kind, Py_ssize_t number, double datum, double scale, double trust
     ) noexcept nogil:
@@ -154,7 +167,7 @@ cdef class LogFit:
     cdef inline void _sweep(self, Pass kind, const double* u, double* out) noexcept nogil:
         cdef Py_ssize_t i, j, p, cost = self._size - 2, extent = self._size - 1
         cdef Py_ssize_t m = self._A.rows, n = self._A.cols, other = self._A.nnz
-        cdef double term, total, mass, own
+        cdef double term, total, mass, own, trust
         cdef Row row
         cdef double* diagonal = self._diagonal
         clear(self._size, out)
@@ -168,7 +181,10 @@ cdef class LogFit:
                 if kind == WEIGH:
                     diagonal[j], mass = diagonal[j] + self._weight[p], mass + self._weight[p]
             if self._b[i] != 0:
-                term = self._term(kind, other + i, self._b[i], own + u[extent], VECTOR_WEIGHT)
+                trust = VECTOR_WEIGHT
+                if self._sides is not None:  # One long row may be all that sizes many cones.
+                    trust *= max(self._A.start[i + 1] - self._A.start[i], 1)
+                term = self._term(kind, other + i, self._b[i], own + u[extent], trust)
                 out[extent], total = out[extent] + term, total + term
             out[row.node] += row.share * total
             if kind == WEIGH:

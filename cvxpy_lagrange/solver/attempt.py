@@ -20,6 +20,7 @@ from cvxpy_lagrange.model.outcome import (
 from cvxpy_lagrange.model.problem import ConicProblem, Point
 from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.newton.analysis import KKTAnalysis
+from cvxpy_lagrange.reductions.boost import Boost
 from cvxpy_lagrange.reductions.faces import evident_faces
 from cvxpy_lagrange.reductions.facial import Facial
 from cvxpy_lagrange.reductions.noise import without_noise
@@ -141,6 +142,10 @@ class Attempt:
         self.note(f"CG is slow; going on with {self.workspace.form.linear_solvers()}")
         return True
 
+    def has_large_cones(self) -> bool:
+        """Whether the data has shown some cones to be far from the size of 1."""
+        return self.workspace.stack.find(Boost) is not None
+
     def check_work(self, stage: FirstOrder) -> float:
         """Return the work of one of this stage's batches that its steps do not count."""
         p = self.reduced
@@ -161,8 +166,8 @@ class Attempt:
         """Offer the best point once more, if there is a reason why it might pass after all.
 
         With no objective, rounding can spoil s and y when x is already right; so x gets its own
-        slacks and y = 0, unless they are large, as weak infeasibility makes them. With one, the
-        curved cones' slacks now count in the objective's scale.
+        slacks and y = 0, unless they are large, as weak infeasibility makes them. With one, x
+        now counts as large as the curved cones' slacks.
         """
         best, problem = self.criteria.best, self.reduced
         if not best:

@@ -42,8 +42,8 @@ cdef tuple shortfalls(Residuals iterate, double error):
 cdef class ConicCriteria:
     """Judges the iterates of the reduced problem, and keeps the best one and any certificate.
 
-    `refusal` is why the acceptance test last refused a point, if it has. Once Newton's steps have
-    stalled it `counts_cones`: the curved cones' slacks are then part of the objective's scale.
+    `refusal` is why the acceptance test last refused a point, if it has. Once progress has stalled
+    it `counts_cones`: for the objective, x then counts as large as the curved cones' slacks.
     """
 
     cdef readonly Acceptance acceptance

@@ -111,6 +111,7 @@ class Strategy:
             rate.add(finding.error, stage.spent())
             if stage.anderson and rate.has_stalled(ANDERSON_PATIENCE):
                 stage.leave_anderson()
+                attempt.criteria.counts_cones |= not kkt and attempt.has_large_cones()
             stalled = settings.method.restart and rate.has_stalled(patience, attempt.used_newton)
             is_stuck = stalled or finding.is_refused
             if is_stuck and may_correct and not attempt.used_newton:

@@ -141,7 +141,7 @@ class Workspace:
         if boost := Boost.of(p, sides, sides.ratios_at(point)):
             stack.push(boost)
         if (origin := ORIGIN_GRID * np.trunc(x / ORIGIN_GRID)).any() and np.isfinite(origin).all():
-            stack.push(Shift(origin))
+            stack.push(Shift(origin, boost))
         return None if stack.reduced is p else stack
 
     @cached_property

@@ -2,7 +2,7 @@
 """The residuals of an answer on the user's own data."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, copysign, fabs, sqrt
+from libc.math cimport INFINITY, M_SQRT2, copysign, fabs, sqrt
 
 from cvxpy_lagrange.model.rotations cimport Rotations, side_entry
 from cvxpy_lagrange.termination.residuals cimport row_limit
@@ -10,6 +10,10 @@ from cvxpy_lagrange.termination.residuals cimport row_limit
 # The rounding of terms up to this multiple of a sum's constant is the data's, and no fault of x.
 cdef double CONSTANTS = 1000
 cdef double UNIT_ROUNDOFF = DBL_EPSILON / 2
+# A small side with a constant gets its leading digits, down to this share of `eps_abs`.
+cdef double SMALL_SIDE = 30, SMALLEST_SIDE = 1e-4
+# The error given to a cone whose data has lost a side.
+cdef double LOST = 1e6
 # Rounding leaves at most this share of its terms in the side of a cone.
 cdef double ROUNDING = 18 * DBL_EPSILON
 
@@ -41,6 +45,7 @@ cdef class Answer(Residuals):
         """Return one side of a rotated cone at x, and its tolerance."""
         cdef double side = self._b[cone.head] + sign * self._b[cone.partner]
         cdef double entry, terms = fabs(side), capped = 0, bound = INFINITY
+        cdef bint is_shifted = side != 0
         cdef int p, j
         for p in range(self.A.start[cone.head], self.A.start[cone.head + 1]):
             entry, j = side_entry(self.A, cone, sign, p), self.A.index[p]
@@ -50,6 +55,9 @@ cdef class Answer(Residuals):
                 bound = min(bound, -entry * self._epigraph_bound(j))
         cdef double limit = row_limit(self, cone.head, capped + fabs(side), side)
         limit = min(limit, self._absolute * bound + self._relative * terms)
+        if is_shifted:  # The data then hides how small the side is.
+            bound = max(SMALL_SIDE * side, SMALLEST_SIDE)
+            limit = min(limit, self._absolute * bound + self._relative * fabs(side))
         return side, limit + ROUNDING * terms + 1e-300
 
     cdef double _rotated_error(self) except -1:
@@ -57,6 +65,7 @@ cdef class Answer(Residuals):
         cdef Rotations rotations = Rotations(self._problem)
         cdef Rotated cone
         cdef double a, b, a_limit, b_limit, v, square, limit, mean, worst = 0
+        cdef bint is_lost
         cdef int k, i
         for k in range(rotations.count):
             cone, square, limit = rotations.cones[k], 0, 0
@@ -70,9 +79,34 @@ cdef class Answer(Residuals):
                     v = min(self._limit[i], self._relative * fabs(v))
                     limit = max(limit, v + self.noise[i])
             mean = sqrt(a) * sqrt(b)
+            # Near 2⁵³, the 1 in the rows a + 1 and a - 1 may be lost before the data got here.
+            is_lost = DBL_EPSILON * fabs(self._b[cone.head]) > max(min(a, b), 2) / 4
+            if is_lost and 4 * square > a * b:
+                return LOST
             limit += sqrt(a + a_limit) * sqrt(b + b_limit) - mean
             worst = max(worst, (sqrt(square) - mean) / (limit + 1e-300))
         return worst
+
+    cdef int _share_in_answer(self) except -1:
+        """Share the rows' tolerances in each cone, whatever the units of a PSD block's indices.
+
+        An entry gets the geometric mean of those on the diagonal in its row and its column.
+        """
+        cones = self._problem.cones
+        cdef int i, j, k, side, at = self._flat_rows, second_order = len(cones.soc)
+        cdef double* limit = self._limit
+        cdef double* roots = self._spare
+        for k in range(second_order):
+            at += self._group_size[k]
+        self._groups = second_order
+        self._share_in_cones(limit)
+        for side in cones.psd:
+            for j in range(side):
+                roots[j] = sqrt(limit[at + j * (2 * <Py_ssize_t>side - j + 1) // 2])
+            for j in range(side):
+                for i in range(j, side):
+                    limit[at], at = max(limit[at], M_SQRT2 * roots[i] * roots[j]), at + 1
+        return 0
 
     cdef double _objective_rounding(self) noexcept nogil:
         """Return the rounding in the objective's own terms, and what the rows' residuals add.
@@ -101,6 +135,6 @@ cdef class Answer(Residuals):
         cdef double limit = self._gap_relative * fabs(self.objective + self._constant)
         limit += self._gap_absolute * cost_unit + 1e-300
         self.rounding_error = self._objective_rounding() / limit
-        self._share_in_cones(self._limit)
+        self._share_in_answer()
         self._compare()
         return self.error

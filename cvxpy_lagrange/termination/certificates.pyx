@@ -15,7 +15,9 @@ from cvxpy_lagrange.linalg.vectors cimport peak
 
 import numpy as np
 
-TOLERANCE = 1e-10
+from cvxpy_lagrange.model.rotations import Rotations
+
+TOLERANCE = 1e-9
 # A sum this small beside its terms is zero, as far as arithmetic can tell.
 ROUNDING = 1e-14
 # The contradiction must stand this far clear of the terms that make it.
@@ -72,14 +74,28 @@ cdef bint all_vanish(sums, terms, double scale) except -1:
 
 
 def infeasibility_proof(problem, Cone cone, candidate):
-    """Return a y in the dual cone with Aᵀy = 0 and bᵀy = -1, or None."""
+    """Return a y in the dual cone with Aᵀy = 0 and bᵀy = -1, or None.
+
+    Rotated cones are cleaned and checked by their sides, lest a large one hide the other.
+    """
     cdef double gain
-    for y in cleanings(candidate):
+    rotations = Rotations(problem)
+    for y in cleanings(rotations.sides(candidate)):
+        rotations.shorten(y)
+        y = rotations.from_sides(y)
         cone.snap(doubles(y, cone.size))
         gain = descent(problem.b, y, 0)
-        if gain and is_contradiction(problem, y, gain):
+        if gain and is_contradiction(problem, y, gain) and sides_vanish(problem, rotations, y):
             return y / gain
     return None
+
+
+cdef bint sides_vanish(problem, rotations, y) except -1:
+    """Whether Aᵀy is tiny beside the terms that the rotated cones' sides give it."""
+    if not rotations.count:
+        return True
+    terms = rotations.sides_of_matrix().transposed().terms(rotations.from_sides(y))
+    return all_vanish(problem.At @ y, terms, INFINITY)
 
 
 def balanced_candidates(problem, Cone cone, system, diverging):
@@ -99,12 +115,26 @@ def balanced_candidates(problem, Cone cone, system, diverging):
             yield y
 
 
+cdef bint stays_in_products(problem, x) except -1:
+    """Whether -Ax has a·b ≥ ‖v‖² in each rotated cone, to within the terms of a, b and v."""
+    rotations = Rotations(problem)
+    if not rotations.count:
+        return True
+    sides, (heads, partners) = rotations.sides_of_matrix(), rotations.rows()
+    image, terms = -(sides @ x), sides.terms(x)
+    for rows in heads, partners:
+        image[rows] += TOLERANCE * terms[rows]
+    shortened = image.copy()
+    rotations.shorten(shortened)
+    return all_vanish(image - shortened, terms, INFINITY)
+
+
 def descent_ray(problem, Cone cone, candidate):
     """Return an x with Px = 0, -Ax in the cone and qᵀx = -1, or None."""
     cdef double gain
     for x in cleanings(candidate):
         gain = descent(problem.q, x, 0)
-        if gain and is_ray(problem, cone, x, gain):
+        if gain and is_ray(problem, cone, x, gain) and stays_in_products(problem, x):
             return x / gain
     return None
 

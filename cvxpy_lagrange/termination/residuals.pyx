@@ -157,7 +157,9 @@ cdef class Residuals(Iterate):
         """Find each row's and each column's tolerance, and the scale of the objective."""
         cdef Py_ssize_t i, m = self.m, n = self.n
         cdef double* limit = self._limit
-        cdef double gradient, most, unit, squares = 0
+        cdef double gradient, most, unit, squares = 0, extent = 0
+        if self.counts_cones or self._is_answer:
+            extent = peak(m - self._flat_rows, self._s + self._flat_rows)
         self._find_terms(self._x, self._terms)
         copy(m + n, self._terms, limit)
         self.At.magnitudes(self._y, self._spare)
@@ -169,7 +171,8 @@ cdef class Residuals(Iterate):
             self._is_far |= most < fabs(self._x[i])
             self._size[i] = min(fabs(self._x[i]), most)
             self._variation += gradient * most
-            squares += (gradient * self._size[i]) * (gradient * self._size[i])
+            gradient *= min(fabs(self._x[i]), max(most, extent))
+            squares += gradient * gradient
         if self._is_far:
             self.P.magnitudes(self._variable_unit, limit + m)
             most = self._variation / MOST_VARIABLE + dot(n, limit + m, self._variable_unit)
@@ -181,8 +184,6 @@ cdef class Residuals(Iterate):
                 limit[i] += fabs(self._s[i])
             for i in range(n):
                 limit[m + i] += fabs(self.Px[i] + self._q[i])
-        for i in range(self._flat_rows, m if self.counts_cones or self._is_answer else 0):
-            self._variation += fabs(self._s[i] * self._y[i])
         for i in range(m):
             limit[i] = row_limit(self, i, limit[i], self._s[i]) + self.noise[i] + 1e-300
         for i in range(n):

@@ -28,7 +28,7 @@ def test_a_large_limit_on_squares_holds(newton):
     assert_value(solved(cp.Maximize(x[0] + 2 * x[1]), limits, newton=newton), np.sqrt(5) * 1e6)
 
 
-@pytest.mark.parametrize("newton", [None, True])
+@every_phase
 def test_large_squares_are_feasible(newton):
     x = cp.Variable()
     cost = cp.maximum(cp.square(x - 1e8), cp.square(x + 1e8))
@@ -67,6 +67,37 @@ def test_power_and_exponential_cones_at_any_size(size):
     assert_value(solved(cp.Maximize(cp.sum(x)), cones), 2 * size)
     utility = cp.sum(cp.log(x)) - 2 * np.log(size)
     assert_value(solved(cp.Maximize(utility), [cp.sum(x) <= 4 * size]), 2 * np.log(2))
+
+
+@pytest.mark.parametrize("degree", [3, 4])
+@pytest.mark.parametrize("level", [1e-6, 300, 5800, 1e6])
+def test_a_chain_of_cones_that_one_row_sizes(level, degree):
+    weights, x = np.linspace(0.1, 9, 30), cp.Variable(30)
+    cost, least = weights @ cp.power(x, degree), level * weights.sum()
+    assert_value(solved(cp.Minimize(cost), [weights @ x >= least]), weights.sum() * level**degree)
+
+
+@every_phase
+@pytest.mark.parametrize(("correlation", "status"), [(0, cp.INFEASIBLE), (0.7, cp.OPTIMAL)])
+def test_a_covariance_matrix_in_mixed_units(correlation, status, newton):
+    X, units = cp.Variable((3, 3), symmetric=True), np.array([1e9, 3e4, 0.01])
+    wanted = np.array([[1, 0.9, correlation], [0.9, 1, 0.8], [correlation, 0.8, 1]])
+    rules = [X >> 0, X == wanted * np.outer(units, units)]
+    assert solved(cp.Minimize(0), rules, newton=newton).status == status
+
+
+def test_a_precision_matrix_in_mixed_units():
+    X, units = cp.Variable((4, 4), symmetric=True), np.array([1e5, 300, 1e-6, 1e-2])
+    C = (np.eye(4) + 0.5) * np.outer(units, units)
+    likelihood = cp.log_det(X) - cp.trace(C @ X)
+    assert_value(solved(cp.Maximize(likelihood)), -np.linalg.slogdet(C)[1] - 4)
+
+
+@every_phase
+def test_the_entropy_of_a_population(newton):
+    x = cp.Variable(50)
+    problem = solved(cp.Maximize(cp.sum(cp.entr(x))), [cp.sum(x) == 3e8], newton=newton)
+    assert_value(problem, -3e8 * np.log(3e8 / 50))
 
 
 @every_phase

@@ -11,7 +11,23 @@ from sample_models import OURS
 
 EXAMPLES = int(os.environ.get("DISGUISED_EXAMPLES", "600"))
 # Each of these once got a false claim, each for a reason of its own.
-ONCE_WRONG = [61, 440, 1010, 2874, 4260, 4630, 9644, 9776, 12852, 15991, 16049, 17016]
+ONCE_WRONG = [
+    61,
+    440,
+    1010,
+    2874,
+    4260,
+    4630,
+    9644,
+    9776,
+    9994,
+    12852,
+    15172,
+    15991,
+    16049,
+    17016,
+    30906,
+]
 
 
 def is_decided(seed, **options):
