@@ -112,6 +112,7 @@ cdef class Acceptance:
         system = self._workspace.analysis.precise_system() if precise else system
         if not correction.factor(system, precise):
             return None
+        correction.ignore_rounding()
         correction.solve(system)
         return correction.corrected() if correction.error < INFINITY else None
 

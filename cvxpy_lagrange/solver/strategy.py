@@ -47,8 +47,9 @@ PATIENCE_REFUSED = 500
 # After so many, Anderson's restarts give way to long runs, whose averages cope better with
 # degenerate problems, and whose steps settle on a certificate.
 ANDERSON_PATIENCE = 200
-# A first-order point that is refused, or stalls, gets up to so many of Newton's corrections.
-MOST_CORRECTIONS = 3
+# A first-order point that is refused, or stalls, gets Newton's corrections: so many at least,
+# and up to so many while each halves its error.
+LEAST_CORRECTIONS, MOST_CORRECTIONS = 3, 12
 
 # A polish from a first-order or warm point: its typical and its most steps.
 TYPICAL_POLISH, LONGEST_POLISH = 5, 8
@@ -163,12 +164,14 @@ def newton_is_less_work(rate: FirstOrderRate, kkt: KKTAnalysis, stalled: bool) -
 
 def _correct(attempt: Attempt, refused: Residuals, work: float) -> Course[Ending | None]:
     """Take the steps that the acceptance test computes, which remove the residuals."""
-    for _ in range(MOST_CORRECTIONS):
+    last_error = math.inf
+    for count in range(1, MOST_CORRECTIONS + 1):
         if not (stage := attempt.correction(refused, work)):
             break
-        if ending := (yield stage).ending:
-            return ending
-        refused = stage.iterate
+        finding = yield stage
+        if finding.ending or (count >= LEAST_CORRECTIONS and not finding.error < last_error / 2):
+            return finding.ending
+        refused, last_error = stage.iterate, finding.error
     return None
 
 

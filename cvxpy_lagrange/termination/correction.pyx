@@ -22,14 +22,15 @@ from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot, mix, peak
 from cvxpy_lagrange.newton.system cimport KKTSystem
 
+# There are up to so many solves. After one that fails to reduce the residual by this factor, the
+# next is refined, in up to so many steps.
 cdef int ROUNDS = 3
-# In each round, refinement reduces the residual by this factor, in at most so many steps.
 cdef double REDUCTION = 1e-2
 cdef int REFINEMENTS = 3
 # No direction is taken to have less curvature than this, on data of size 1.
 cdef double LEAST_CURVATURE = 1e-22
-# What is left of residuals that have fallen fast need only be harmless at this curvature.
-cdef double FLAT_CURVATURE = 1e-19
+# Residuals whose squares fall by this factor need only be harmless at this curvature.
+cdef double FAST_FALL = 1e-8, FLAT_CURVATURE = 1e-19
 # The factor's rounding adds curvature to the last step. If what that is worth is above this share
 # of the tolerance, it may truly be worth more than all of it.
 cdef double UNCERTAIN_SHARE = 2e-5
@@ -45,7 +46,8 @@ cdef double CROSSING_CURVATURE = 1e-14
 cdef double ACTIVE = 1e-20, INACTIVE = 1e20
 # A correction diverges if it moves the slacks by this share, and leaves this share of the residual.
 cdef double GROWTH = 0.01, LEAST_EXCESS = 1e-4
-cdef double RELEASED_SHARE = 0.01  # of the squares
+# It releases rows if this share of its squares in y lies outside the dual cone.
+cdef double RELEASED_SHARE = 0.01
 # Noise is a worst case. Along one direction, rounding makes about this share of it.
 cdef double NOISE_SHARE = 0.1
 # A contradiction under this share of its constants may be their rounding, as for certificates.
@@ -107,6 +109,13 @@ cdef class Correction:
         """Whether the point's residuals are above rounding."""
         return self._worth(self._point.dual, self._primal) > GAP_SHARE * LEAST_CURVATURE
 
+    def ignore_rounding(self):
+        """Leave alone the rows that hold to their rounding, which a step would only spread."""
+        cdef Py_ssize_t i
+        for i in range(self._point.m):
+            if fabs(self._primal[i]) <= self._point.noise[i]:
+                self._primal[i] = 0
+
     cdef double _search(self, double delta, double sigma) noexcept nogil:
         """Return what exact line searches along the last step's x and y gain."""
         cdef Py_ssize_t i, n = self._point.n, m = self._point.m
@@ -141,14 +150,14 @@ cdef class Correction:
         cdef Py_ssize_t k, n = self._point.n, m = self._point.m
         cdef double* noise = self._point.noise
         cdef double* primal = self._dual + n
-        cdef double enough, last_goal, goal = INFINITY, rest = 0
+        cdef double first, left, enough, last_goal, goal = INFINITY, rest = 0
         with nogil:
             copy(n, self._point.dual, self._dual)
             copy(m, self._primal, primal)
             clear(n + m, self._total.x)
             mix(m, 1, primal, -1, self._point.primal, self._total.s)
-            enough = REDUCTION ** 4 * self._worth(self._dual, primal)
-            enough = min(max(enough, GAP_SHARE * LEAST_CURVATURE), FLAT_CURVATURE)
+            left = first = self._worth(self._dual, primal)
+            enough = min(max(FAST_FALL * first, GAP_SHARE * LEAST_CURVATURE), FLAT_CURVATURE)
             for k in range(ROUNDS):
                 self._is_solved = True
                 goal, last_goal = REDUCTION * peak(n + m, self._dual) + 1e-300, goal
@@ -157,13 +166,17 @@ cdef class Correction:
                 system.direction(1, self._dual, primal, self._zeros, self._step)
                 rest = self._search(system._delta, system._sigma) if k == ROUNDS - 1 else 0
                 self._take_step()
-                if self._worth(self._dual, primal) <= enough:
+                left = self._worth(self._dual, primal)
+                if left <= enough:
                     rest = 0
                     break
             self.is_uncertain = rest > UNCERTAIN_SHARE * self._point.objective_limit
             self.error = rest + slope(n, self._point.dual, self._total.x, noise + m)
             self.error += slope(m, self._primal, self._total.y, noise)
-            self.error = self.error / self._point.objective_limit if self.error >= 0 else INFINITY
+            self.error /= self._point.objective_limit
+            # A solve that raises the residuals past the tolerance has broken down.
+            if not (self.error >= 0 and left <= max(first, 1)):
+                self.error = INFINITY
 
     def factor(self, KKTSystem system, bint precise):
         """Factor the system beside the point. Returns False if it has no W there."""

@@ -101,7 +101,7 @@ def test_the_entropy_of_a_population(newton):
 
 
 @every_phase
-@pytest.mark.parametrize("start", [2e6, 1.7e9])
+@pytest.mark.parametrize("start", [2e6, 1.7e9, 3e9])
 @pytest.mark.parametrize("count", [2, 50])
 def test_a_line_through_raw_times(start, count, newton):
     b, k = cp.Variable(2), np.arange(float(count))
