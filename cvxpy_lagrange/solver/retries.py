@@ -121,7 +121,7 @@ def _recentred(outcome: Outcome, attempt: Attempt) -> Course[tuple[Outcome, Atte
         # Seen from a point that weak infeasibility has driven far away, nothing seems to grow.
         is_suspect = last.status.startswith("optimal") and attempt.has_large_slacks(last.point)
         if is_suspect and not (yield from _is_feasible(attempt)):
-            break
+            return outcome._replace(status="user_limit"), attempt
         if last.status != "user_limit" or outcome.status == "user_limit":
             outcome = last
     return outcome, attempt

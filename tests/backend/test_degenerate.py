@@ -71,6 +71,7 @@ def test_no_solution(objective, constraints, status):
         (X[0, 0], [X >> 0, X[0, 1] == 1, X[1, 1] == 0], cp.INFEASIBLE),
         (cp.square(t - 1), [X >> 0, X[0, 1] == 1, X[1, 1] == 0], cp.INFEASIBLE),
         (0, [cp.norm(cp.hstack([x[0], 1])) <= x[1], x[1] <= x[0]], cp.INFEASIBLE),
+        (0, [cp.norm(cp.hstack([x[0], 0.9])) <= x[1], x[1] <= x[0]], cp.INFEASIBLE),
         (0, [cp.exp(t) <= 0], cp.INFEASIBLE),
     ],
 )
