@@ -15,8 +15,8 @@ modules = {
   'derivatives': ['conditions', 'jacobian'],
   'linalg': [
     'arrays', 'assembly', 'cg', 'deadline', 'eigen', 'folding', 'graph', 'lanczos', 'ldl',
-    'minimum_degree', 'ordering', 'panel', 'parallel', 'precise_ldl', 'refinement', 'solver',
-    'sparse', 'symbolic', 'tree',
+    'minimum_degree', 'nested', 'ordering', 'panel', 'parallel', 'precise_ldl', 'refinement',
+    'separator', 'solver', 'sparse', 'symbolic', 'tree',
   ],
   'model': ['iterate', 'rotations'],
   'newton': [
@@ -76,4 +76,20 @@ foreach folder, names : modules
   endforeach
 endforeach
 
-install_subdir('cvxpy_lagrange', install_dir: python.get_install_dir())
+# Cython's sources and Python's caches stay out of the wheel. Meson takes no patterns for that.
+unshipped = run_command(
+  python, '-c', '''
+import glob, sys
+for pattern in "**/*.pyx", "**/*.pxd", "**/__pycache__":
+    print(*glob.glob(pattern, root_dir=sys.argv[1], recursive=True))
+''',
+  meson.project_source_root() / 'cvxpy_lagrange',
+  check: true,
+).stdout().split()
+
+install_subdir(
+  'cvxpy_lagrange',
+  install_dir: python.get_install_dir(),
+  exclude_files: unshipped,
+  exclude_directories: unshipped,
+)

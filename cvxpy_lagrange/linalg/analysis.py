@@ -40,8 +40,7 @@ class Analysis:
         if (greedy := self._greedy) and self._may_gain(greedy):
             budget = DISSECTION_FACTORISATIONS * self.factor_work
             deadline.check()
-            order = dissection_order(greedy, self.rows, self.cols, budget)
-            deadline.check()
+            order = dissection_order(greedy, self.rows, self.cols, budget, deadline)
             if order is not None:
                 other = SymbolicFactor(EliminationTree(greedy.graph, order))
                 if other.factor_work < self.factor_work and other.bytes <= self.bytes:
