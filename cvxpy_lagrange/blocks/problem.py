@@ -16,7 +16,7 @@ from cvxpy_lagrange.core import options as shared
 from cvxpy_lagrange.core.method import Method, choose_parameters, make_iteration
 from cvxpy_lagrange.core.penalty import Penalty
 from cvxpy_lagrange.core.steps import Iteration
-from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
+from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime, in_force
 from cvxpy_lagrange.linalg.operator import real_vector
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.outcome import OUT_OF_TIME_IN_SET_UP
@@ -150,7 +150,8 @@ class BlockProblem:
         deadline, start = Deadline(limits.time_limit), self._start(options)
         with Watch(**shared.subset(options, (*shared.WATCHING, "verbose"))) as watch:
             try:
-                method, iteration, members = self._prepare(options, deadline)
+                with in_force(deadline):
+                    method, iteration, members = self._prepare(options, deadline)
             except OutOfTime:
                 return BlockResult(
                     "user_limit", OUT_OF_TIME_IN_SET_UP, np.nan, 0, *start, watch.history()

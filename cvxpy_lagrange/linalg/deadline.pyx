@@ -3,6 +3,8 @@
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
 
+from contextlib import contextmanager
+from contextvars import ContextVar
 from time import perf_counter
 
 # Work is counted in units of about a nanosecond, so the GIL is taken some fifty times a second.
@@ -42,3 +44,30 @@ cdef class Deadline:
         if self.passed():
             raise OutOfTime()
         return 0
+
+
+cdef object IN_FORCE = ContextVar("deadline")
+
+
+@contextmanager
+def in_force(Deadline deadline):
+    """Make this the deadline of the set-up within, which then need not be handed it."""
+    token = IN_FORCE.set(deadline)
+    try:
+        yield
+    finally:
+        IN_FORCE.reset(token)
+
+
+cpdef check_in_force():
+    """Check this thread's deadline, if one is in force."""
+    cdef Deadline deadline = IN_FORCE.get(None)
+    if deadline is not None:
+        deadline.check()
+
+
+def timed(items):
+    """Yield the items, and check the deadline in force before each."""
+    for item in items:
+        check_in_force()
+        yield item

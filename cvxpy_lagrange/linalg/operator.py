@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
+from cvxpy_lagrange.linalg.deadline import check_in_force, timed
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Vector
 
@@ -112,7 +113,7 @@ def extreme_eigenvalue(size: int, product: Callable[[Vector], Vector], largest: 
     if size == 0:
         return 0.0
     if size <= DENSE_SIZE:
-        spectrum = np.linalg.eigvalsh(np.array([product(unit) for unit in np.eye(size)]))
+        spectrum = np.linalg.eigvalsh(np.array([product(unit) for unit in timed(np.eye(size))]))
         least = spectrum[0] if spectrum[0] > 1e-13 * spectrum[-1] else 0
         return float(spectrum[-1] if largest else least)
     start = np.random.default_rng(0).normal(size=size)
@@ -121,6 +122,7 @@ def extreme_eigenvalue(size: int, product: Callable[[Vector], Vector], largest: 
     top = 0.0 if largest else extreme_eigenvalue(size, product, True)
 
     def mirrored(v: Vector) -> Vector:
+        check_in_force()
         v = np.ascontiguousarray(v).ravel()
         return product(v) if largest else top * v - product(v)
 

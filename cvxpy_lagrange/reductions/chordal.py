@@ -13,6 +13,7 @@ import numpy as np
 
 from cvxpy_lagrange.cones.semidefinite import packed
 from cvxpy_lagrange.linalg.assembly import difference, from_entries, product
+from cvxpy_lagrange.linalg.deadline import timed
 from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.cones import with_rows
 from cvxpy_lagrange.model.problem import ConicProblem, Point, Units
@@ -45,7 +46,7 @@ class _Layout:
                 end += block.size
                 continue
             self.places.append([])
-            for nodes, _, _ in cliques_of[block]:
+            for nodes, _, _ in timed(cliques_of[block]):
                 rows = block.rows_of(nodes)
                 if nodes.size == 1:
                     sources[1][single - flat], first, single = rows[0], single, single + 1
@@ -59,7 +60,7 @@ class _Layout:
         self.parent, self.is_free = np.full(self.source.size, -1), np.zeros(self.source.size, bool)
         for sparse, places in zip(found, self.places, strict=True):
             self.is_free[np.concatenate(places)] = sparse.is_free
-            for clique, rows in zip(sparse.cliques, places, strict=True):
+            for clique, rows in zip(timed(sparse.cliques), places, strict=True):
                 if clique.parent >= 0:
                     above = places[clique.parent]
                     at = self.source[above].searchsorted(self.source[rows]).clip(max=above.size - 1)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cvxpy_lagrange.cones.semidefinite import newton_work
-from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.deadline import Deadline, timed
 from cvxpy_lagrange.linalg.graph import Graph
 from cvxpy_lagrange.linalg.ordering import elimination_order
 from cvxpy_lagrange.linalg.types import Indices, Vector
@@ -95,7 +95,7 @@ def _merged(groups: list[_Group], cost: _Cost) -> list[tuple[_Group, int]]:
     Returns the groups that are left, parents first, each with its parent's place.
     """
     tree = []
-    for group in groups:
+    for group in timed(groups):
         candidates = sorted(group.children, key=lambda child: -child.shared.bit_count())
         group.children, work = [], cost.of(group)
         for child in candidates:

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from cvxpy_lagrange.cones.semidefinite import packed
 from cvxpy_lagrange.linalg.assembly import from_entries, product
+from cvxpy_lagrange.linalg.deadline import timed
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Indices, Square, Vector
 from cvxpy_lagrange.model.problem import ConicProblem
@@ -53,7 +54,7 @@ def evident_faces(p: ConicProblem, least_rows: int) -> list[Face]:
     if not blocks:
         return []
     is_diagonal, owners = np.zeros(p.b.size), np.full(p.b.size, -1)
-    for k, block in enumerate(blocks):
+    for k, block in enumerate(timed(blocks)):
         nodes = np.arange(block.side)
         is_diagonal[block.row_of(nodes, nodes)], owners[block.rows] = 1, k
     search = _Search(p, blocks, owners, is_diagonal)
@@ -62,7 +63,7 @@ def evident_faces(p: ConicProblem, least_rows: int) -> list[Face]:
         (False, [*search.constants(), *search.rows()]),
         (True, search.variables()),
     ):
-        for block, C, source, sign in signs:
+        for block, C, source, sign in timed(signs):
             face = found.get(block) or Face(block, holds_y, 0 * C, np.zeros(0, np.int32), C[:0])
             if face.holds_y == holds_y:
                 more = np.append(face.sources, source), np.append(face.signs, sign)
@@ -89,7 +90,7 @@ class _Search(NamedTuple):
         is_constant, on_diagonal = self.p.A.row_lengths() == 0, self.is_diagonal > 0
         # A singular submatrix has a zero on its diagonal, or an entry beside it.
         telling = self.owners[is_constant & (on_diagonal == (self.p.b == 0))]
-        for k in np.intersect1d(telling, self.owners[is_constant & on_diagonal]):
+        for k in timed(np.intersect1d(telling, self.owners[is_constant & on_diagonal])):
             if k >= 0 and (C := self._null_projector(self.blocks[k], is_constant)).any():
                 yield _Sign(self.blocks[k], packed(C))
 
@@ -101,7 +102,7 @@ class _Search(NamedTuple):
         M = block.matrix(self.p.b[block.rows])
         count, labels = connected_components(((M != 0) & ~varies)[np.ix_(nodes, nodes)])
         C = np.zeros_like(M)
-        for label in range(count):
+        for label in timed(range(count)):
             part = np.ix_(*[nodes[labels == label]] * 2)
             sizes = np.sqrt(abs(M[part].diagonal()))
             sizes[sizes == 0] = 1
@@ -143,7 +144,7 @@ class _Search(NamedTuple):
         sides = np.bincount(matrices.entry_rows(), self.is_diagonal[rows], matrices.rows)
         owners = self.owners[rows[starts[:-1]]]
         is_in_one = (owners >= 0) & (owners == self.owners[rows[starts[1:] - 1]])
-        for k in np.flatnonzero(is_in_one & (lengths <= sides**2)):
+        for k in timed(np.flatnonzero(is_in_one & (lengths <= sides**2))):
             block, own = self.blocks[owners[k]], slice(starts[k], starts[k + 1])
             C = np.zeros(block.size)
             C[rows[own] - block.first] = matrices.data[own]

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from cvxpy_lagrange.linalg.deadline import timed
 from cvxpy_lagrange.linalg.operator import compressed, to_scipy
 from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.cones import with_rows
@@ -51,7 +52,9 @@ class Facial(Reduction):
         on_s = [each for each in restrictions if not each.face.holds_y]
         gone = _joined([each.face.sources for each in restrictions if each.face.holds_y])
         implied, self._kept = _joined([each.face.sources for each in on_s]), others(p.q.size, gone)
-        mixing = sp.csr_array(sp.identity(m) + sum(each.mixing(m) for each in restrictions))
+        entries = zip(*(each.mixing() for each in timed(restrictions)), strict=True)
+        weights, *places = map(np.concatenate, entries)
+        mixing = sp.csr_array(sp.identity(m) + sp.csr_array((weights, places), (m, m)))
         A = to_scipy(p.A)[:, self._kept]
         A, equalities = cleaned_product(mixing, A), _joined([each.outside for each in on_s])
         # The face's own constants agree with each other already.
@@ -72,7 +75,8 @@ class Facial(Reduction):
     @classmethod
     def of(cls, p: ConicProblem, least_rows: int) -> Facial | None:
         """Return the reduction for blocks that have so many rows; None if none has a face."""
-        found = [each for face in evident_faces(p, least_rows) if (each := Restriction.to(face))]
+        faces = timed(evident_faces(p, least_rows))
+        found = [each for face in faces if (each := Restriction.to(face))]
         return cls(p, found) if found else None
 
     def update(self, p: ConicProblem) -> ConicProblem | None:

@@ -43,7 +43,7 @@ cdef struct Bound:
 
 cdef struct Column:
     Bound side[2]  # x ≥ side[0].value, and -x ≥ side[1].value
-    bint is_fixed, is_due
+    bint is_fixed, is_due, has_new_bound
 
 cdef struct Step:
     int index  # a column that was fixed; or, if `sign` is not 0, the row that forced the last ones
@@ -103,12 +103,22 @@ cdef class Fixing:
             for i in range(self._flat):
                 if self._row[i].is_due and self._row[i].open <= 1:
                     self._read_row(i)
+            self._announce_bounds()
             for i in range(self._flat):
                 if self._row[i].is_due:
                     self._read_row(i)
             for i in range(self._A.cols):
                 if self._column[i].is_due and not self._column[i].is_fixed:
                     self._fix_if_dominated(i)
+
+    cdef void _announce_bounds(self) noexcept nogil:
+        """Mark the rows of each variable with a new bound: once a sweep, however many it got."""
+        cdef Py_ssize_t j, p
+        for j in range(self._A.cols):
+            if self._column[j].has_new_bound:
+                self._column[j].has_new_bound = False
+                for p in range(self._At.start[j], self._At.start[j + 1]):
+                    self._row[self._At.index[p]].is_due = True
 
     cdef inline void _read_row(self, Py_ssize_t i) noexcept nogil:
         self._row[i].is_due = False
@@ -146,7 +156,7 @@ cdef class Fixing:
         self._fix(j, -bound.value if side else bound.value)
 
     cdef void _take_singleton(self, Py_ssize_t i) noexcept nogil:
-        cdef Py_ssize_t k, p = self._A.start[i]
+        cdef Py_ssize_t p = self._A.start[i]
         while self._column[self._A.index[p]].is_fixed:
             p += 1
         cdef Py_ssize_t j = self._A.index[p]
@@ -165,9 +175,8 @@ cdef class Fixing:
         elif sides[side].row != i:
             if sides[side].row >= 0:
                 self._drop(sides[side].row)
-            sides[side], self._column[j].is_due = new, True
-            for k in range(self._At.start[j], self._At.start[j + 1]):
-                self._row[self._At.index[k]].is_due |= self._At.index[k] != i
+            sides[side] = new
+            self._column[j].is_due = self._column[j].has_new_bound = True
             if new.value + sides[1 - side].value >= 0:
                 self._drop(i)
                 self._fix(j, self._row[i].rest / entry)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cvxpy_lagrange.linalg.assembly import from_entries
+from cvxpy_lagrange.linalg.deadline import timed
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.problem import ConicProblem, Point
@@ -92,12 +93,13 @@ class Hermitian(Reduction):
     @classmethod
     def of(cls, p: ConicProblem) -> Hermitian | None:
         """Return the reduction for the blocks that embed complex ones; None if there are none."""
-        candidates = (Embedding(b) for b in psd_blocks(p.cones) if _may_be_embedding(b, p.A, p.b))
+        blocks = timed(psd_blocks(p.cones))
+        candidates = (Embedding(b) for b in blocks if _may_be_embedding(b, p.A, p.b))
         found = [each for each in candidates if each.holds_in(p.b) and each.holds_in_rows_of(p.A)]
         return cls(p, found) if found else None
 
     def update(self, p: ConicProblem) -> ConicProblem | None:
-        if not all(each.holds_in(p.b) for each in self._embeddings):
+        if not all(each.holds_in(p.b) for each in timed(self._embeddings)):
             return None
         b, units = p.b[self._rows], p.units._replace(rows=p.units.rows[self._rows])
         return replace(p, A=self._A, At=self._At, b=b, cones=self._cones, units=units)

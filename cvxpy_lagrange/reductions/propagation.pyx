@@ -7,6 +7,7 @@ cannot hold within the bounds, the rows behind them add up to a certificate.
 
 cimport cython
 from libc.math cimport INFINITY, fabs
+from libc.string cimport memset
 
 from cvxpy_lagrange.linalg.arrays cimport Arena, doubles, zeros
 from cvxpy_lagrange.linalg.sparse cimport Matrix
@@ -38,8 +39,9 @@ cdef class Propagation:
     cdef int* current
     cdef Bound* bounds
     cdef char* is_due
-    cdef Py_ssize_t count, room, zero, flat
-    cdef double readings
+    cdef int* queue  # a ring of the rows that are due
+    cdef Py_ssize_t count, room, zero, flat, tail, queued
+    cdef double readings, marks
 
     def __init__(self, problem):
         self.memory, self.A, self.At = Arena(), problem.A, problem.At
@@ -47,6 +49,7 @@ cdef class Propagation:
         self.zero, self.flat = problem.cones.zero, problem.cones.flat_rows
         self.b, self.lowest = doubles(problem.b, self.A.rows), self.memory.scratch(sides)
         self.current, self.is_due = self.memory.ints(sides), <char*>self.memory.take(self.A.rows, 1)
+        self.queue = self.memory.ints(self.flat)
         self.room = min(BOUNDS_PER_VARIABLE * <Py_ssize_t>self.A.cols, 2 ** 30)
         self.bounds = <Bound*>self.memory.scratch((self.room + 1) * sizeof(Bound) // 8)
         for k in range(sides):
@@ -63,11 +66,20 @@ cdef class Propagation:
         cdef double size = min(-self.lowest[side ^ 1] - old, fabs(old) + fabs(new))
         if self.count == self.room or not new > old or new - old < LEAST_GAIN * size:
             return
+        # Each new bound costs its column's length, and one long column could get most of them.
+        self.marks += self.At.start[j + 1] - self.At.start[j]
+        if self.marks > 2.0 * BOUNDS_PER_VARIABLE * self.A.nnz:
+            return
         self.count += 1
         self.bounds[self.count] = Bound(row, p, self.current[side], sign, 0)
         self.lowest[side], self.current[side] = new, self.count
         for k in range(self.At.start[j], self.At.start[j + 1]):
-            self.is_due[self.At.index[k]] |= self.At.index[k] != row
+            if not self.is_due[self.At.index[k]]:
+                self.enqueue(self.At.index[k])
+
+    cdef inline void enqueue(self, int row) noexcept nogil:
+        self.queue[self.tail], self.is_due[row] = row, True
+        self.tail, self.queued = self.tail + 1 if self.tail + 1 < self.flat else 0, self.queued + 1
 
     cdef inline bint holds(self, int row, double sign) noexcept nogil:
         """Whether sign·(Ax - b) ≤ 0 can hold in this row. If so, draw bounds from it."""
@@ -96,22 +108,26 @@ cdef class Propagation:
 
     cdef int failing_row(self) noexcept nogil:
         """Return 1 + a row that cannot hold, with the sign in which it fails; or else 0."""
-        cdef int row, length, sweep = 0
-        cdef Py_ssize_t before = -1
-        # The first sweep reads only the plain bounds.
-        while self.count > before and self.readings < MOST_READINGS * self.A.nnz + 1:
-            before = self.count
-            for row in range(self.flat):
-                length = self.A.start[row + 1] - self.A.start[row]
-                if (length > 1) != (sweep > 0) or (sweep > 0 and self.is_due[row] == 0):
-                    continue
-                self.is_due[row], self.readings = False, self.readings + length
-                if not self.holds(row, 1):
-                    return 1 + row
-                if row < self.zero and not self.holds(row, -1):
-                    return -1 - row
-            sweep += 1
+        cdef int row, failure, head = 0
+        # Plain bounds come first. They and the curved rows count as due, and so are never queued.
+        memset(self.is_due, True, self.A.rows)
+        for row in range(self.flat):
+            if self.A.start[row + 1] - self.A.start[row] > 1:
+                self.enqueue(row)
+            elif failure := self.read(row):
+                return failure
+        while self.queued and self.readings < MOST_READINGS * self.A.nnz:
+            row, head = self.queue[head], head + 1 if head + 1 < self.flat else 0
+            if failure := self.read(row):
+                return failure
+            self.is_due[row], self.queued = False, self.queued - 1
         return 0
+
+    cdef inline int read(self, int row) noexcept nogil:
+        self.readings += self.A.start[row + 1] - self.A.start[row]
+        if not self.holds(row, 1):
+            return 1 + row
+        return -1 - row if row < self.zero and not self.holds(row, -1) else 0
 
     cdef void add_row(self, int row, double weight, int spared, double* y) noexcept nogil:
         """Add a row to the certificate, with the bounds that cancel all but its `spared` entry."""

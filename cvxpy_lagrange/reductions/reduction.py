@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from cvxpy_lagrange.linalg.deadline import check_in_force
 from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.problem import ConicProblem, Point
 
@@ -59,6 +60,7 @@ class Stack:
 
     def push(self, reduction: Reduction) -> None:
         """Add a reduction that was made for `reduced`."""
+        check_in_force()
         reduced = reduction.update(self.reduced)
         assert reduced
         self._reductions.append(reduction)

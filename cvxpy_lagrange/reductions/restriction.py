@@ -56,13 +56,13 @@ class Restriction:
             return None
         return cls(face, C, T, used[chosen])
 
-    def mixing(self, m: int) -> Any:
-        """Return what to add to the identity of size m, for it to make the block's new rows."""
+    def mixing(self) -> tuple[Vector, Indices, Indices]:
+        """Return the entries to add to the identity, for it to make the block's new rows."""
         lift, first = self.lift.tocoo(), self.block.first
         rows, columns = first + lift.row, self.inside[lift.col]
         places = (columns, rows) if self.face.holds_y else (rows, columns)
         weights = lift.data * (rows != columns) * (1 if self.face.holds_y else -1)
-        return sp.csr_array((weights, places), (m, m))
+        return weights, *places
 
     def made_psd(self, rows: Vector) -> tuple[Vector, float]:
         """Return the matrix plus t·C, and t, which a slight rise of the diagonal keeps finite."""

@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.deadline import Deadline, timed
+from cvxpy_lagrange.linalg.sparse import Matrix
+from cvxpy_lagrange.linalg.types import Indices
 from cvxpy_lagrange.model.problem import ConicProblem
 from cvxpy_lagrange.model.psd_blocks import PSDBlock, psd_blocks
 from cvxpy_lagrange.reductions.cliques import Clique, clique_tree
@@ -30,7 +32,7 @@ class SparseBlock(NamedTuple):
 
 def sparse_blocks(p: ConicProblem, deadline: Deadline) -> list[SparseBlock]:
     """Return the blocks whose cliques are predicted to cost less than they do."""
-    blocks = (block for block in psd_blocks(p.cones) if block.side >= LEAST_SIDE)
+    blocks = (block for block in timed(psd_blocks(p.cones)) if block.side >= LEAST_SIDE)
     found = [sparse for block in blocks if (sparse := _decomposed(p, block, deadline))]
     if any(sparse.is_free for sparse in found):
         # A nuclear norm has free entries too, but its own term is quicker than any cliques.
@@ -44,9 +46,9 @@ def _decomposed(p: ConicProblem, block: PSDBlock, deadline: Deadline) -> SparseB
     lengths = np.diff(starts)
     is_zero, is_single = (lengths == 0) & (p.b[block.rows] == 0), lengths == 1
     variables, uses = p.A.indices[starts[:-1][is_single]], np.ones(block.size)
-    uses[is_single] = p.At.row_lengths()[variables] - 1
+    uses[is_single] = _lengths(p.At, variables) - 1
     is_unused = uses == 0
-    is_unused[is_single] &= (p.q[variables] == 0) & (p.P.row_lengths()[variables] == 0)
+    is_unused[is_single] &= (p.q[variables] == 0) & (_lengths(p.P, variables) == 0)
     is_free = bool(is_unused.sum() > is_zero.sum())
     is_absent = is_unused if is_free else is_zero
     if is_absent.sum() < LEAST_SHARE * block.size:
@@ -60,3 +62,7 @@ def _decomposed(p: ConicProblem, block: PSDBlock, deadline: Deadline) -> SparseB
         block.side, rows, columns, terms[present], unknowns, block.is_hermitian, deadline
     )
     return SparseBlock(block, is_free, cliques) if cliques else None
+
+
+def _lengths(M: Matrix, rows: Indices) -> Indices:
+    return M.indptr[rows + 1] - M.indptr[rows]

@@ -9,7 +9,7 @@ from typing import Any
 
 from cvxpy_lagrange.linalg.analysis import Analyses
 from cvxpy_lagrange.linalg.arrays import magnitude
-from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.deadline import Deadline, in_force
 from cvxpy_lagrange.model.outcome import (
     INACCURATE,
     OUT_OF_TIME_IN_SET_UP,
@@ -94,15 +94,9 @@ class Attempt:
             if not (kept and self._is_reused):
                 may_fix = not kept or kept[0].may_fix
                 kept = None  # Frees the old factors before the new ones are made.
-                made = Workspace(
-                    self.given,
-                    self.settings,
-                    self._frame,
-                    shared.deadline,
-                    shared.analyses,
-                    may_fix,
-                    shared.reach,
-                )
+                how = self._frame, shared.deadline, shared.analyses, may_fix, shared.reach
+                with in_force(shared.deadline):
+                    made = Workspace(self.given, self.settings, *how)
                 kept = made, Strategy()
         finally:
             shared.setup_times.append(perf_counter() - began)

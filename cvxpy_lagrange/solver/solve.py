@@ -54,12 +54,12 @@ class WarmSolver:
         attempt.resume(start, self.kept)
         # Whatever interrupts this solve must leave nothing half-used behind.
         self.forget()
+        deadline.reset(settings.time_limit)
         outcome = _impossible_bound(problem)
-        if not (outcome or start) and settings.presolve:
+        if not outcome and settings.presolve:
             outcome = _contradicting_bounds(problem, settings)
         if outcome:
             return outcome._replace(setup_time=perf_counter() - began)
-        deadline.reset(settings.time_limit)
         monitor = Monitor(settings.max_iter, deadline, observer, began)
         with np.errstate(all="ignore"):
             outcome, resumable = run(retries.course(attempt), monitor)

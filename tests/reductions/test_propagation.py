@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 from cvxpy_lagrange import Cones, Solver
 
@@ -45,3 +46,21 @@ def test_a_feasible_point_is_never_cut_off_and_every_claim_holds(rng):
     assert (result.status, result.iterations) == ("infeasible", 0)
     assert b @ result.y == pytest.approx(-1) and (result.y[zero:] >= 0).all()
     np.testing.assert_array_less(abs(A.T @ result.y), 1e-9 * abs(A.T) @ abs(result.y) + 1e-300)
+
+
+def test_a_warm_solve_proves_it_too():
+    A, b, _ = staircase(40, 50)
+    solver = Solver(None, np.ones(41), A, b, Cones(40, 2))
+    assert solver.solve().status == "optimal"
+    solver.update(b=np.r_[b[:-1], 39.5])
+    result = solver.solve(max_iter=1)
+    assert (result.status, result.iterations) == ("infeasible", 0)
+
+
+def test_a_chain_is_followed_against_the_order_of_its_rows():
+    """A sweep of all the rows for each link would take minutes."""
+    n = 300_000
+    links = sp.csr_array(sp.eye_array(n, n + 1) - sp.eye_array(n, n + 1, k=1))[::-1]
+    lower, upper = np.r_[0, np.full(n, -np.inf)], np.r_[np.full(n, np.inf), n / 2]
+    result = Solver(None, np.zeros(n + 1), links, -np.ones(n), Cones(0, n), lower, upper).solve()
+    assert (result.status, result.iterations) == ("infeasible", 0)

@@ -222,7 +222,7 @@ def test_new_values_keep_the_ordering_and_a_new_pattern_does_not(monkeypatch):
     for matrix, count, value in (
         (A, 1, 1),
         (A * [1, 2], 1, 0.65),
-        ([[1, 1], [1, 1], [0, 1]], 2, INF),
+        ([[1, 1], [1, 0.5], [0, 1]], 2, 1),
     ):
         solver.update(A=matrix)
         assert solver.solve().value == pytest.approx(value, abs=1e-5)
