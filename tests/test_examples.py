@@ -70,7 +70,7 @@ def named_in_table(page, heading):
     ("page", "heading", "names"),
     [
         ("options.md", "Options", options.CHECKS),
-        ("migration.md", "Names that carry over", options.ALIASES),
+        ("migration.md", "Names that carry over", {*options.ALIASES, "warm_starting"}),
         ("blocks.md", "Options", problem.CHECKS),
         ("blocks.md", "Functions", set(prox.__all__) - {"Function"}),
         ("scale.md", "Options", consensus.CHECKS),

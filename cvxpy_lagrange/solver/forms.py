@@ -17,6 +17,8 @@ from cvxpy_lagrange.model.problem import ConicProblem, Point
 from cvxpy_lagrange.model.result import ResidualNorms, Result
 from cvxpy_lagrange.solver.intervals import Intervals
 
+OSQP_INFINITY = 1e30
+
 
 class Form:
     """Abstract: the user's `data`, and the conic `problem` that it makes."""
@@ -109,7 +111,7 @@ class QuadraticForm(Form):
 
     def __init__(self, data: dict[str, Any], old: QuadraticForm | None = None) -> None:
         self.data = data
-        self._rows = rows = Intervals(data["l"], data["u"])
+        self._rows = rows = Intervals(data["l"], data["u"], OSQP_INFINITY)
         if old and old.data["A"] is data["A"] and rows.has_rows_of(old._rows):
             A, At, cones = old.problem.A, old.problem.At, old.problem.cones
         else:

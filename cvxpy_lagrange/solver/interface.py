@@ -102,7 +102,7 @@ class Solver:
         P, q, A, **options
             As for `Solver`.
         l, u : number or vector of length m, optional
-            Entries may be infinite.
+            Entries may be infinite. As in OSQP, so are a u of 1e30 and an l of -1e30.
 
         Returns
         -------

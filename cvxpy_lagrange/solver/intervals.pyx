@@ -14,7 +14,8 @@ cdef inline bint is_fixed(double lower, double upper) noexcept:
 cdef class Intervals:
     """lower ≤ v ≤ upper as the rows ±v[source] + s = b.
 
-    The first `zero` are equalities. The upper limits follow, and then the lower ones.
+    The first `zero` are equalities. The upper limits follow, and then the lower ones. An upper
+    limit from `infinity` up is none, and nor is a lower one from -`infinity` down.
     """
 
     cdef readonly object b
@@ -23,7 +24,7 @@ cdef class Intervals:
     cdef int* _source
     cdef Py_ssize_t _size, _count, _first_lower
 
-    def __init__(self, lower, upper):
+    def __init__(self, lower, upper, double infinity=INFINITY):
         cdef Py_ssize_t i, n = len(lower), fixed = 0, above = 0, below = 0
         cdef double* low = doubles(lower, n)
         cdef double* high = doubles(upper, n)
@@ -31,7 +32,7 @@ cdef class Intervals:
             if is_fixed(low[i], high[i]):
                 fixed += 1
             else:
-                above, below = above + (high[i] < INFINITY), below + (low[i] > -INFINITY)
+                above, below = above + (high[i] < infinity), below + (low[i] > -infinity)
         self.zero, self._first_lower, self._count = fixed, fixed + above, fixed + above + below
         self._size, self._sources, self.b = n, empty_ints(self._count), empty(self._count)
         self._source = ints(self._sources, self._count)
@@ -41,9 +42,9 @@ cdef class Intervals:
             if is_fixed(low[i], high[i]):
                 self._source[fixed], b[fixed], fixed = i, high[i], fixed + 1
                 continue
-            if high[i] < INFINITY:
+            if high[i] < infinity:
                 self._source[above], b[above], above = i, high[i], above + 1
-            if low[i] > -INFINITY:
+            if low[i] > -infinity:
                 self._source[below], b[below], below = i, -low[i], below + 1
 
     def rows_of(self, Matrix M):

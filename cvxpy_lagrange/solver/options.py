@@ -35,7 +35,6 @@ _OSQP = """
     cg_max_iter cg_precond cg_preconditioner cg_tol_fraction cg_tol_reduction check_dualgap
     check_termination delta device eps_dual_inf eps_prim_inf linsys_solver polish
     polish_refine_iter polishing rho rho_is_vec scaled_termination scaling sigma solver_type
-    warm_starting
 """
 _SCS = """
     acceleration_interval acceleration_lookback acceleration_regularization
@@ -60,7 +59,9 @@ PEER_TUNING = frozenset((_OSQP + _SCS + _CLARABEL).split())
 SCS_LINEAR_SOLVERS = (
     "qdldl", "mkl", "accelerate", "cpu_dense", "cpu_indirect", "gpu_indirect", "cudss",
 )  # fmt: skip
-PLAIN = {*shared.LIMITS, "verbose", "warm_start", "use_quad_obj"}
+# Ours and OSQP's. CVXPY always passes the first, so either one turns a warm start off.
+WARM_START = "warm_start", "warm_starting"
+PLAIN = {*shared.LIMITS, *WARM_START, "verbose", "use_quad_obj"}
 PLAIN_TYPES = frozenset([int, float, bool])
 # Asking for one of these asks for that method, and so for no switch to Newton's.
 NAMES_A_METHOD = ("form", "multiplier", "rate", "restart", "linearize")
@@ -81,12 +82,14 @@ def parse(given: Mapping[str, Any]) -> Options:
     return _options(**given)
 
 
-def _options(verbose: Any = None, warm_start: Any = None, **own: Any) -> Options:
+def _options(verbose: Any = None, **own: Any) -> Options:
     own.pop("use_quad_obj", None)
+    given = {name: own.pop(name, None) for name in WARM_START}
+    warm = [shared.flag(name, value) for name, value in given.items() if value is not None]
     settings, watching = _parse(own)
     if verbose is not None and shared.flag("verbose", verbose):
         watching["verbose"] = True
-    return Options(settings, watching, warm_start is None or shared.flag("warm_start", warm_start))
+    return Options(settings, watching, all(warm))
 
 
 _remembered = lru_cache(maxsize=16, typed=True)(_options)
@@ -132,6 +135,8 @@ def _translated(aliased: Mapping[str, Any]) -> dict[str, Any]:
 def merged(standing: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
     """Return a solver's standing options with one call's own on top, under whichever names."""
     replaced = {name for alias in own for name in ALIASES.get(alias, ())}
+    if not own.keys().isdisjoint(WARM_START):
+        replaced.update(WARM_START)
     aliased = {name: value for name, value in standing.items() if name in ALIASES}
     kept = {**_translated(aliased), **{k: v for k, v in standing.items() if k not in aliased}}
     return {**{name: value for name, value in kept.items() if name not in replaced}, **own}

@@ -6,7 +6,7 @@ import pytest
 
 from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.solver import loop
-from cvxpy_lagrange.solver.options import ALIASES, CHECKS, PEER_TUNING, merged, parse
+from cvxpy_lagrange.solver.options import ALIASES, CHECKS, PEER_TUNING, WARM_START, merged, parse
 
 from sample_models import OURS, build, entropy, lp, socp
 
@@ -20,6 +20,8 @@ from sample_models import OURS, build, entropy, lp, socp
         ({"tol_feas": 1e-7, "eps": 1e-9}, {"eps_abs": 1e-9, "eps_rel": 1e-9}),
         ({"max_iters": 1e3, "time_limit_secs": 2}, {"max_iter": np.int64(1000), "time_limit": 2}),
         ({"time_limit_secs": 0, "use_quad_obj": False, "max_iter": None}, {}),
+        ({"warm_starting": 0, "warm_start": True}, {"warm_start": False}),
+        ({"warm_starting": True}, {}),
     ],
 )
 def test_the_peers_names_mean_the_same(theirs, ours):
@@ -35,10 +37,22 @@ def test_the_gaps_tolerances_leave_feasibility_alone():
 
 @pytest.mark.skipif(osqp.__version__ < "1", reason="OSQP lists its settings from 1.0 on")
 def test_every_setting_of_clarabel_and_osqp_is_known():
-    known = {*CHECKS, *ALIASES, *PEER_TUNING, "verbose", "warm_start"}
+    known = {*CHECKS, *ALIASES, *PEER_TUNING, *WARM_START, "verbose"}
     for settings in (clarabel.DefaultSettings(), osqp.OSQP().ext.OSQPSettings()):
         names = {name for name in dir(settings) if not name.startswith("_")}
         assert {name for name in names - known if not callable(getattr(settings, name))} == set()
+
+
+@pytest.mark.filterwarnings("error:LAGRANGE_NE")
+def test_osqps_name_turns_the_warm_start_off():
+    problem, counts = build(lp), []
+    for options in {}, {"warm_starting": False}, {"warm_starting": True}:
+        problem.solve(solver=OURS, **options)
+        counts.append(problem.solver_stats.num_iters)
+    assert counts[0] == counts[1] > counts[2] == 0
+    for standing, own in WARM_START, WARM_START[::-1]:
+        assert parse(merged({standing: False}, {own: True})).warm_start
+        assert not parse(merged({standing: False}, {"eps": 1e-3})).warm_start
 
 
 def test_tuning_options_get_one_warning():

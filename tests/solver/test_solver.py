@@ -313,3 +313,14 @@ def test_a_copy_solves_the_same_problem(clone):
     assert_solves_the_example(clone(solver))
     conic = Solver(P, Q, A[:1], [1], Cones(zero=1), upper=0.7, eps=1e-8)
     assert clone(conic).solve().value == pytest.approx(1.88)
+
+
+@pytest.mark.parametrize("infinity", [1e30, np.float32(1e30), 1e35, np.inf])
+def test_osqps_infinity_is_no_limit(infinity):
+    assert Solver.from_qp(None, [-1], [[1]], [0], [infinity]).solve().status == "unbounded"
+    solver = Solver.from_qp(None, [1], [[1]], [-1e29], [0])
+    assert solver.solve().value == pytest.approx(-1e29)
+    solver.update(l=[-infinity])
+    assert solver.solve().status == "unbounded"
+    first, second = solver.solve_batch(l=[[-infinity], [-2]])
+    assert (first.status, second.value) == ("unbounded", pytest.approx(-2))
