@@ -201,7 +201,7 @@ def test_a_contradiction_far_from_the_origin_is_not_optimal():
 def test_a_step_lost_in_rounding_is_not_taken_for_a_solution():
     blocks = [Block(prox.Linear(1)), Block(prox.Box(1e9, 1e9 + 9), -1)]
     result = BlockProblem(blocks, [0]).solve(beta=2.0**30, x0=[[1e9 + 5]] * 2, max_iter=20)
-    assert result.status != "optimal" or result.value == pytest.approx(1e9, abs=1e-3)
+    assert result.status == "user_limit"
 
 
 def test_a_relative_tolerance_alone_passes_rows_of_zeros():

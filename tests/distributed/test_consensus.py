@@ -1,5 +1,6 @@
 import _thread
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -142,6 +143,15 @@ def solving(client):
     return any(client.run(in_solver).values())
 
 
+@pytest.fixture
+def interruptible():
+    """A process that was started in the background ignores SIGINT."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("interruptible")
 def test_a_time_limit_and_an_interrupt_leave_nothing_running(client):
     result = solve_consensus(travelling(endless), range(2), client=client, time_limit=3)
     assert result.status == "user_limit" and not solving(client)

@@ -5,10 +5,14 @@ from types import SimpleNamespace as Fake
 import numpy as np
 import pytest
 
-from cvxpy_lagrange import Cones
+from cvxpy_lagrange import Cones, Solver
+from cvxpy_lagrange.linalg.analysis import Analyses
+from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.model.outcome import Ending, Finding, Outcome
 from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.solver import retries
+from cvxpy_lagrange.solver.attempt import Attempt as RealAttempt
+from cvxpy_lagrange.solver.attempt import Shared
 from cvxpy_lagrange.solver.strategy import Strategy
 
 PASS, FAIL = Finding(Ending.OPTIMAL, 0.5), Finding(Ending.STALLED)
@@ -211,12 +215,35 @@ class Attempt:
     def from_cold(self, reach=0):
         return Attempt("far rows" if reach else "cold")
 
-    def __getattr__(self, name):
-        others = {"for_feasibility": "feasibility", "for_ray": "ray", "for_least_slack": "slack"}
-        return lambda *_: Attempt(others[name]) if name in others else None
+    def for_feasibility(self):
+        return Attempt("feasibility")
+
+    def for_ray(self, last):
+        return Attempt("ray")
+
+    def for_least_slack(self):
+        return Attempt("slack")
+
+    def _nothing(self, *arguments):
+        return None
+
+    note = set_up = centred = without_noise = with_other_faces = outcome_of_ray = _nothing
+    found_feasible_point = has_large_slacks = _nothing
+
+    def is_answered_by(self, outcome, cleaned):
+        return False
+
+
+def test_the_fakes_have_only_what_a_real_attempt_has():
+    given = Solver.from_qp([[1]], [1], [[1]], l=[0])._form.problem
+    real = RealAttempt(given, Settings(), Shared(Deadline(), Analyses(), print))
+    real.set_up()
+    names = {*vars(attempt()), *vars(Attempt)} - {"course"}
+    assert [name for name in names if name[0] != "_" and not hasattr(real, name)] == []
 
 
 NOISY = {"without_noise": lambda outcome, everywhere: Attempt("cleaned")}
+A_RAY = Attempt("ray").outcome(Ending.RAY)
 NO_RAY = {"found_feasible_point": lambda: True, "reduced": Fake(q=np.zeros(1))}
 
 
@@ -267,6 +294,18 @@ NO_RAY = {"found_feasible_point": lambda: True, "reduced": Fake(q=np.zeros(1))}
         (NOISY, "INFEASIBLE OPTIMAL", "given,cleaned", "optimal"),
         (NOISY, "INFEASIBLE INFEASIBLE", "given,cleaned", "INFEASIBLE"),
         ({**NOISY, **NO_RAY}, "STALLED OPTIMAL", "given,cleaned", "STALLED"),
+        (
+            {**NOISY, **NO_RAY, "is_answered_by": lambda found, cleaned: True},
+            "STALLED OPTIMAL",
+            "given,cleaned",
+            "optimal",
+        ),
+        (
+            {"found_feasible_point": lambda: True, "outcome_of_ray": lambda found: A_RAY},
+            "STALLED OPTIMAL OPTIMAL",
+            "given,ray,feasibility",
+            "RAY",
+        ),
     ],
 )
 def test_the_attempts_of_one_solve(facts, endings, attempts, status):
