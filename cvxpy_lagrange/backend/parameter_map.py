@@ -15,6 +15,7 @@ import cvxpy.settings as keys
 import numpy as np
 import scipy.sparse as sp
 from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D, Zero
+from cvxpy.reductions.utilities import ReducedMat
 
 from cvxpy_lagrange.backend.versions import ConicBase, objective_tensor
 from cvxpy_lagrange.linalg.sparse import Matrix, require_indexable
@@ -120,17 +121,26 @@ class AffineMatrix:
 
 
 class ParameterMap:
-    """The data of one of CVXPY's parametrised cone programs, to which it keeps no reference."""
+    """The data of one of CVXPY's parametrised cone programs, to which it keeps no reference.
+
+    The program's own rows are put in the cones' layout, as its other readers expect.
+    """
 
     def __init__(self, program: Any) -> None:
         n, count = program.x.size, program.total_param_size
-        self._parameters = [(each, program.param_id_to_col[each.id]) for each in program.parameters]
+        self._parameters = [
+            (each, slice(first, first + each.size))
+            for each in program.parameters
+            for first in [program.param_id_to_col[each.id]]
+        ]
         self._count, kind = count, type(objective_tensor(program).tocsc())
         self._objective = AffineVector(Terms.of(objective_tensor(program)), n + 1, count)
         self._P = None
         if program.P is not None:
             self._P = AffineMatrix(Terms.of(program.P), (n, n), count, kind)
         terms, m = _constraint_terms(program)
+        if not program.formatted:
+            _format(program, terms, m)
         in_b = terms.cell >= n * m
         A, b = terms.subset(~in_b), terms.subset(in_b)
         self._A = AffineMatrix(A._replace(value=-A.value), (m, n), count, kind)
@@ -139,9 +149,8 @@ class ParameterMap:
     def data(self) -> dict[str, Any]:
         """Return the arrays at the Parameters' values, under CVXPY's keys."""
         theta = np.empty(self._count)
-        for parameter, first in self._parameters:
-            values = np.asarray(parameter.value).ravel("F")
-            theta[first : first + values.size] = values
+        for parameter, own in self._parameters:
+            theta[own] = np.asarray(parameter.value).ravel("F")  # NaN if it has no value
         objective = self._objective.at(theta)
         data = {keys.C: objective[:-1], keys.OFFSET: objective[-1], THETA: theta}
         if self._P:
@@ -180,6 +189,15 @@ def _constraint_terms(program: Any) -> tuple[Terms, int]:
         target[own], m = m + places, m + rows
     column, row = np.divmod(terms.cell, height)
     return Terms(column * m + target[row], terms.source, terms.value * weight[row]), m
+
+
+def _format(program: Any, terms: Terms, m: int) -> None:
+    """Do what CVXPY's `format_constraints` does, at a fraction of its cost."""
+    A, n = program.A, program.x.size
+    if m:
+        starts = terms.source.searchsorted(np.arange(A.shape[1] + 1))
+        A = type(A.tocsc())((terms.value, terms.cell, starts), (m * (n + 1), A.shape[1]))
+    vars(program).update(A=A, reduced_A=ReducedMat(A, n), formatted=True)
 
 
 def _layout(constraint: Any, size: int) -> tuple[Any, Any, int]:

@@ -41,13 +41,27 @@ ATTRIBUTES = [{name: True} for name in FLAGS.split()]
 ATTRIBUTES += [{"bounds": [-1, 2]}, {"sparsity": ([0, 2], [1, 2])}]
 
 
+class Inherited(LAGRANGE_NE):
+    apply = ConicSolver.apply
+
+    def name(self):
+        return "INHERITED"
+
+
+def kind_of(constraint):
+    return type(constraint), constraint.size
+
+
 def assert_same_data(problem, **options):
     data, _, inverse = problem.get_problem_data(OURS, **options)
-    expected, expected_inverse = ConicSolver.apply(LAGRANGE_NE(), data["param_prob"])
-    # A problem that an earlier release pickled has its rows in the cones' layout already.
-    for found in data, LAGRANGE_NE().apply(expected["param_prob"])[0]:
+    copy = cp.Problem(problem.objective, problem.constraints)
+    expected, _, expected_inverse = copy.get_problem_data(Inherited(), **options)
+    read_again = ConicSolver.apply(LAGRANGE_NE(), data["param_prob"])[0]
+    assert data["param_prob"].formatted
+    # A problem that an earlier release pickled may have had its rows laid out by CVXPY.
+    for found in data, {**data, **read_again}, LAGRANGE_NE().apply(expected["param_prob"])[0]:
         assert found.keys() >= expected.keys() and str(found["dims"]) == str(expected["dims"])
-        assert found["offset"] == pytest.approx(expected_inverse["offset"], rel=1e-14)
+        assert found["offset"] == pytest.approx(expected_inverse[-1]["offset"], rel=1e-14)
         for key in {"P", "A", "b", "c"} & expected.keys():
             ours, theirs = found[key], expected[key]
             if key == "A" and not found["b"].size:
@@ -59,7 +73,7 @@ def assert_same_data(problem, **options):
             assert (ours.shape, ours.dtype) == (theirs.shape, theirs.dtype)
             np.testing.assert_allclose(ours, theirs, rtol=1e-14, atol=1e-14)
     for key in ConicSolver.EQ_CONSTR, ConicSolver.NEQ_CONSTR:
-        assert [c.id for c in inverse[-1][key]] == [c.id for c in expected_inverse[key]]
+        assert [*map(kind_of, inverse[-1][key])] == [*map(kind_of, expected_inverse[-1][key])]
 
 
 @pytest.mark.parametrize("model", [*MODELS, every_cone, unconstrained, no_objective])
@@ -85,6 +99,13 @@ def test_every_attribute_of_a_variable_and_a_parameter(attribute):
         else:
             M.value_sparse = sp.coo_array((values[M.sparse_idx], M.sparse_idx), shape=(3, 3))
         assert_same_data(problem)
+
+
+def test_a_parameter_with_no_value_gives_nan():
+    x, p, M = cp.Variable(40), cp.Parameter(40), cp.Parameter((2, 40))
+    data = cp.Problem(cp.Minimize(p @ x), [M @ x <= 1]).get_problem_data(OURS)[0]
+    assert np.isnan(data["c"]).all() and np.isnan(data["A"].toarray()).all()
+    assert (data["b"] == 1).all()
 
 
 def test_a_geometric_program():
