@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 from cvxpy import Problem
 from cvxpy.error import DPPError, SolverError
-from cvxpy.reductions import EvalParams
+from cvxpy.reductions import Dgp2Dcp, EvalParams
 
 from cvxpy_lagrange.backend.interface import NAME, Kept, map_of
-from cvxpy_lagrange.backend.leaves import Leaves, Part, flattened
+from cvxpy_lagrange.backend.parameter_map import ParameterMap
 from cvxpy_lagrange.derivatives.sensitivity import Sensitivity, random_vector
+from cvxpy_lagrange.introspection.frozen import why_frozen
+from cvxpy_lagrange.introspection.internals import last_compilation, solver_cache
+from cvxpy_lagrange.introspection.leaves import Leaves, Part, flattened
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.solver.solved import NoDerivative, warn_of
 
@@ -57,14 +60,13 @@ def backward(problem: Problem) -> None:
     >>> print(p.gradient.round(6))
     2.0
     """
-    sensitivity, leaves, theta = _last_solve(problem)
+    sensitivity, leaves, data, theta = _last_solve(problem)
     x, y = sensitivity.x, sensitivity.y
     gradient = np.zeros(x.size + y.size)
     for variable, parts in leaves.variables:
         values = _given(variable, "gradient", 1)
         for part in parts:
             np.add.at(gradient, part.columns, (values[part.entries] * np.conj(part.slopes(x))).real)
-    data = map_of(problem._cache.param_prog)
     found, doubt = sensitivity.adjoint(
         gradient, partial(data.forward, x, y, random_vector(theta.size))
     )
@@ -97,7 +99,7 @@ def derivative(problem: Problem) -> None:
     >>> print(x.delta.round(6))
     0.02
     """
-    sensitivity, leaves, theta = _last_solve(problem)
+    sensitivity, leaves, data, theta = _last_solve(problem)
     x, y = sensitivity.x, sensitivity.y
     delta, outputs = np.zeros(theta.size), np.zeros(x.size + y.size, bool)
     for parameter, parts in leaves.parameters:
@@ -106,37 +108,39 @@ def derivative(problem: Problem) -> None:
             delta[part.columns] = (values[part.entries] / part.slopes(theta)).real
     for part in (part for _, parts in leaves.variables for part in parts):
         outputs[part.columns] = True
-    change, doubt = sensitivity.forward(
-        map_of(problem._cache.param_prog).forward(x, y, delta), outputs
-    )
+    change, doubt = sensitivity.forward(data.forward(x, y, delta), outputs)
     warn_of(doubt)
     for variable, parts in leaves.variables:
         terms = [change[part.columns] * part.slopes(x) for part in parts]
         variable.delta = _assembled(variable, parts, terms)
 
 
-def _last_solve(problem: Problem) -> tuple[Sensitivity, Leaves, Vector]:
-    """Return the last solve's sensitivity, leaves and θ; or raise if it has no derivative."""
+def _last_solve(problem: Problem) -> tuple[Sensitivity, Leaves, ParameterMap, Vector]:
+    """Return the last solve's sensitivity, leaves, map and θ; or raise if it has no derivative."""
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a cvxpy.Problem, got {type(problem).__name__}")
-    kept = problem._solver_cache.get(NAME)
+    kept = solver_cache(problem).get(NAME)
     if not (isinstance(kept, Kept) and kept.theta is not None):
         raise NoSolution(
             f'the problem is not solved by {NAME}: call problem.solve(solver="{NAME}") first. '
             "A copy of a solved problem, and a solve with qcp=True, have no derivative either."
         )
-    if any(isinstance(each, EvalParams) for each in problem._cache.solving_chain.reductions):
+    compilation = last_compilation(problem)
+    if any(isinstance(each, EvalParams) for each in compilation.reductions):
         raise NotDPP(
             "the problem is not DPP, or was solved with ignore_dpp=True, so CVXPY has replaced its "
             "Parameters by their values"
         )
-    leaves = Leaves(problem)
+    is_geometric = any(isinstance(each, Dgp2Dcp) for each in compilation.reductions)
+    if not is_geometric and (why := why_frozen(problem, compilation.program.P is not None)):
+        raise NotDPP(why)
+    leaves = Leaves(problem, compilation)
     _require_unchanged(leaves, kept.theta)
     try:
         kept.derivative = kept.derivative or kept.solver._sensitivity()
     except NoDerivative as error:
         raise NoSolution(*error.args) from None
-    return kept.derivative, leaves, kept.theta
+    return kept.derivative, leaves, map_of(compilation.program), kept.theta
 
 
 def _require_unchanged(leaves: Leaves, theta: Vector) -> None:

@@ -9,17 +9,17 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from cvxpy_lagrange.introspection.internals import (
+    Compilation,
+    convex_parts,
+    preserved,
+    was_geometric,
+)
+from cvxpy_lagrange.introspection.leaves import Leaves
+from cvxpy_lagrange.introspection.violations import magnitudes, relative_violations
 from cvxpy_lagrange.linalg.folding import Folding
 from cvxpy_lagrange.linalg.operator import compressed
 from cvxpy_lagrange.linalg.types import Vector
-from cvxpy_lagrange.report.model import (
-    convex_parts,
-    magnitudes,
-    preserved,
-    relative_violations,
-    was_bisected,
-    was_geometric,
-)
 
 SOLVER = "LAGRANGE_NE"
 UNSOLVED = f'first solve the problem with solver="{SOLVER}"'
@@ -73,7 +73,7 @@ def explain(problem: cp.Problem) -> str:
     """
     if not isinstance(problem, cp.Problem):
         raise TypeError(f"explain takes a cvxpy.Problem, got {type(problem).__name__}")
-    if was_bisected(problem):
+    if _was_bisected(problem):
         return Explanation("\n".join(_bisection_lines(problem)))
     stats = problem.solver_stats
     if stats is None or stats.solver_name != SOLVER:
@@ -105,12 +105,20 @@ class _Compiled:
                 return
         raise ValueError(CHANGED)
 
-    def read(self, x: Vector | None = None, y: Vector | None = None) -> Any:
-        x = np.zeros(self.data["c"].size) if x is None else x
-        y = np.zeros(self.data["b"].size) if y is None else y
-        return self._chain.invert(
-            {"status": cp.OPTIMAL, "value": 0.0, "x": x, "y": y}, self._inverse
-        )
+    def duals(self, y: Vector) -> dict[int, Any]:
+        answer = {"status": cp.OPTIMAL, "value": 0.0, "x": np.zeros(self.data["c"].size), "y": y}
+        return self._chain.invert(answer, self._inverse).dual_vars
+
+    def compilation(self) -> Compilation:
+        return Compilation(self.data["param_prob"], self._chain.reductions, self._inverse)
+
+
+def _was_bisected(problem: cp.Problem) -> bool:
+    """Whether the last solve was qcp=True's bisection, which leaves `solver_stats` as it was."""
+    if problem.solution is None or problem.is_dcp() or not problem.is_dqcp():
+        return False
+    stats = problem.solver_stats
+    return stats is None or stats.solve_time != problem.solution.attr.get(cp.settings.SOLVE_TIME)
 
 
 def _bisection_lines(problem: cp.Problem) -> Iterator[str]:
@@ -144,7 +152,7 @@ def _infeasibility_lines(
     # A multiplier times its row's size does not depend on the row's units.
     sizes = np.ravel(abs(sp.csr_array(compiled.data["A"])).sum(axis=1))
     sizes = np.where(sizes > 0, sizes, 1)
-    duals = compiled.read(y=y * sizes).dual_vars
+    duals = compiled.duals(y * sizes)
     weights = []
     for constraint, group in zip(problem.constraints, parts, strict=True):
         found = [_entries(duals[c.id], c.shape) for c in group if duals.get(c.id) is not None]
@@ -177,11 +185,14 @@ def _one_sided(data: dict[str, Any], y: Vector) -> Vector:
 
 
 def _unboundedness_lines(problem: cp.Problem, x: Vector) -> Iterator[str]:
-    compiled = _Compiled(problem, "c", x.size)
-    moved, still = compiled.read(x=x / np.abs(x).max()).primal_vars, compiled.read().primal_vars
-    if was_geometric(problem):  # The ray is straight in the logarithms.
-        moved, still = ({key: np.log(v) for key, v in point.items()} for point in (moved, still))
-    steps = [(v.name(), magnitudes(moved[v.id] - still[v.id])) for v in problem.variables()]
+    """Rank the variables. A geometric program's ray is straight in their logarithms."""
+    steps = []
+    # CVXPY's own way back would project the ray on the variables' bounds.
+    for variable, parts in Leaves(problem, _Compiled(problem, "c", x.size).compilation()).variables:
+        step = np.zeros(variable.size, complex)
+        for part in parts:
+            step[part.entries] += part.weights * x[part.columns]
+        steps.append((variable.name(), abs(step).reshape(variable.shape, order="F")))
     yield "The variables that move along the ray:"
     yield from _ranked(steps, "speed", relative=True)
 

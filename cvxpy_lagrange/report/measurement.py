@@ -14,7 +14,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from cvxpy_lagrange.report.model import preserved, relative_violations
+from cvxpy_lagrange.introspection.internals import preserved
+from cvxpy_lagrange.introspection.violations import relative_violations
 
 OURS = "LAGRANGE_NE"
 # A quick case is repeated within these bounds, and keeps its best time.

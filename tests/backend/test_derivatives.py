@@ -1,7 +1,6 @@
 """`backward` and `derivative`, against central differences of CVXPY's own solves."""
 
 import copy
-import warnings
 
 import cvxpy as cp
 import numpy as np
@@ -33,8 +32,8 @@ def draw(rng, leaf):
 def parameter(rng, shape=(), **attributes):
     leaf = cp.Parameter(shape, **attributes)
     value = draw(rng, leaf)
-    if attributes.get("PSD"):
-        value = value @ value.T + np.eye(len(value))
+    if attributes.get("PSD") or attributes.get("NSD"):
+        value = (value @ value.T.conj() + np.eye(len(value))) * (1 if leaf.is_psd() else -1)
     leaf.value = abs(value) + 0.5 if leaf.is_nonneg() else value
     return leaf
 
@@ -115,16 +114,23 @@ MODELS = {
         f"{name} parameter": nearest({"complex": True}, **{name: True})
         for name in ("complex", "imag", "hermitian")
     },
+    **{
+        f"complex {name} {leaf}": nearest(*kinds[:1], **kinds[1])
+        for name in ("PSD", "NSD")
+        for own in [{"complex": True, name: True}]
+        for leaf, kinds in {"variable": (own, {"complex": True}), "parameter": ({}, own)}.items()
+    },
     "sparse variable": nearest({"sparsity": PATTERN}),
     "sparse parameter": nearest({}, sparsity=PATTERN),
 }
 NEW = {"quadratic_form", "batch_of_symmetric"}
 NEW |= {f"{name} parameter" for name in ("complex", "imag", "hermitian", "sparse")}
+NEW |= {name for name in MODELS if name.startswith(("complex PSD", "complex NSD"))}
 
 
 def is_paired(leaf):
     """Whether CVXPY keeps one entry for two mirrored ones, whose gradients then count once."""
-    return MODERN and any(leaf.attributes[name] for name in ("symmetric", "PSD", "hermitian"))
+    return MODERN and any(map(leaf.attributes.get, ("symmetric", "PSD", "NSD", "hermitian")))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -211,15 +217,29 @@ def test_a_degenerate_point_warns(function):
 
 @pytest.mark.parametrize("linear_solver", ["auto", "cg"])
 @pytest.mark.parametrize("atom", [cp.norm1, cp.norm2, cp.log_sum_exp])
-def test_a_weight_of_zero_is_right_or_warns(atom, linear_solver):
-    """Its atom's auxiliary variables are then not unique, although x is."""
+def test_a_weight_of_zero_warns_and_a_small_one_is_right(atom, linear_solver):
+    """At zero the atom's auxiliary variables are not unique, and so cannot follow the weight."""
     x, weight = cp.Variable(2), cp.Parameter(nonneg=True, value=0)
     problem = cp.Problem(cp.Minimize(cp.sum_squares(x - [3, -4]) + weight * atom(x)))
     problem.solve(solver="LAGRANGE_NE", linear_solver=linear_solver)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with pytest.warns(UserWarning, match="cannot follow every change"):
         backward(problem)
-    assert caught or weight.gradient == pytest.approx(-atom(x).grad[x].sum() / 2, abs=1e-6)
+    weight.value = 1e-4
+    problem.solve(solver="LAGRANGE_NE", linear_solver=linear_solver)
+    backward(problem)
+    assert weight.gradient == pytest.approx(-atom(x).grad[x].sum() / 2, abs=1e-4)
+
+
+@modern
+@pytest.mark.parametrize("function", [backward, derivative])
+@pytest.mark.parametrize("outer", [cp.pos, cp.exp, cp.square, None])
+def test_a_matrix_that_cvxpy_has_frozen_is_refused(function, outer):
+    x, Q = cp.Variable(2), cp.Parameter((2, 2), name="Q", PSD=True, value=np.eye(2))
+    term = cp.quad_form(x, Q)
+    problem = cp.Problem(cp.Minimize(term + (outer(term) if outer else 0) - cp.sum(x)))
+    problem.solve(solver="LAGRANGE_NE", use_quad_obj=bool(outer))
+    with pytest.raises(DPPError, match="replaced the Parameter Q by its value"):
+        function(problem)
 
 
 @pytest.mark.parametrize("linear_solver", ["auto", "cg"])

@@ -30,6 +30,17 @@ def test_a_ray_names_its_variables(quadratic):
     assert text.startswith("unbounded") and "risky  (speed 1, at [2])" in text
 
 
+@pytest.mark.parametrize(
+    "attributes", [{"bounds": [5, None]}, {"nonneg": True}, {"symmetric": True}, {"diag": True}]
+)
+def test_a_ray_is_not_projected_on_the_variables_attributes(attributes):
+    X, still = cp.Variable((2, 2), name="X", **attributes), cp.Variable(bounds=[7, 9])
+    rules = [X[0] == [6, 6 * ("diag" not in attributes)], X[1, 0] <= 8]
+    problem = cp.Problem(cp.Maximize(X[1, 1] + still), rules)
+    problem.solve(solver=OURS)
+    assert named(problem) == ["X  (speed 1, at [1, 1])"]
+
+
 def test_a_limit_names_the_worst_constraints_and_the_range_of_the_data():
     problem = build(lp)
     problem.solve(solver=OURS, max_iter=1)

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.reductions import Complex2Real, Dgp2Dcp
 
+from cvxpy_lagrange.introspection.internals import Compilation, UnknownCVXPY, replaced_leaves
 from cvxpy_lagrange.linalg.types import Indices, Vector
 
 # A new leaf's id, its unit (1 or i), and whether it is the old one's logarithm.
@@ -36,16 +37,19 @@ def flattened(value: Any) -> Any:
 
 
 class Leaves:
-    """The parts of a solved Problem's leaves."""
+    """The parts of a compiled Problem's leaves."""
 
-    def __init__(self, problem: Any) -> None:
-        program, chain = problem._cache.param_prog, problem._cache.solving_chain
-        steps = zip(chain.reductions, problem._cache.inverse_data, strict=False)
+    def __init__(self, problem: Any, compilation: Compilation) -> None:
+        program = compilation.program
+        steps = zip(compilation.reductions, compilation.inverses, strict=False)
         self._steps = [_replacements(reduction, inverse) for reduction, inverse in steps]
         self._lowered = {leaf.id: leaf for leaf in (*program.variables, *program.parameters)}
         self._first = {**program.var_id_to_col, **program.param_id_to_col}
+        self._found: set[int] = set()
         self.variables = [(leaf, self._parts(leaf)) for leaf in problem.variables()]
         self.parameters = [(leaf, self._parts(leaf)) for leaf in problem.parameters()]
+        if any(each.size and each.id not in self._found for each in program.parameters):
+            raise UnknownCVXPY("a Parameter is compiled in an unknown way")
 
     def _parts(self, leaf: Any) -> list[Part]:
         found: list[Replacement] = [(leaf.id, 1, False)]
@@ -55,6 +59,7 @@ class Leaves:
                 for old, unit, is_log in found
                 for new, turn, takes_log in step.get(old, [(old, 1, False)])
             ]
+        self._found.update(key for key, _, _ in found)
         return [
             Part(entries, self._first[key] + places, unit * signs, is_log)
             for key, unit, is_log in found
@@ -65,10 +70,11 @@ class Leaves:
 
 def _replacements(reduction: Any, inverse: Any) -> dict[int, list[Replacement]]:
     """Return what takes the place of each leaf that this reduction changes, by the leaf's id."""
-    methods = getattr(reduction, "canon_methods", None)
-    variables, parameters = (getattr(methods, name, {}) for name in ("_variables", "_parameters"))
+    variables, parameters = replaced_leaves(reduction)
     found: dict[int, list[Replacement]] = {}
     if isinstance(reduction, Dgp2Dcp):
+        if not variables:
+            raise UnknownCVXPY("the logarithms of the Variables are not listed")
         for old, new in variables.items():
             found[old.id] = [(new.id, 1, True)]
         for old, new in parameters.items():  # One that is also an exponent stays, beside its log.
@@ -96,7 +102,7 @@ def _layout(leaf: Any, lowered: Any, is_imaginary: bool) -> tuple[Indices, Indic
         return entries.diagonal(), places, 1
     if leaf.attributes["sparsity"]:
         return entries[leaf.sparse_idx], places, 1
-    is_skew = is_imaginary and leaf.attributes["hermitian"]
+    is_skew = is_imaginary and leaf.is_hermitian()
     rows, columns = np.triu_indices(leaf.shape[-1], int(is_skew))
     upper, lower = entries[..., rows, columns].ravel("F"), entries[..., columns, rows].ravel("F")
     below = upper != lower

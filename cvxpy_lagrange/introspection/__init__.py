@@ -1,0 +1,1 @@
+"""Reading a CVXPY model, and what CVXPY has compiled of it, without changing either."""
