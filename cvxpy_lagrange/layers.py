@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import copy
+import threading
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cvxpy_lagrange.backend.derivatives import NoSolution
+from cvxpy_lagrange.backend.derivatives import NoSolution, NotDPP
 from cvxpy_lagrange.backend.layer_data import LayerData, LayerFormat
+from cvxpy_lagrange.backend.rounded import consistent
 from cvxpy_lagrange.core.options import count
 from cvxpy_lagrange.derivatives.sensitivity import Doubt, Sensitivity
+from cvxpy_lagrange.introspection.frozen import why_frozen
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.solver.batch import MATRICES, naming_problem
 from cvxpy_lagrange.solver.interface import Solver
@@ -20,12 +23,17 @@ from cvxpy_lagrange.solver.solved import NoDerivative, warn_of
 
 try:
     from cvxpylayers.interfaces.base import SolverInterface
+
+    from cvxpy_lagrange.backend.layer_context import CALL, CheckedContext
 except ImportError as error:
     raise ImportError(
         "cvxpy_lagrange.layers needs cvxpylayers 1.2: install the package's `layers` extra."
     ) from error
 
 __all__ = ["LayerSolver"]
+
+# Inputs may be wrong by their own rounding, and by this share from sums in single precision.
+SUMMING_ERROR = 1e-6
 
 
 class _Saved(NamedTuple):
@@ -40,7 +48,8 @@ class _Saved(NamedTuple):
 class LayerSolver(SolverInterface):
     """Solves and differentiates a `CvxpyLayer`, for PyTorch or JAX.
 
-    Pass an instance as the layer's `solver`. One instance may serve several layers.
+    Pass an instance as the layer's `solver`. One instance may serve several layers. Calls of one
+    layer from several threads take turns.
 
     Parameters
     ----------
@@ -72,6 +81,13 @@ class LayerSolver(SolverInterface):
         parse(options)
         self._threads, self._options = count("threads", threads), options
         self._solver: Solver | None = None
+        self._lock = threading.RLock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _lock=threading.RLock())
 
     @property
     def canon_solver_name(self) -> Any:
@@ -80,6 +96,9 @@ class LayerSolver(SolverInterface):
 
     def setup(self, ctx: Any) -> None:
         """Give the layer a solver of its own."""
+        if not ctx.gp and (why := why_frozen(ctx.problem, ctx.reduced_P.reduced_mat is not None)):
+            raise NotDPP(why)
+        ctx.__class__ = CheckedContext
         ctx.solver = own = copy.copy(self)
         own._data, own._solver = LayerData(ctx), None
         # The JAX layer of cvxpylayers 1.2 calls only this, even with a solver of the user's.
@@ -90,20 +109,41 @@ class LayerSolver(SolverInterface):
     ) -> tuple[Any, Any, _Saved]:
         """Return each problem's x and y, refined as their derivative needs, and what that needs."""
         tables = self._data.tables(P, q, A)
-        shared = {name: tables.pop(name)[0] for name in MATRICES if len(tables.get(name, ())) == 1}
+        with self._lock:
+            found = self._sensitivities(tables, {"threads": self._threads, **solver_args})
+        x, y = np.array([each.x for each in found]), np.array([each.y for each in found])
+        return x.copy(), y.copy(), _Saved(found, x, y, P is not None)
+
+    def _sensitivities(self, tables: dict[str, Any], options: dict[str, Any]) -> list[Sensitivity]:
+        shared = {name: tables[name][0] for name in MATRICES if len(tables.get(name, ())) == 1}
+        own = {name: table for name, table in tables.items() if name not in shared}
         if not self._solver:
             n, cones = tables["q"].shape[1], self._data.cones
             blank = np.zeros(n), Matrix.zeros(cones.rows, n), np.zeros(cones.rows)
             self._solver = Solver(None, *blank, cones, **self._options)
         with naming_problem(0, ValueError):
             self._solver.update(**shared)
-        self._solver.solve_batch(**tables, **{"threads": self._threads, **solver_args})
+        results, unmoved = self._solver.solve_batch(**own, **options), set(range(len(own["b"])))
+        limit = {**self._options, **options}.get("time_limit")
+        # A warm solve may prove a contradiction that the cold one passed as within the tolerance.
+        while failed := {index for index in unmoved if results[index].status == "infeasible"}:
+            if not all(self._move(tables, index, results[index].y, limit) for index in failed):
+                break
+            results, unmoved = self._solver.solve_batch(**own, **options), unmoved - failed
         try:
-            found = [self._solver._sensitivity(index) for index in range(len(q))]
+            return [self._solver._sensitivity(index) for index in range(len(results))]
         except NoDerivative as error:
             raise NoSolution(*error.args) from None
-        x, y = np.array([each.x for each in found]), np.array([each.y for each in found])
-        return x.copy(), y.copy(), _Saved(found, x, y, P is not None)
+
+    def _move(self, tables: dict[str, Any], index: int, y: Any, time_limit: float | None) -> bool:
+        """Make a problem's b feasible within the inputs' rounding; False if that is too little."""
+        A, b = tables["A"][index % len(tables["A"])], tables["b"][index]
+        room = self._data.rounding_of(b, CALL.rounding and CALL.rounding + SUMMING_ERROR)
+        if room @ abs(y) < 1:  # The certificate has bᵀy = -1, which the change must make up.
+            return False
+        if (moved := consistent(A, b, self._data.cones, room, time_limit=time_limit)) is not None:
+            b[:] = moved
+        return moved is not None
 
     def derivative_numpy_batch(self, dprimal: Any, ddual: Any, saved_state: _Saved) -> Any:
         """Return the gradients for P, q and [-A, b], given those for x and y."""
@@ -116,7 +156,8 @@ class LayerSolver(SolverInterface):
             if not is_finite[index]:
                 continue
             change = partial(self._data.random_change, x[index], y[index])
-            adjoint[index], doubt = sensitivity.adjoint(adjoint[index], change)
+            with self._lock:  # Solutions share a factorisation.
+                adjoint[index], doubt = sensitivity.adjoint(adjoint[index], change)
             if doubt:
                 doubts.setdefault(doubt, []).append(index)
         for doubt, indices in doubts.items():

@@ -3,7 +3,10 @@
 import copy
 import doctest
 import inspect
+import pickle
 import re
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import cvxpy as cp
@@ -189,6 +192,97 @@ def test_an_overflow_passes_through_its_own_problem_alone():
     p, u = tensors([[0.5, 0.5], [0.5, 2]], 1)
     torch_layer(*box())(p, u)[0].backward(*tensors([[np.inf, 1], [1, 1]]))
     np.testing.assert_allclose(p.grad, [[np.nan, np.nan], [1, 0]], atol=1e-9)
+
+
+def test_threads_may_share_a_layer():
+    """Some calls have a batch, since cvxpylayers keeps its sizes in the layer."""
+    layer = torch_layer(*box())
+
+    def call(seed):
+        values = 2 * np.random.default_rng(seed).normal(size=(3, 2)[seed % 2 :])
+        p, u = tensors(values, 1)
+        (x,) = layer(p, u)
+        x.sum().backward()
+        np.testing.assert_allclose(x.detach(), values.clip(0, 1), atol=1e-8)
+        np.testing.assert_allclose(p.grad, (values > 0) & (values < 1), atol=1e-8)
+
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(call, range(300)))
+    finally:
+        sys.setswitchinterval(interval)
+
+
+def test_a_solver_that_has_been_used_can_be_pickled():
+    layer = torch_layer(*box())
+    layer(*tensors([3, 0.5], 1))
+    layer.ctx.solver = pickle.loads(pickle.dumps(layer.ctx.solver))
+    np.testing.assert_allclose(layer(*tensors([3, 0.5], 2))[0].detach(), [2, 0.5])
+
+
+def test_inputs_that_are_not_convex_are_refused():
+    x, Q = cp.Variable(2), cp.Parameter((2, 2), PSD=True)
+    layer = torch_layer(cp.Problem(cp.Minimize(cp.quad_form(x, Q) - cp.sum(x))), [x])
+    with pytest.raises(ValueError, match="problem 1 of the batch: the objective is not convex"):
+        layer(*tensors([np.eye(2), [[1, 1.01], [1.01, 1]]]))
+    np.testing.assert_allclose(layer(*tensors(np.ones((2, 2))))[0].sum().item(), 0.5)
+    weight = cp.Parameter(nonneg=True, name="weight")
+    nearest = cp.Minimize(cp.sum_squares(x - [3, 0]))
+    layer = torch_layer(cp.Problem(nearest, [x[0] + weight * cp.norm(x) <= 1]), [x])
+    with pytest.raises(ValueError, match=r"weight .* only if it is nonnegative"):
+        layer(*tensors([0.1, -0.1]))
+    ridge = cp.Problem(cp.Minimize((1 + weight) * cp.sum_squares(x) - 6 * x[0]), [x[1] <= weight])
+    np.testing.assert_allclose(torch_layer(ridge, [x])(*tensors(-0.5))[0].detach(), [6, -0.5])
+
+
+def test_a_matrix_that_cvxpy_has_frozen_is_refused():
+    x, Q = cp.Variable(2), parameter(np.eye(2), PSD=True)
+    cost = cp.quad_form(x, Q) + cp.pos(cp.quad_form(x, Q)) - cp.sum(x)
+    with pytest.raises(ValueError, match="by its value"):
+        torch_layer(cp.Problem(cp.Minimize(cost)), [x])
+
+
+def transport(size, goods, is_equal):
+    plans = [cp.Variable((size, size), nonneg=True) for _ in range(goods)]
+    supply, demand, rows = cp.Parameter((goods, size)), cp.Parameter((goods, size)), []
+    for k, plan in enumerate(plans):
+        sent = cp.sum(plan, axis=1)
+        rows += [sent == supply[k] if is_equal else sent <= supply[k]]
+        rows += [cp.sum(plan, axis=0) == demand[k]]
+    return cp.Problem(cp.Minimize(sum(map(cp.sum_squares, plans))), rows), plans
+
+
+@pytest.mark.parametrize("is_equal", [True, False])
+@pytest.mark.parametrize("total", [1e-3, 1, 1e4])
+@pytest.mark.parametrize(("size", "goods"), [(3, 1), (12, 1), (4, 6)])
+def test_marginals_may_differ_by_their_rounding(size, goods, total, is_equal):
+    import torch
+
+    layer = torch_layer(*transport(size, goods, is_equal))
+    logits = torch.randn(2, 8, goods, size, generator=torch.Generator().manual_seed(0))
+    supply, demand = total * logits.requires_grad_().softmax(-1)
+    plans = torch.stack(layer(supply, demand), 1).float()
+    torch.testing.assert_close(plans.sum(3), supply, rtol=1e-5, atol=1e-6 * total)
+    torch.testing.assert_close(plans.sum(2), demand, rtol=1e-5, atol=1e-6 * total)
+    if is_equal:
+        plans.sum(3).square().sum().backward()
+        assert logits.grad[0].any() and logits.grad[1].abs().max() < 1e-5 * total**2
+    with pytest.raises(cp.SolverError, match="problem 0 of the batch is infeasible"):
+        layer(supply, demand * 1.0001)
+
+
+def test_doubles_are_taken_as_they_are_and_jax_has_single_precision_too():
+    import jax
+    from cvxpylayers.jax import CvxpyLayer
+
+    problem, plans = transport(2, 1, True)
+    values = np.float32([[[0.1, 0.9]], [[0.3, 0.7]]]) * np.float32([1, 1 + 2e-7])[:, None, None]
+    with pytest.raises(cp.SolverError, match="infeasible"):
+        torch_layer(problem, plans)(*tensors(*values))
+    (plan,) = CvxpyLayer(problem, problem.parameters(), plans, solver())(*jax.numpy.array(values))
+    np.testing.assert_allclose(plan.sum(1), [0.1, 0.9], atol=1e-6)
 
 
 def test_the_manuals_code():

@@ -15,9 +15,12 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy_lagrange.backend.data import cone_sizes, symmetrised
 from cvxpy_lagrange.backend.interface import LAGRANGE_NE, NAME
 from cvxpy_lagrange.derivatives.sensitivity import random_vector
+from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.cones import Cones
+from cvxpy_lagrange.solver.batch import naming_problem
+from cvxpy_lagrange.solver.validation import require_convex
 
 
 class LayerFormat(LAGRANGE_NE):
@@ -99,7 +102,16 @@ class LayerData:
         if P is not None:
             P = P[:1] if self._P.are_alike(P) else P
             tables["P"] = [symmetrised(self._P.matrix(row, 1)) for row in P]
+            for index, each in enumerate(tables["P"] if self._P.vary.size else ()):
+                with naming_problem(index, ValueError):
+                    _require_convex(each)
         return tables
+
+    def rounding_of(self, b: Vector, share: float) -> Vector:
+        """Return this share of each finite constant that a Parameter reaches, and else 0."""
+        rows, room = self._A.rows[self._A.vary[self._A.vary >= self._A.count]], np.zeros(b.size)
+        room[rows] = share * abs(b[rows])
+        return np.where(np.isfinite(room), room, 0)
 
     def gradients(self, x: Any, y: Any, adjoint: Any, has_P: bool) -> tuple[Any, Any, Any]:
         """Return the gradients for cvxpylayers' arrays, given those for (-q, b)."""
@@ -107,3 +119,9 @@ class LayerData:
         P = self._P.gradient((q / 2, x), (x, q / 2)) if has_P else None
         q, x = np.pad(q, ((0, 0), (0, 1))), np.pad(x, ((0, 0), (0, 1)), constant_values=1)
         return P, q, self._A.gradient((b, x), (-y, q))
+
+
+def _require_convex(P: Matrix) -> None:
+    """Test what CVXPY takes on trust from a Parameter's attributes. `Solver` reports a NaN."""
+    if np.isfinite(P.data).all():
+        require_convex(P, bool(P.nnz > np.count_nonzero(P.diagonal())), Deadline())
