@@ -12,6 +12,7 @@ if _util.find_spec("cvxpy_lagrange.linalg.arrays") is None:
 
 from cvxpy_lagrange import prox
 from cvxpy_lagrange.backend.interface import LAGRANGE_NE
+from cvxpy_lagrange.backend.interface import ImportingName as _ImportingName
 from cvxpy_lagrange.backend.versions import register as _register
 from cvxpy_lagrange.model.cones import Cones
 from cvxpy_lagrange.report.citation import cite
@@ -28,6 +29,7 @@ if _typing.TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "LAGRANGE_NE",
+    "NAME",
     "Block",
     "BlockProblem",
     "Cones",
@@ -40,6 +42,8 @@ __all__ = [
     "plot",
     "prox",
 ]
+
+NAME: str = _ImportingName(LAGRANGE_NE().name())
 
 # What a plain solve does not need is loaded at its first use, to keep the import short.
 _LATER = {

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from cvxpy_lagrange import LAGRANGE_NE
+from cvxpy_lagrange import LAGRANGE_NE, NAME
 
 from planted import Planted
 from sample_models import OURS
@@ -69,6 +69,18 @@ def test_skfolio(prices, measure):
     assert_agree(
         lambda s: MeanRisk(risk_measure=RiskMeasure[measure], solver=s).fit(returns).weights_
     )
+
+
+def test_skfolio_in_worker_processes(prices):
+    from skfolio.model_selection import cross_val_predict
+    from skfolio.optimization import MeanRisk
+
+    def weights(solver):
+        folds = cross_val_predict(MeanRisk(solver=solver), returns, cv=3, n_jobs=2)
+        return [fold.weights for fold in folds]
+
+    returns = prices.pct_change().dropna()
+    np.testing.assert_allclose(weights(NAME), weights(cp.CLARABEL), atol=1e-3)
 
 
 def test_cvxportfolio(prices, tmp_path):

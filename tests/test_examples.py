@@ -109,5 +109,7 @@ def test_the_files_targets_and_extras_that_a_page_names_exist(page):
 def test_the_manual_lists_every_example_and_public_name():
     listed = re.findall(r"\[(\w+)\.py\]", (ROOT / "docs/examples.md").read_text())
     assert sorted(listed) == sorted(PRINTS)
-    documented = re.findall(r"auto\w+:: (?:\w+\.)*(\w+)", (ROOT / "docs/api.rst").read_text())
+    documented = re.findall(
+        r"(?:auto\w+|data):: (?:\w+\.)*(\w+)", (ROOT / "docs/api.rst").read_text()
+    )
     assert {*cvxpy_lagrange.__all__, "LayerSolver", "solve_consensus"} <= set(documented)

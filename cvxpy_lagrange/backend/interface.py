@@ -29,6 +29,26 @@ NAME = "LAGRANGE_NE"
 _MAPS: WeakKeyDictionary[Any, ParameterMap] = WeakKeyDictionary()
 
 
+class ImportingName(str):
+    """The solver's name, "LAGRANGE_NE". Unpickling it imports the package.
+
+    Use it where the name travels to other processes, as with scikit-learn's `n_jobs`.
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> import cvxpy_lagrange
+    >>> x = cp.Variable()
+    >>> print(round(cp.Problem(cp.Minimize(x), [x >= 2]).solve(solver=cvxpy_lagrange.NAME), 3))
+    2.0
+    """
+
+    __module__ = "cvxpy_lagrange"
+
+    def __reduce_ex__(self, protocol: Any) -> str:
+        return "NAME"  # Pickle then stores a reference to `cvxpy_lagrange.NAME`.
+
+
 class RefusedData(BadData, SolverError):
     """Bad data, as a ValueError that is also the SolverError on which `solver_path` goes on."""
 

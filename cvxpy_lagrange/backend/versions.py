@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 import cvxpy.constraints
@@ -49,7 +50,10 @@ def register(solver: ConicSolver) -> None:
     """Last in every list, so that CVXPY's choice of a default solver stays what it was."""
     name = solver.name()
     defines.SOLVER_MAP_CONIC[name] = solver
-    for listing in ("INSTALLED_SOLVERS", "CONIC_SOLVERS", "INSTALLED_CONIC_SOLVERS"):
-        names = getattr(defines, listing, None)
+    listings = "INSTALLED_SOLVERS", "CONIC_SOLVERS", "INSTALLED_CONIC_SOLVERS"
+    # skfolio copies the list when it is imported, which in a worker process comes first.
+    copied = sys.modules.get("skfolio.optimization.convex._base"), "INSTALLED_SOLVERS"
+    for module, listing in (*((defines, each) for each in listings), copied):
+        names = getattr(module, listing, None)
         if isinstance(names, list) and name not in names:
             names.append(name)

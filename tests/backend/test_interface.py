@@ -1,9 +1,11 @@
+import copy
 import importlib.metadata
 import inspect
 import pickle
 import re
 import subprocess
 import sys
+from importlib.resources import files
 from pathlib import Path
 
 import cvxpy as cp
@@ -24,8 +26,8 @@ ROOT = Path(__file__).parents[2]
 def test_the_public_surface():
     """Add to these lists; never remove from them."""
     assert sorted(cvxpy_lagrange.__all__) == [
-        "Block", "BlockProblem", "Cones", "LAGRANGE_NE", "Solver", "backward", "cite", "compare",
-        "derivative", "explain", "plot", "prox",
+        "Block", "BlockProblem", "Cones", "LAGRANGE_NE", "NAME", "Solver", "backward", "cite",
+        "compare", "derivative", "explain", "plot", "prox",
     ]  # fmt: skip
     expected = {
         cvxpy_lagrange: {
@@ -75,6 +77,27 @@ def test_every_cython_module_is_built_and_has_a_stub():
     assert sources == {path.with_suffix("") for path in ROOT.glob("cvxpy_lagrange/**/*.pyi")}
     for source in sources:
         importlib.import_module(".".join(source.relative_to(ROOT).parts))
+
+
+@pytest.mark.parametrize("protocol", [0, pickle.HIGHEST_PROTOCOL])
+def test_the_name_brings_the_solver_to_another_process(protocol):
+    name = cvxpy_lagrange.NAME
+    assert isinstance(name, str) and {name} == {OURS} and copy.deepcopy(name) is name
+    code = (
+        "import cvxpy as cp, pickle, sys; name = pickle.load(sys.stdin.buffer); x = cp.Variable(); "
+        "problem = cp.Problem(cp.Minimize(x), [x >= 1]); problem.solve(solver=name); "
+        "print(problem.solver_stats.solver_name)"
+    )
+    stored = pickle.dumps(name, protocol)
+    assert subprocess.check_output([sys.executable, "-c", code], input=stored).split() == [
+        OURS.encode()
+    ]
+
+
+def test_no_cython_source_is_installed():
+    """An editable install lists the same files as a wheel holds."""
+    names = [each.name for each in (files("cvxpy_lagrange") / "linalg").iterdir()]
+    assert "ldl.pyi" in names and not [name for name in names if name.endswith((".pyx", ".pxd"))]
 
 
 def test_the_version_is_the_distributions():
