@@ -32,9 +32,6 @@ except ImportError as error:
 
 __all__ = ["LayerSolver"]
 
-# Inputs may be wrong by their own rounding, and by this share from sums in single precision.
-SUMMING_ERROR = 1e-6
-
 
 class _Saved(NamedTuple):
     """What a forward pass leaves for its backward passes."""
@@ -126,19 +123,22 @@ class LayerSolver(SolverInterface):
         results, unmoved = self._solver.solve_batch(**own, **options), set(range(len(own["b"])))
         limit = {**self._options, **options}.get("time_limit")
         # A warm solve may prove a contradiction that the cold one passed as within the tolerance.
-        while failed := {index for index in unmoved if results[index].status == "infeasible"}:
+        while CALL.is_rounded and (
+            failed := {index for index in unmoved if results[index].status == "infeasible"}
+        ):
             if not all(self._move(tables, index, results[index].y, limit) for index in failed):
                 break
             results, unmoved = self._solver.solve_batch(**own, **options), unmoved - failed
         try:
             return [self._solver._sensitivity(index) for index in range(len(results))]
         except NoDerivative as error:
-            raise NoSolution(*error.args) from None
+            hint = " If rounding may be the cause, give the inputs as doubles." * CALL.is_rounded
+            raise NoSolution(f"{error}{hint}") from None
 
     def _move(self, tables: dict[str, Any], index: int, y: Any, time_limit: float | None) -> bool:
         """Make a problem's b feasible within the inputs' rounding; False if that is too little."""
         A, b = tables["A"][index % len(tables["A"])], tables["b"][index]
-        room = self._data.rounding_of(b, CALL.rounding and CALL.rounding + SUMMING_ERROR)
+        room = np.where(np.isfinite(b), CALL.rounding_of_b(index), 0)
         if room @ abs(y) < 1:  # The certificate has bᵀy = -1, which the change must make up.
             return False
         if (moved := consistent(A, b, self._data.cones, room, time_limit=time_limit)) is not None:

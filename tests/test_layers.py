@@ -273,6 +273,26 @@ def test_marginals_may_differ_by_their_rounding(size, goods, total, is_equal):
         layer(supply, demand * 1.0001)
 
 
+@pytest.mark.parametrize("kind", ["float32", "float16"])
+def test_the_allowance_is_that_of_the_inputs_behind_each_constant(kind):
+    import torch
+
+    flow, made, used = cp.Variable(6), cp.Parameter(6), cp.Parameter(6)
+    ring = np.eye(6) - np.roll(np.eye(6), 1, 0)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(flow)), [ring @ flow == made - used])
+    loads, net = np.random.default_rng(0).normal(size=(2, 10, 6))
+    values = tensors(1000 + loads + net - net.mean(1, keepdims=True), 1000 + loads)
+    layer = torch_layer(problem, [flow])
+    made, used = (each.to(getattr(torch, kind)) for each in values)
+    found = layer(made, used)[0].detach().double().numpy() @ ring.T
+    np.testing.assert_allclose(
+        found, (made - used).detach(), atol=2100 * torch.finfo(made.dtype).eps + 3e-3
+    )
+    p, u = tensors([1000, 1000], -1e-3)
+    with pytest.raises(cp.SolverError, match=r"infeasible.*as doubles"):
+        torch_layer(*box())(p.to(made.dtype), u)
+
+
 def test_doubles_are_taken_as_they_are_and_jax_has_single_precision_too():
     import jax
     from cvxpylayers.jax import CvxpyLayer
@@ -281,8 +301,9 @@ def test_doubles_are_taken_as_they_are_and_jax_has_single_precision_too():
     values = np.float32([[[0.1, 0.9]], [[0.3, 0.7]]]) * np.float32([1, 1 + 2e-7])[:, None, None]
     with pytest.raises(cp.SolverError, match="infeasible"):
         torch_layer(problem, plans)(*tensors(*values))
-    (plan,) = CvxpyLayer(problem, problem.parameters(), plans, solver())(*jax.numpy.array(values))
-    np.testing.assert_allclose(plan.sum(1), [0.1, 0.9], atol=1e-6)
+    layer = CvxpyLayer(problem, problem.parameters(), plans, solver())
+    sent, _ = jax.value_and_grad(lambda both: layer(*both)[0][0].sum())(jax.numpy.array(values))
+    assert sent == pytest.approx(0.1, abs=1e-6)
 
 
 def test_the_manuals_code():

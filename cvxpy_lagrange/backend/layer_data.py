@@ -107,12 +107,6 @@ class LayerData:
                     _require_convex(each)
         return tables
 
-    def rounding_of(self, b: Vector, share: float) -> Vector:
-        """Return this share of each finite constant that a Parameter reaches, and else 0."""
-        rows, room = self._A.rows[self._A.vary[self._A.vary >= self._A.count]], np.zeros(b.size)
-        room[rows] = share * abs(b[rows])
-        return np.where(np.isfinite(room), room, 0)
-
     def gradients(self, x: Any, y: Any, adjoint: Any, has_P: bool) -> tuple[Any, Any, Any]:
         """Return the gradients for cvxpylayers' arrays, given those for (-q, b)."""
         q, b = -adjoint[:, : x.shape[1]], adjoint[:, x.shape[1] :]

@@ -26,8 +26,11 @@ def consistent(A: Matrix, b: Vector, cones: Cones, room: Vector, **limits: Any) 
     rows = sp.hstack([matrix, sp.diags_array(-room, format="csc")[:, moving]])
     upper = np.append(np.full(A.cols, np.inf), np.ones(moving.size))
     solver = Solver(None, np.zeros(upper.size), rows, b, cones, -upper, upper)
-    found = solver.solve(eps_abs=TIGHT * min(abs(b[moving]).max(), 1), eps_rel=TIGHT, **limits)
+    size = max(abs(b[moving]).max(), room.max())
+    found = solver.solve(eps_abs=TIGHT * min(size, 1), eps_rel=TIGHT, **limits)
     if not found.status.startswith("optimal"):
         return None
     # These agree with each other to the last digit, and b + room·u only to the tolerance.
-    return np.where(np.isfinite(b) & (b != 0), matrix @ found.x[: A.cols] + found.s, b)
+    return np.where(
+        np.isfinite(b) & ((b != 0) | (room > 0)), matrix @ found.x[: A.cols] + found.s, b
+    )

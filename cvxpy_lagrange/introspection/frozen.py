@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 import cvxpy as cp
-from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.quad_form import QuadForm
+from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
 
 
 def why_frozen(problem: cp.Problem, keeps_quadratic: bool) -> str | None:
@@ -26,7 +26,8 @@ def why_frozen(problem: cp.Problem, keeps_quadratic: bool) -> str | None:
                 "quad_form is inside another function or use_quad_obj is off. Write "
                 "sum_squares(R @ x), with a factor R as the Parameter"
             )
-        pending += [(each, is_in_P and isinstance(node, AffAtom)) for each in _children(node)]
+        is_in_P = is_in_P and not (type(node) in CANON_METHODS or isinstance(node, cp.Problem))
+        pending += [(each, is_in_P) for each in _children(node)]
     return None
 
 

@@ -232,7 +232,7 @@ def test_a_weight_of_zero_warns_and_a_small_one_is_right(atom, linear_solver):
 
 @modern
 @pytest.mark.parametrize("function", [backward, derivative])
-@pytest.mark.parametrize("outer", [cp.pos, cp.exp, cp.square, None])
+@pytest.mark.parametrize("outer", [cp.pos, cp.exp, lambda t: cp.cumsum(cp.hstack([t, t]))[1], None])
 def test_a_matrix_that_cvxpy_has_frozen_is_refused(function, outer):
     x, Q = cp.Variable(2), cp.Parameter((2, 2), name="Q", PSD=True, value=np.eye(2))
     term = cp.quad_form(x, Q)
