@@ -57,7 +57,7 @@ lint: build $(VENV)/extra-lint
 	$(BIN)/ruff format --check .
 	PATH="$(BIN):$$PATH" cython-lint $(COMPILED)
 	$(BIN)/mypy
-	MESONPY_EDITABLE_SKIP=$(abspath $(BUILD)) $(BIN)/lint-imports
+	MESONPY_EDITABLE_SKIP=$(abspath $(BUILD)) $(BIN)/python tools/check_imports.py
 
 # The oldest release of each package that we declare, which needs Python 3.11, on a wheel of the
 # modules that `build` compiled.

@@ -7,26 +7,29 @@ project(
 
 # The Cython modules of each folder. A new `.pyx` file needs its name here, and a `.pyi` stub.
 modules = {
+  'active_set': ['dual', 'working_set'],
   'cones': [
     'cone', 'exponential', 'nonnegative', 'power', 'product', 'psd_path', 'second_order',
     'semidefinite', 'triple', 'zero',
   ],
-  'core': ['adaptation', 'anderson', 'penalty', 'quadratic', 'steps', 'subproblem'],
+  'core': ['adaptation', 'anderson', 'penalty', 'quadratic', 'restarts', 'steps', 'subproblem'],
   'derivatives': ['conditions', 'jacobian'],
+  'engine': ['acceptance', 'convergence', 'criteria', 'first_order', 'loop', 'stages', 'workspace'],
   'linalg': [
-    'arrays', 'assembly', 'cg', 'deadline', 'eigen', 'folding', 'graph', 'lanczos', 'ldl',
-    'minimum_degree', 'nested', 'ordering', 'panel', 'parallel', 'precise_ldl', 'refinement',
-    'separator', 'solver', 'sparse', 'symbolic', 'tree',
+    'arrays', 'assembly', 'cg', 'convexity', 'deadline', 'eigen', 'folding', 'graph', 'lanczos',
+    'ldl', 'minimum_degree', 'nested', 'ordering', 'panel', 'parallel', 'precise_ldl',
+    'refinement', 'separator', 'solver', 'sparse', 'symbolic', 'tree',
   ],
   'model': ['iterate', 'rotations'],
   'newton': [
-    'active_set', 'centrality', 'coefficients', 'orthogonal_system', 'primal_dual', 'schur',
+    'centrality', 'coefficients', 'kept_factor', 'orthogonal_system', 'primal_dual', 'schur',
     'schur_system', 'smoothed', 'system',
   ],
   'reductions': [
-    'equilibrate', 'far_rows', 'fixing', 'propagation', 'scaling', 'substitution', 'units',
+    'equilibrate', 'far_rows', 'fixing', 'propagation', 'reduction', 'scaling', 'substitution',
+    'units',
   ],
-  'solver': ['acceptance', 'criteria', 'intervals', 'loop', 'stages', 'validation'],
+  'solver': ['intervals', 'validation'],
   'terms': [
     'box', 'entropy', 'hinge', 'largest', 'logistic', 'monomial', 'norm', 'nuclear', 'search',
     'term',
@@ -34,6 +37,7 @@ modules = {
   'termination': [
     'answer', 'candidates', 'certificates', 'correction', 'domains', 'residuals', 'snapping',
   ],
+  'translator': ['form'],
 }
 
 python = import('python').find_installation(pure: false)
@@ -69,7 +73,7 @@ foreach folder, names : modules
       c_args: c_args,
       link_args: link_args,
       dependencies: numpy,
-      cython_args: ['-I', meson.project_source_root()],
+      cython_args: ['-I', meson.project_source_root(), '-X', 'binding=False'],
       install: true,
       subdir: 'cvxpy_lagrange' / folder,
     )

@@ -64,12 +64,13 @@ def resolves() -> None:
     report("100 warm re-solves of a 180-variable control QP", contenders)
 
 
-def cold_solves() -> None:
-    root, A = RNG.normal(size=(12, 12)), sp.csc_matrix(RNG.normal(size=(18, 12)))
-    P, costs, u = sp.csc_matrix(root.T @ root), 5 * RNG.normal(size=(20, 12)), RNG.random(18)
+def cold_solves(is_dense: bool) -> None:
+    kind = np.asarray if is_dense else sp.csc_matrix
+    root, A = RNG.normal(size=(12, 12)), kind(RNG.normal(size=(18, 12)))
+    P, costs, u = kind(root.T @ root), 5 * RNG.normal(size=(20, 12)), RNG.random(18)
 
     def by_piqp(q: np.ndarray) -> float:
-        solver = piqp.SparseSolver()
+        solver = piqp.DenseSolver() if is_dense else piqp.SparseSolver()
         solver.setup(P, q, G=A, h_u=u)
         solver.solve()
         return solver.result.info.primal_obj
@@ -78,7 +79,7 @@ def cold_solves() -> None:
         "ours": lambda: sum(Solver.from_qp(P, q, A, u=u).solve().value for q in costs),
         "PIQP": lambda: sum(map(by_piqp, costs)),
     }
-    report("20 cold solves of a 12-variable QP", contenders)
+    report(f"20 cold solves of a {'dense' if is_dense else 'sparse'} 12-variable QP", contenders)
 
 
 def batches(states: int, horizon: int) -> None:
@@ -108,7 +109,8 @@ def free_threads() -> None:
 
 if __name__ == "__main__":
     resolves()
-    cold_solves()
+    cold_solves(is_dense=True)
+    cold_solves(is_dense=False)
     batches(8, 15)
     batches(30, 20)
     free_threads()

@@ -112,3 +112,7 @@ def with_face(rng, planted, how):
         data = np.insert(data, at, 2 * np.eye(data.shape[1])[n + side], axis=0)
     P, q = np.pad(planted.P, (0, side + 1)), np.r_[planted.q, rng.normal(size=side), 0]
     return Planted(planted.kind, cones, P, q, data[:, :-1], data[:, -1], planted.optimum)
+
+
+def planted_face(rng, kind, how):
+    return with_face(rng, plant_sdp(rng, kind, rng.random() < 0.5, False), how)

@@ -178,7 +178,7 @@ def test_errors_and_warnings_give_the_index():
 
 def test_a_limit_that_cannot_fall_warns_but_a_redundant_row_does_not():
     with pytest.warns(UserWarning, match="problem 1 of the batch is degenerate"):
-        torch_layer(*box())(*tensors([3, 2], [1, 0]))[0].sum().backward()
+        torch_layer(*box(), solver(newton=True))(*tensors([3, 2], [1, 0]))[0].sum().backward()
     x, p = cp.Variable(2), cp.Parameter(2)
     rows = [p @ x <= 1, 2 * p @ x <= 2, cp.norm1(x) <= 9]
     problem = cp.Problem(cp.Minimize(cp.sum_squares(x - 1)), rows)

@@ -1,4 +1,4 @@
-"""Pickles that release 0.1.0 wrote, with CVXPY 1.9.4 and NumPy 2."""
+"""Pickles that earlier releases wrote, with CVXPY 1.9.4 and NumPy 2."""
 
 import pickle
 from pathlib import Path
@@ -27,3 +27,13 @@ def test_block_problems_and_results_load():
     assert [problem.solve().value, result.value, progress.objective] == pytest.approx([2.625] * 3)
     assert comparison.records[0]["status"] == "optimal" and "optimal" in str(comparison)
     np.testing.assert_allclose(cone.prox(np.array([1.0, 0, 0, -1]), 1), [1, 0, 0, 0])
+
+
+@pytest.mark.skipif(np.__version__ < "2", reason="NumPy 1.24 cannot read the arrays of NumPy 2")
+def test_solvers_results_and_cones_load():
+    conic, qp, first, second, cones = stored("solver")
+    assert (cones.rows, first.status, second.value) == (3, "optimal", pytest.approx(2))
+    np.testing.assert_allclose([conic.solve().x, first.x], [[-0.6, -0.8]] * 2, atol=1e-6)
+    assert first.history["error"].size and first.residuals.primal < 1e-7
+    qp.update(l=[3])
+    assert qp.solve().value == pytest.approx(4.5)

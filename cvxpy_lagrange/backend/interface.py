@@ -15,14 +15,15 @@ from cvxpy.reductions.solution import Solution, failure_solution
 
 from cvxpy_lagrange.backend.data import arguments, changed_matrices, cone_sizes, constant_of
 from cvxpy_lagrange.backend.parameter_map import THETA, ParameterMap
+from cvxpy_lagrange.backend.start import given_start
 from cvxpy_lagrange.backend.versions import MODERN, ConicBase, dual_values
+from cvxpy_lagrange.introspection.internals import problem_being_solved
 from cvxpy_lagrange.linalg.sparse import Matrix
-from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.linalg.types import BadData, Vector
 from cvxpy_lagrange.model.cones import Cones
 from cvxpy_lagrange.report.citation import cite
 from cvxpy_lagrange.solver.interface import Solver
 from cvxpy_lagrange.solver.options import sets_a_limit
-from cvxpy_lagrange.solver.validation import BadData
 
 NAME = "LAGRANGE_NE"
 # Kept beside CVXPY's compiled programs and not on them, so that no pickle holds one.
@@ -160,10 +161,19 @@ class LAGRANGE_NE(ConicBase):
         except ValueError as error:
             raise RefusedData(*error.args) from None
         kept.solver._set_constant(constant_of(data))
+        start = {}
+        if (
+            warm_start
+            and options.get("warm_starting", True)
+            and (problem := problem_being_solved())
+        ):
+            x, _, y = kept.solver._workspace.point or (None, None, None)
+            if (x := given_start(problem, data[keys.PARAM_PROB], x)) is not None:
+                start = {"x0": x, "y0": y}
         reading = perf_counter() - began
         try:
             result = kept.solver.solve(
-                **{**options, "verbose": bool(verbose), "warm_start": bool(warm_start)}
+                **{**start, **options, "verbose": bool(verbose), "warm_start": bool(warm_start)}
             )
         except BadData as error:
             raise RefusedData(*error.args) from None

@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpylayers.utils.parse_args import LayersContext
 
-ROUNDING = {"float32": 2.0**-23, "float16": 2.0**-10, "bfloat16": 2.0**-7}
+EPSILONS = {"float32": 2.0**-23, "float16": 2.0**-10, "bfloat16": 2.0**-7}
 # Such an input may be wrong by this share too, from sums in single precision.
 SUMMING_ERROR = 1e-6
 
@@ -75,7 +75,7 @@ class CheckedContext(LayersContext):
 
 
 def _rounding(value: Any) -> float:
-    return ROUNDING.get(str(value.dtype).removeprefix("torch."), 0.0)
+    return EPSILONS.get(str(value.dtype).removeprefix("torch."), 0.0)
 
 
 def _detached(value: Any) -> Any:

@@ -15,12 +15,12 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy_lagrange.backend.data import cone_sizes, symmetrised
 from cvxpy_lagrange.backend.interface import LAGRANGE_NE, NAME
 from cvxpy_lagrange.derivatives.sensitivity import random_vector
+from cvxpy_lagrange.linalg.convexity import require_convex
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.cones import Cones
 from cvxpy_lagrange.solver.batch import naming_problem
-from cvxpy_lagrange.solver.validation import require_convex
 
 
 class LayerFormat(LAGRANGE_NE):
@@ -118,4 +118,4 @@ class LayerData:
 def _require_convex(P: Matrix) -> None:
     """Test what CVXPY takes on trust from a Parameter's attributes. `Solver` reports a NaN."""
     if np.isfinite(P.data).all():
-        require_convex(P, bool(P.nnz > np.count_nonzero(P.diagonal())), Deadline())
+        require_convex(P, True, Deadline())

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cvxpy_lagrange.core.progress import Progress
-from cvxpy_lagrange.core.restarts import Start
 from cvxpy_lagrange.core.steps import Iteration
 from cvxpy_lagrange.core.subproblem import Subproblem
 from cvxpy_lagrange.linalg.operator import Operator
+from cvxpy_lagrange.linalg.rounding import SUM_ERROR
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.outcome import Ending, Finding
 from cvxpy_lagrange.model.settings import Limits
@@ -23,8 +23,6 @@ LARGEST_VARIABLE = 100.0
 LEAST_VARIABLE = 1.0
 # The same for a multiplier. It needs no cap, since the origin's place does not enter it.
 LEAST_MULTIPLIER = 100.0
-# This share of the true terms is allowed for rounding.
-ROUNDING = 1e-14
 # A prox shows no subgradient too small to move x by a rounding unit. This share of that blind spot
 # counts as a miss.
 BLIND_SHARE = 0.01
@@ -82,7 +80,7 @@ class BlockReader:
             misses = [g - pull for g, pull in zip(subgradients, pulls, strict=True)]
             ratios, squared, largest = [primal], 0.0, _peak(dual)
             counted = np.maximum(np.abs(dual), min(largest, LEAST_MULTIPLIER))
-            shares = self._limits.eps_rel * counted + ROUNDING * largest
+            shares = self._limits.eps_rel * counted + SUM_ERROR * largest
             for member, miss, pull, gain in zip(members, misses, pulls, self._gains, strict=True):
                 blind = iteration.penalty.beta * gain**2 * np.spacing(np.abs(member.subproblem.x))
                 own = np.maximum(member.operator.transposed.terms(shares), gain * shares.min())
@@ -98,7 +96,7 @@ class BlockReader:
         total, least = np.zeros(self._iteration.b.size), min(_peak(*x), LEAST_VARIABLE)
         for member, size in zip(self._members, map(np.abs, x), strict=True):
             counted = np.clip(size, least, LARGEST_VARIABLE)
-            total += member.operator.terms(self._limits.eps_rel * counted + ROUNDING * size)
+            total += member.operator.terms(self._limits.eps_rel * counted + SUM_ERROR * size)
         return total
 
     def _ratios(
@@ -114,7 +112,7 @@ class BlockReader:
         allowed = np.maximum(eps_abs + np.fmin(own, relative), np.finfo(float).tiny)
         return _peak(np.fmax(np.abs(miss), least) / allowed), largest / (eps_abs + relative)
 
-    def start_at(self, iterate: BlockIterate) -> Start:
+    def start_at(self, iterate: BlockIterate) -> tuple[list[Vector], Vector]:
         return iterate.x, iterate.dual
 
 
@@ -134,9 +132,7 @@ class BlockCriteria:
         now = stage.iterate
         if not self._restarts or (stage.is_checkpoint and now.error <= self.best.error):
             self.best = now
-        return Finding(
-            self._ending(now) if stage.is_checkpoint else None, now.error, self.best.error
-        )
+        return Finding(self._ending(now) if stage.is_checkpoint else None, now.error)
 
     def _ending(self, now: BlockIterate) -> Ending | None:
         if now.error <= 1:

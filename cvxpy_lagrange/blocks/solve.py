@@ -11,11 +11,11 @@ from cvxpy_lagrange.blocks.criteria import BlockCriteria, BlockIterate, BlockRea
 from cvxpy_lagrange.core.method import Method
 from cvxpy_lagrange.core.progress import Observer
 from cvxpy_lagrange.core.steps import Iteration
+from cvxpy_lagrange.engine.first_order import BATCH, FirstOrder
+from cvxpy_lagrange.engine.loop import Monitor
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.model.outcome import Ending, status_at_limit
 from cvxpy_lagrange.model.settings import Limits
-from cvxpy_lagrange.solver.first_order import BATCH, FirstOrder
-from cvxpy_lagrange.solver.loop import Monitor, run, until_ended
 
 REASONS = {
     Ending.OPTIMAL: "The primal and dual residuals are within the tolerance.",
@@ -55,7 +55,8 @@ def solve_blocks(
     stage = FirstOrder(iteration, method, reader, criteria, anderson, batch, stepwise)
     monitor = Monitor(limits.max_iter, clock[0], observer, clock[1])
     with np.errstate(over="ignore", invalid="ignore"):
-        ending = run(until_ended(stage), monitor)
+        ending = monitor.run(stage).ending
+    assert ending
     best = criteria.best
     if criteria.has_stalled:
         reason = ONLY_COARSE.format(best.error)
@@ -63,4 +64,4 @@ def solve_blocks(
     if ending is Ending.CALLBACK and stage.iterate.error <= best.error:
         best = stage.iterate
     status = "optimal" if ending is Ending.OPTIMAL else status_at_limit(best.error)
-    return BlockOutcome(status, REASONS.get(ending, ending.value), best, iteration.count)
+    return BlockOutcome(status, REASONS.get(ending, str(ending)), best, iteration.count)

@@ -9,11 +9,13 @@ from cvxpy_lagrange.linalg.vectors cimport peak
 
 import numpy as np
 
+from cvxpy_lagrange.linalg import rounding
+
 # Movement over fewer iterations says too little about single rows.
 cdef int REWEIGH_INTERVAL = 10
 # A β within this factor of the wanted one converges about as fast.
 cdef double CLOSE_ENOUGH = 3
-cdef double ROUNDING = 1e-15  # of a residual, as a share of the largest variable
+cdef double SCALING_ERROR = rounding.SCALING_ERROR
 
 
 cdef class Adaptation:
@@ -45,7 +47,7 @@ cdef class Adaptation:
         (position, dual), self._anchor = self._anchor, self._state()
         primal_move, dual_move = self._anchor[0] - position, self._anchor[1] - dual
         cdef Subproblem first = iteration.blocks[0]
-        penalty.discount(dual_move, ROUNDING * peak(first.size, first._x))
+        penalty.discount(dual_move, SCALING_ERROR * peak(first.size, first._x))
         penalty.observe(primal_move, dual_move)
         cdef double off_by = max(penalty.wanted / penalty.beta, penalty.beta / penalty.wanted)
         # The iterations to come are guessed to be as many as those since the last change, and a

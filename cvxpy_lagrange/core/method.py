@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from cvxpy_lagrange.core.penalty import Penalty
@@ -32,21 +33,21 @@ class Method:
     gamma: float | None = None
     tau: float | None = None
 
-    @property
+    @cached_property
     def accelerated(self) -> bool:
         return self.rate == "1/k^2"
 
-    @property
+    @cached_property
     def needs_strong_convexity(self) -> bool:
         return self.accelerated and (self.form == "P2" or (self.form == "P1" and self.linearize))
 
-    @property
+    @cached_property
     def adapts(self) -> bool:
         """Whether β may adapt: only with restarts, and if no hypothesis bounds it."""
         bounded = self.needs_strong_convexity or (self.accelerated and self.form == "P3")
         return self.restart and not bounded
 
-    @property
+    @cached_property
     def first_tau(self) -> float:
         if self.tau is None and self.restart:
             return 1.0
@@ -78,18 +79,20 @@ class Parameters(NamedTuple):
     sigma_per_norm: float = 0.0  # σ/σ_max(D)
 
 
-def choose_parameters(method: Method, last: LastBlock, free_beta: float) -> Parameters:
+def choose_parameters(method: Method, last: LastBlock | None, free_beta: float) -> Parameters:
     """Return parameters that meet the method's theorem, with `free_beta` if it allows any β."""
     default_gamma = P3_GAMMA if method.form == "P3" and not method.accelerated else 1.0
     gamma = default_gamma if method.gamma is None else method.gamma
     highest = 2 if method.form == "P1" else 1
     if not 0 < gamma <= highest:
         raise ValueError(f"gamma must lie in (0, {highest}] for {method.form}, got {gamma}")
+    if not (method.accelerated and last):
+        return Parameters(method.beta or free_beta, gamma)
     tau = 1.0 if method.restart else method.first_tau
     theta = next_tau(tau, True) / tau
     if method.needs_strong_convexity:
         return _strongly_convex(method, last, gamma, theta)
-    if method.accelerated and method.form == "P3":
+    if method.form == "P3":
         return Parameters(_smooth_beta(method, last, gamma, theta), gamma)
     return Parameters(method.beta or free_beta, gamma)
 

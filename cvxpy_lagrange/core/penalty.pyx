@@ -19,8 +19,8 @@ cdef double MOST_WIDENING = 1e3, LIGHTEST = 1e-4
 cdef double BETA_CHANGE = 100, WEIGHT_CHANGE = 10
 # Movement below this is rounding.
 cdef double MOVE_FLOOR = 1e-14
-# If nothing moves, β aims at this share of itself: all that it still does is magnify rounding.
-cdef double STILL = 0.1
+# Shrink β by this factor when the iterates stagnate, since it then only magnifies rounding.
+cdef double STAGNATION_FACTOR = 0.1
 
 
 cdef inline double clamp(double value, double factor) noexcept nogil:
@@ -39,12 +39,9 @@ cdef class Penalty:
     def __init__(self, int rows, double beta, sizes=None, int fixed=0):
         cdef Py_ssize_t i
         self._memory, self.rows, self._fixed = Arena(), rows, fixed
-        self.beta = self.wanted = beta
         self.weight, self.inverse = self._memory.doubles(rows), self._memory.doubles(rows)
-        for i in range(rows):
-            self.weight[i] = self.inverse[i] = 1
-        self.widening, self._most_widening = 1, MOST_WIDENING
-        self._set_range(WEIGHT_RANGE)
+        self._first_beta, self._first_range, self._most_widening = beta, WEIGHT_RANGE, MOST_WIDENING
+        self.reset()
         if sizes is not None:
             self._sizes, self._listed = sizes, len(sizes)
             self._size = ints(sizes, self._listed)
@@ -54,8 +51,26 @@ cdef class Penalty:
 
     def limit_range(self, double factor):
         """Keep the weights within this factor of 1 for good. Call before any step."""
-        self._most_widening = 1
+        self._most_widening, self._first_range = 1, factor
         self._set_range(factor)
+
+    cpdef reset(self):
+        """Go back to the first β and weights."""
+        cdef Py_ssize_t i
+        for i in range(self.rows):
+            self.weight[i] = self.inverse[i] = 1
+        self.beta = self.wanted = self._first_beta
+        self.widening, self.version = 1, self.version + 1
+        self._set_range(self._first_range)
+
+    def adopt(self, Penalty other):
+        """Take the β and the weights of another penalty, if its rows are grouped alike."""
+        shape = self.rows, self._fixed, self._singles, self._listed, self._first_range
+        if shape == (other.rows, other._fixed, other._singles, other._listed, other._first_range):
+            copy(self.rows, other.weight, self.weight)
+            copy(self.rows, other.inverse, self.inverse)
+            self.beta, self.wanted, self._range = other.beta, other.wanted, other._range
+            self.widening, self.version = other.widening, self.version + 1
 
     def begin_solve(self):
         """Count the reweighings afresh, since many easy solves show no ill-conditioning."""
@@ -101,7 +116,8 @@ cdef class Penalty:
             down += primal[i] * primal[i] * (self.weight[i] if size == self.rows else 1)
         up, down = sqrt(up), self.beta * sqrt(down)
         if self._fixed < self.rows:
-            target = self.beta * clamp((up + STILL * MOVE_FLOOR) / (down + MOVE_FLOOR), BETA_CHANGE)
+            ratio = (up + STAGNATION_FACTOR * MOVE_FLOOR) / (down + MOVE_FLOOR)
+            target = self.beta * clamp(ratio, BETA_CHANGE)
             self.wanted = clamp(sqrt(self.wanted * target), BETA_RANGE * self.widening)
 
     def reweigh(self, primal_move, dual_move):

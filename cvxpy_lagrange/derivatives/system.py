@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 from cvxpy_lagrange.derivatives.conditions import Conditions
@@ -11,7 +10,7 @@ from cvxpy_lagrange.derivatives.null_space import NullSpace
 from cvxpy_lagrange.linalg.analysis import Analyses
 from cvxpy_lagrange.linalg.arrays import magnitude
 from cvxpy_lagrange.linalg.deadline import Deadline
-from cvxpy_lagrange.linalg.saddle import ALWAYS_AFFORDABLE
+from cvxpy_lagrange.linalg.saddle import factor_budget
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.cones import product_of
 from cvxpy_lagrange.model.problem import ConicProblem
@@ -42,8 +41,7 @@ class System:
         self._kkt = KKTAnalysis(p.P, p.A, p.At, cone, None, deadline, analyses, settings.dualize)
         work = PRODUCT_OVERHEAD + WORK_PER_UNKNOWN * (p.q.size + p.b.size) + cone.work
         self._allowance = (work + p.P.work + p.A.work + p.At.work) / FIRST_FACTOR_STEPS
-        typical = max(TYPICAL_PRODUCTS * self._allowance, ALWAYS_AFFORDABLE)
-        self._budget = {"auto": typical, "direct": 1e300, "cg": -math.inf}[settings.linear_solver]
+        self._budget = factor_budget(settings.linear_solver, TYPICAL_PRODUCTS * self._allowance)
         self.is_direct = self._kkt.within(self._budget)
         self._has_factor = self._is_tried = False
         self._symmetric: SymmetricSystem | None = None

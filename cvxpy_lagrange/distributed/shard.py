@@ -13,14 +13,15 @@ from cvxpy.lin_ops.lin_utils import ID_COUNTER
 
 from cvxpy_lagrange.backend.data import conic_problem
 from cvxpy_lagrange.backend.interface import NAME
+from cvxpy_lagrange.engine.auxiliary import feasibility_problem
+from cvxpy_lagrange.engine.solve import solve
+from cvxpy_lagrange.engine.workspace import Workspace
 from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
 from cvxpy_lagrange.linalg.operator import compressed, to_scipy
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.outcome import Ending
 from cvxpy_lagrange.model.problem import ConicProblem
 from cvxpy_lagrange.model.settings import Settings
-from cvxpy_lagrange.solver.auxiliary import feasibility_problem
-from cvxpy_lagrange.solver.solve import WarmSolver
 
 # CVXPY keeps global state while it compiles, and a worker may have several threads.
 COMPILING = threading.Lock()
@@ -51,7 +52,7 @@ class _Prox:
         self._move_to(np.zeros(problem.q.size))
 
     def _move_to(self, origin: Vector) -> None:
-        plain, self._origin, self._solver = self._plain, origin, WarmSolver(self._deadline)
+        plain, self._origin, self._workspace = self._plain, origin, Workspace(self._deadline)
         q, b = plain.q + plain.P @ origin, plain.b - plain.A @ origin
         self._moved = replace(plain, q=q, b=b, constant=plain.objective(origin) + self._constant)
 
@@ -79,7 +80,7 @@ class _Prox:
         problem = replace(
             moved, P=self._P, q=moved.q - term, offset=rho * float(centre @ centre) / 2
         )
-        outcome = self._solver.solve(problem, Settings(eps_abs=eps, eps_rel=eps))
+        outcome = solve(self._workspace, problem, Settings(eps_abs=eps, eps_rel=eps))
         if outcome.ending is Ending.TIME:
             raise OutOfTime
         return outcome.status, self._origin + outcome.point.x

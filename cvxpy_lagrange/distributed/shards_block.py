@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvxpy_lagrange.blocks.criteria import LARGEST_VARIABLE, ROUNDING
+from cvxpy_lagrange.blocks.criteria import LARGEST_VARIABLE
 from cvxpy_lagrange.core.penalty import Penalty
 from cvxpy_lagrange.core.subproblem import PythonBlock
 from cvxpy_lagrange.distributed.pool import ShardPool
 from cvxpy_lagrange.distributed.shard import FAR
+from cvxpy_lagrange.linalg.rounding import SUM_ERROR
 from cvxpy_lagrange.linalg.types import Vector
 
 # Projections are the evidence for `infeasible`, so they are as exact as can be relied on.
@@ -107,7 +108,7 @@ class ShardsBlock(PythonBlock):
         where the steps cancel there is none near. Steps near the tolerance `eps` prove nothing.
         """
         radius, counted = 0.0, np.minimum(np.abs(z), LARGEST_VARIABLE)
-        allowed = FEASIBILITY_MARGIN * (eps * (1 + counted.max()) + ROUNDING * np.abs(z).max())
+        allowed = FEASIBILITY_MARGIN * (eps * (1 + counted.max()) + SUM_ERROR * np.abs(z).max())
         for _ in range(MOST_PROJECTIONS):
             centres = np.tile(z, (self._count, 1))
             answers = self._pool.apply("project", centres, 1.0, PROJECTION_TOLERANCE)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -40,6 +41,16 @@ def last_compilation(problem: cp.Problem) -> Compilation:
     with _naming_version():
         cache = problem._cache
         return Compilation(cache.param_prog, cache.solving_chain.reductions, cache.inverse_data)
+
+
+def problem_being_solved() -> cp.Problem | None:
+    """Return the Problem whose solving chain has called the caller, if one has.
+
+    CVXPY gives a solver only copies of the Variables that have attributes, without their values.
+    """
+    chain = sys._getframe(2)
+    problem = chain.f_locals.get("problem") if chain.f_code.co_name == "solve_via_data" else None
+    return problem if isinstance(problem, cp.Problem) else None
 
 
 def solver_cache(problem: cp.Problem) -> dict[str, Any]:

@@ -6,6 +6,7 @@ logarithm, and lose the entries that its attributes determine.
 
 from __future__ import annotations
 
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,7 +42,7 @@ class Leaves:
 
     def __init__(self, problem: Any, compilation: Compilation) -> None:
         program = compilation.program
-        steps = zip(compilation.reductions, compilation.inverses, strict=False)
+        steps = zip(compilation.reductions, compilation.inverses or repeat(None), strict=False)
         self._steps = [_replacements(reduction, inverse) for reduction, inverse in steps]
         self._lowered = {leaf.id: leaf for leaf in (*program.variables, *program.parameters)}
         self._first = {**program.var_id_to_col, **program.param_id_to_col}
@@ -80,7 +81,7 @@ def _replacements(reduction: Any, inverse: Any) -> dict[int, list[Replacement]]:
         for old, new in parameters.items():  # One that is also an exponent stays, beside its log.
             found[old.id] = [(new.id, 1, True), (old.id, 1, False)]
     elif isinstance(reduction, Complex2Real):
-        for key, imaginary in inverse.real2imag.items():  # before CVXPY 1.9
+        for key, imaginary in getattr(inverse, "real2imag", {}).items():  # before CVXPY 1.9
             found[key] = [(key, 1, False), (imaginary, 1j, False)]
         for old, pair in (*variables.items(), *parameters.items()):
             parts = zip(pair, (1, 1j), strict=True)

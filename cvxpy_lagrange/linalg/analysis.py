@@ -12,8 +12,8 @@ from cvxpy_lagrange.linalg.symbolic import SymbolicFactor
 from cvxpy_lagrange.linalg.tree import EliminationTree
 from cvxpy_lagrange.linalg.types import Indices
 
-# A solve has one pattern for each phase, and one for the precise factor.
-REMEMBERED = 3
+# A solve has one pattern for each phase, one for the precise factor, and that of P.
+REMEMBERED = 4
 # A dissection may cost as much as so many factorisations. It often halves them, and 20 may follow.
 DISSECTION_FACTORISATIONS = 4
 # It is looked at only with this much fill, and if a factorisation costs this much: in all, and for

@@ -1,5 +1,6 @@
 cdef bint holds_doubles(object array) noexcept
 cdef bint holds_ints(object array) noexcept
+cdef bint holds_matrix(object array) noexcept
 cdef double* doubles(object array, Py_ssize_t size) except NULL
 cdef int* ints(object array, Py_ssize_t size) except NULL
 cdef object empty(Py_ssize_t size)
@@ -7,6 +8,7 @@ cdef object empty_ints(Py_ssize_t size)
 cpdef object zeros(Py_ssize_t size)
 cpdef object full(Py_ssize_t size, double value)
 cdef object array_of(Py_ssize_t size, const double* values)
+cdef object negated(array)
 cdef (double, double) range_of(Py_ssize_t size, const double* values) noexcept nogil
 
 

@@ -5,6 +5,7 @@ are checked in one place. The caller keeps the array alive. NumPy's C interface 
 its Python one costs more than a tiny problem's arithmetic.
 """
 
+cimport cython
 cimport numpy as np
 from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Malloc, PyMem_Realloc
 from libc.string cimport memcpy
@@ -15,11 +16,15 @@ np.import_array()
 cdef double HUGE_PAGES_FROM = 1 << 22
 
 
+cdef inline bint is_type(int given, int kind) noexcept:
+    return given == kind or np.PyArray_EquivTypenums(given, kind)
+
+
 cdef bint is_plain(object array, int kind) noexcept:
     """Whether this is an array of that type, aligned, contiguous and in the machine's order."""
     return (
         np.PyArray_Check(array)
-        and np.PyArray_EquivTypenums(np.PyArray_TYPE(<np.ndarray>array), kind)
+        and is_type(np.PyArray_TYPE(<np.ndarray>array), kind)
         and np.PyArray_ISCARRAY_RO(<np.ndarray>array)
     )
 
@@ -35,6 +40,11 @@ cdef bint holds_doubles(object array) noexcept:
 
 cdef bint holds_ints(object array) noexcept:
     return is_vector(array) and is_plain(array, np.NPY_INT32)
+
+
+cdef bint holds_matrix(object array) noexcept:
+    is_matrix = np.PyArray_CheckExact(array) and np.PyArray_NDIM(<np.ndarray>array) == 2
+    return is_matrix and is_plain(array, np.NPY_FLOAT64)
 
 
 cdef void* start_of(object array, Py_ssize_t size, int kind) except NULL:
@@ -82,6 +92,15 @@ cdef object array_of(Py_ssize_t size, const double* values):
     return out
 
 
+cdef object negated(array):
+    cdef Py_ssize_t i, size = len(array)
+    out = array_of(size, doubles(array, size))
+    cdef double* values = doubles(out, size)
+    for i in range(size):
+        values[i] = -values[i]
+    return out
+
+
 cdef (double, double) range_of(Py_ssize_t size, const double* values) noexcept nogil:
     """Return the least and greatest of the values and 0; both NaN if a value is."""
     cdef Py_ssize_t i
@@ -105,6 +124,7 @@ def magnitude(array):
     return max(-ends[0], ends[1])
 
 
+@cython.no_gc
 cdef class Arena:
     """Hands out zeroed memory, and frees all of it when dropped."""
 

@@ -3,7 +3,6 @@
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
 
-from contextlib import contextmanager
 from contextvars import ContextVar
 from time import perf_counter
 
@@ -49,14 +48,19 @@ cdef class Deadline:
 cdef object IN_FORCE = ContextVar("deadline")
 
 
-@contextmanager
-def in_force(Deadline deadline):
-    """Make this the deadline of the set-up within, which then need not be handed it."""
-    token = IN_FORCE.set(deadline)
-    try:
-        yield
-    finally:
-        IN_FORCE.reset(token)
+cdef class in_force:
+    """Makes this the deadline of the set-up within, which then need not be handed it."""
+
+    cdef object _deadline, _token
+
+    def __init__(self, Deadline deadline):
+        self._deadline = deadline
+
+    def __enter__(self):
+        self._token = IN_FORCE.set(self._deadline)
+
+    def __exit__(self, *error):
+        IN_FORCE.reset(self._token)
 
 
 cpdef check_in_force():

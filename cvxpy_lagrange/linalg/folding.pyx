@@ -18,8 +18,9 @@ from cvxpy_lagrange.linalg.symbolic cimport SymbolicFactor
 
 import numpy as np
 
-# Rows that were parallel before scaling stay so to within this share of each entry.
-cdef double ROUNDING = 1e-15
+from cvxpy_lagrange.linalg import rounding
+
+cdef double SCALING_ERROR = rounding.SCALING_ERROR
 # A limit on probes keeps the search linear, at worst missing a pair.
 cdef int MOST_PROBES = 8
 # A weight beyond this leaves its row out as an infinite one would, but can still be multiplied.
@@ -49,7 +50,7 @@ cdef inline double ratio_of(Matrix A, int row, int other) noexcept nogil:
     for p in range(A.start[row], A.start[row + 1]):
         if A.index[p] != A.index[p + shift]:
             return 0
-        if not fabs(A.value[p] - ratio * A.value[p + shift]) <= ROUNDING * fabs(A.value[p]):
+        if not fabs(A.value[p] - ratio * A.value[p + shift]) <= SCALING_ERROR * fabs(A.value[p]):
             return 0
     return ratio
 

@@ -65,7 +65,7 @@ def compressed(value: Any, name: str, check_values: bool = True) -> Matrix:
     given = value if sp.issparse(value) else real_values(value, name)
     if given.ndim != 2:
         raise ValueError(f"{name} must be two-dimensional, got shape {given.shape}")
-    matrix = _from_canonical(given) or _from_any(given, name)
+    matrix = Matrix.from_dense(given) or _from_canonical(given) or _from_any(given, name)
     if check_values:
         real_array(matrix.data, name)
     return matrix

@@ -1,19 +1,19 @@
-"""Choosing how to solve with [[P + D, Aᵀ], [A, -W]], whose diagonal will change."""
+"""The one choice between a factor and iterations, for [[P + D, Aᵀ], [A, -W]] and its like."""
 
 from __future__ import annotations
 
 import math
-
-import numpy as np
+from typing import Any
 
 from cvxpy_lagrange.linalg import memory
-from cvxpy_lagrange.linalg.analysis import Analyses
+from cvxpy_lagrange.linalg.analysis import Analyses, Analysis
 from cvxpy_lagrange.linalg.cg import ConjugateGradient
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.folding import FoldedLDL, Folding
 from cvxpy_lagrange.linalg.graph import off_diagonals
 from cvxpy_lagrange.linalg.solver import LinearSolver
 from cvxpy_lagrange.linalg.sparse import Matrix
+from cvxpy_lagrange.linalg.types import Vector
 
 # What a typical first-order run asks of a linear solver, for comparing the two kinds.
 TYPICAL_FACTORISATIONS = 4
@@ -22,14 +22,18 @@ TYPICAL_CG_STEPS = 10
 CG_VECTOR_WORK = 5  # for each unknown in a step, as in cg.pyx
 # A factorisation this cheap is always taken: it is exact, and Newton's method can share it.
 ALWAYS_AFFORDABLE = 2e7
+# The choice of CG is reviewed each time that its work has grown by this factor.
+REVIEW_GROWTH = 2
 
 
-def typical_cg_work(P: Matrix, A: Matrix, At: Matrix) -> float:
-    step = P.work + A.work + At.work + CG_VECTOR_WORK * (A.rows + A.cols)
-    return TYPICAL_SOLVES * TYPICAL_CG_STEPS * step
+def factor_budget(choice: str, iterative_work: float) -> float:
+    """Return the most that a factorisation may cost, if it would save this much iterative work."""
+    if choice == "auto":
+        return max(iterative_work, ALWAYS_AFFORDABLE)
+    return 1e300 if choice == "direct" else -math.inf
 
 
-def saddle_solver(
+def planned_factor(
     P: Matrix,
     A: Matrix,
     At: Matrix,
@@ -37,35 +41,38 @@ def saddle_solver(
     deadline: Deadline,
     analyses: Analyses | None = None,
     cg_work: float = 0.0,
-) -> LinearSolver:
-    """Return a solver for `choice`: "direct", "cg", or "auto" for the less predicted work.
+) -> tuple[Analysis, Vector, Folding] | None:
+    """Return what a factor is made from; None if `choice` or the predicted work asks for CG.
 
     `cg_work` is what CG is known to need at least.
     """
-    if choice == "cg":
-        return ConjugateGradient(P, A, At, deadline)
-    size = A.rows + A.cols
-    iterative = max(typical_cg_work(P, A, At), cg_work)
-    budget = max(iterative / TYPICAL_FACTORISATIONS, ALWAYS_AFFORDABLE)
+    step = P.work + A.work + At.work + CG_VECTOR_WORK * (A.rows + A.cols)
+    iterative = max(TYPICAL_SOLVES * TYPICAL_CG_STEPS * step, cg_work)
+    if (budget := factor_budget(choice, iterative / TYPICAL_FACTORISATIONS)) < 0:
+        return None
     folding = Folding(A, A.rows)
     rows, cols, values = off_diagonals(P, A, folding.kept)
-    allowed = math.inf if choice == "direct" else budget
-    analysis = (analyses or Analyses()).of(size - folding.removed, rows, cols, allowed, deadline)
-    if analysis is not None and choice == "direct":
+    size = A.rows + A.cols - folding.removed
+    if not (analysis := (analyses or Analyses()).of(size, rows, cols, budget, deadline)):
+        return None
+    if choice == "direct":
         memory.require(analysis.bytes, "the factorisation", 'Try linear_solver="cg".')
-    elif (
-        analysis is None
-        or analysis.factor_work + analysis.solve_work * TYPICAL_SOLVES / TYPICAL_FACTORISATIONS
-        > budget
-        or not memory.fits(analysis.bytes)
-    ):
+    work = analysis.factor_work + analysis.solve_work * TYPICAL_SOLVES / TYPICAL_FACTORISATIONS
+    return (analysis, values, folding) if work <= budget and memory.fits(analysis.bytes) else None
+
+
+def saddle_solver(
+    P: Matrix, A: Matrix, At: Matrix, choice: str, deadline: Deadline, *known: Any
+) -> LinearSolver:
+    """Return the solver that `planned_factor` chooses, given the same arguments."""
+    if not (plan := planned_factor(P, A, At, choice, deadline, *known)):
         return ConjugateGradient(P, A, At, deadline)
+    analysis, values, folding = plan
     return FoldedLDL(analysis.symbolic(deadline), values, deadline, folding)
 
 
-def is_semidefinite(P: Matrix, allowance: float, deadline: Deadline) -> bool:
-    """Return whether no eigenvalue is under -allowance·‖P‖∞; True if too costly to find out."""
-    shifted = P.diagonal() + allowance * P.terms(np.ones(P.cols)).max(initial=0) + 1e-300
-    none = Matrix.zeros(0, P.cols)
-    solver = saddle_solver(P, none, none.transposed(), "auto", deadline)
-    return bool((shifted > 0).all()) and solver.set_diagonal(shifted) == 0
+def review_of_cg(solver: LinearSolver | None, spent: float) -> float:
+    """Return the work after which to ask again if a factor would be less; never, with one."""
+    if not isinstance(solver, ConjugateGradient):
+        return math.inf
+    return REVIEW_GROWTH * max(TYPICAL_SOLVES * TYPICAL_CG_STEPS * solver.solve_work, spent)

@@ -27,4 +27,4 @@ cdef class Matrix:
 
 
 cpdef require_indexable(count)
-cdef Matrix blank(int rows, int cols, Py_ssize_t nnz)
+cdef Matrix blank(Py_ssize_t rows, Py_ssize_t cols, Py_ssize_t nnz)

@@ -1,12 +1,13 @@
 # cython: cdivision=True
 """A compressed-row matrix with 32-bit indices, cheap enough to build for a ten-variable QP."""
 
+cimport cython
 from libc.limits cimport INT_MAX
 from libc.math cimport fabs
 from libc.string cimport memcmp, memcpy, memset
 
 from cvxpy_lagrange.linalg.arrays cimport (
-    doubles, empty, empty_ints, holds_doubles, holds_ints, ints, zeros,
+    doubles, empty, empty_ints, holds_doubles, holds_ints, holds_matrix, ints, zeros,
 )
 from cvxpy_lagrange.linalg.vectors cimport dot, mix, wide
 
@@ -26,7 +27,7 @@ cdef double ROW_WORK = 1.5, ENTRY_WORK = 0.8, RUN_SAVING = 0.6
 MAX_ENTRIES = INT_MAX // 2
 
 
-cdef Matrix blank(int rows, int cols, Py_ssize_t nnz):
+cdef Matrix blank(Py_ssize_t rows, Py_ssize_t cols, Py_ssize_t nnz):
     """Allocate a matrix. Fill it, then call `_prepare`."""
     cdef Matrix made = Matrix.__new__(Matrix)
     made._allocate(rows, cols, nnz)
@@ -139,6 +140,18 @@ cdef wide sum_magnitudes(Matrix A, const double* x, double* out) noexcept nogil:
     sum_rows(A, 0, A.rows, x, True, out)
 
 
+cdef bint is_full_and_symmetric(Matrix A) noexcept:
+    cdef Py_ssize_t i, j, n = A.rows
+    if not (A.cols == n and A.nnz == n * n):
+        return False
+    for i in range(n):
+        for j in range(i):
+            if A.value[i * n + j] != A.value[j * n + i]:
+                return False
+    return True
+
+
+@cython.no_gc
 cdef class Matrix:
     """An immutable compressed-row matrix, whose columns ascend within a row.
 
@@ -173,6 +186,25 @@ cdef class Matrix:
     @staticmethod
     def zeros(rows, cols):
         cdef Matrix made = blank(rows, cols, 0)
+        made._prepare()
+        return made
+
+    @staticmethod
+    def from_dense(array):
+        """Return the nonzeros of a C-ordered matrix of doubles; None for anything else."""
+        if not holds_matrix(array):
+            return None
+        cdef Py_ssize_t i, j, count = 0, rows = len(array), cols = array.shape[1]
+        cdef double* entries = doubles(array, rows * cols)
+        for i in range(rows * cols):
+            count += entries[i] != 0
+        cdef Matrix made = blank(rows, cols, count)
+        count = 0
+        for i in range(rows):
+            for j in range(cols):
+                if entries[j] != 0:
+                    made.index[count], made.value[count], count = j, entries[j], count + 1
+            made.start[i + 1], entries = count, entries + cols
         made._prepare()
         return made
 
@@ -222,6 +254,8 @@ cdef class Matrix:
             if self.start[i + 1] - self.start[i] < SHORTEST_RUN:
                 continue
             first = last = self.start[i] + (self.start[i + 1] - self.start[i]) // 2
+            if self.start[i + 1] - self.start[i] == self.cols:
+                first, last = self.start[i], self.start[i + 1] - 1
             while first > self.start[i] and self.index[first - 1] == self.index[first] - 1:
                 first -= 1
             while last + 1 < self.start[i + 1] and self.index[last + 1] == self.index[last] + 1:
@@ -338,7 +372,7 @@ cdef class Matrix:
         return out
 
     def symmetric_part(self):
-        if self.nnz == 0:
+        if self.nnz == 0 or is_full_and_symmetric(self):
             return self
         cdef Matrix mirror = self.transposed()
         cdef Matrix mean

@@ -10,3 +10,7 @@ from numpy.typing import NDArray
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int32]
 Square = NDArray[Any]  # a dense matrix, real or complex
+
+
+class BadData(ValueError):
+    """The problem itself is at fault."""

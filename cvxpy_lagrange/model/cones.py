@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -135,6 +136,12 @@ def _alphas(values: Iterable[Any]) -> tuple[float, ...]:
     if alphas and not all(0 < alpha < 1 for alpha in alphas):
         raise ValueError("each exponent in the cones' power must lie in (0, 1)")
     return alphas
+
+
+@lru_cache(maxsize=16)
+def polyhedral(zero: int, nonneg: int) -> Cones:
+    """Return such cones, without the cost of checking the counts each time."""
+    return Cones(zero, nonneg)
 
 
 def with_rows(cones: Cones, zero: int, nonneg: int) -> Cones:

@@ -20,6 +20,7 @@ cdef class Iterate:
     cdef double* Aty
     cdef double* primal
     cdef double* dual
+    cdef int _point_at(self, problem) except -1
     cdef void compute(self) noexcept nogil
     cdef int smooth(self, double ratio, double t) except -1 nogil
     cdef void take(self, Iterate other) noexcept nogil

@@ -9,7 +9,7 @@ from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot, mix, norm, pe
 from cvxpy_lagrange.model.problem import Point
 
 # On equilibrated data, a size under this counts as zero.
-cdef double NEGLIGIBLE = 1e-6
+cdef double LEAST_SIZE = 1e-6
 # A start is smoothed as if its relative residual were at least this, to leave room for a step.
 cdef double LEAST_RESIDUAL = 1e-3
 # The ratio of y's size to s's is trusted up to this factor either way.
@@ -20,17 +20,21 @@ cdef class Iterate:
     """Holds x, s and y, with primal = Ax + s - b and dual = Px + q + Aᵀy."""
 
     def __init__(self, problem, Cone cone):
-        self.P, self.q, self.b = problem.P, problem.q, problem.b
-        self.A, self.At = problem.A, problem.At
+        self._point_at(problem)
         cdef Py_ssize_t n = self.A.cols, m = self.A.rows
         self._memory, self.n, self.m = Arena(), n, m
         self._cone, self._zero = cone, problem.cones.zero
         self.x, self.s, self.y = zeros(n), zeros(m), zeros(m)
-        self._q, self._b = doubles(self.q, n), doubles(self.b, m)
         self._x, self._s, self._y = doubles(self.x, n), doubles(self.s, m), doubles(self.y, m)
         self.Px = self._memory.doubles(3 * n + 2 * m)
         self.Aty, self.dual = self.Px + n, self.Px + 2 * n
         self.Ax, self.primal = self.Px + 3 * n, self.Px + 3 * n + m
+
+    cdef int _point_at(self, problem) except -1:
+        self.P, self.q, self.b = problem.P, problem.q, problem.b
+        self.A, self.At = problem.A, problem.At
+        self._q, self._b = doubles(self.q, self.A.cols), doubles(self.b, self.A.rows)
+        return 0
 
     cdef void take(self, Iterate other) noexcept nogil:
         """Become a copy of another iterate of the same problem."""
@@ -95,8 +99,8 @@ cdef class Iterate:
         cdef Py_ssize_t m = self.m, count = m - self._zero
         cdef double primal = peak(m, self.primal), dual = peak(self.n, self.dual)
         cdef double root = sqrt(max(count, 1))
-        cdef double s_size = norm(m, self._s) / root + primal + NEGLIGIBLE
-        cdef double y_size = norm(count, self._y + self._zero) / root + dual + NEGLIGIBLE
+        cdef double s_size = norm(m, self._s) / root + primal + LEAST_SIZE
+        cdef double y_size = norm(count, self._y + self._zero) / root + dual + LEAST_SIZE
         cdef double residual = max(primal / s_size, dual / y_size, LEAST_RESIDUAL)
         cdef double t = share * residual * sqrt(residual) * s_size * y_size
         with nogil:
@@ -125,10 +129,14 @@ cdef class Iterate:
         cdef double primal = dot(self.m, self.primal, self.primal)
         return sqrt(beta * primal + dot(self.n, self.dual, self.dual) / beta)
 
+    def merit_of_origin(self):
+        """Return what `merit(1)` would be at zero, but at least 1."""
+        return sqrt(dot(self.m, self._b, self._b) + dot(self.n, self._q, self._q) + 1)
+
     cpdef double balance(self) noexcept:
         """Return the ratio of y's size to s's, over the rows that have both."""
         cdef double dual = norm(self.m - self._zero, self._y + self._zero)
-        cdef double ratio = (dual + NEGLIGIBLE) / (norm(self.m, self._s) + NEGLIGIBLE)
+        cdef double ratio = (dual + LEAST_SIZE) / (norm(self.m, self._s) + LEAST_SIZE)
         return min(max(ratio, 1 / WIDEST_BALANCE), WIDEST_BALANCE)
 
     cpdef (double, double) sizes(self) noexcept:

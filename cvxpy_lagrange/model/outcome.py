@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from enum import Enum
+from dataclasses import dataclass
+from enum import StrEnum
 from typing import NamedTuple
 
 from cvxpy_lagrange.model.problem import Point
@@ -13,7 +14,7 @@ INACCURATE = 100.0
 OUT_OF_TIME_IN_SET_UP = "The time limit was reached during set-up."
 
 
-class Ending(Enum):
+class Ending(StrEnum):
     """Why the iterations ended. Each value is the sentence that the user reads."""
 
     OPTIMAL = "Every row, every column and the duality gap are within the tolerance."
@@ -22,6 +23,7 @@ class Ending(Enum):
     ITERATIONS = "The iteration limit was reached."
     TIME = "The time limit was reached."
     CALLBACK = "The callback stopped the run."
+    CUTOFF = "The optimal value is above the cutoff."
     STALLED = "The method stopped making progress."
     ILL_CONDITIONED = (
         "The residuals are within the tolerance, but the problem is so ill-conditioned that the "
@@ -31,11 +33,13 @@ class Ending(Enum):
         "The scaled problem is solved, but in your units rounding or a residual is beyond the "
         "tolerance. Measure the variables from a nearer origin, or in units nearer their size."
     )
-    FAR_ROW = "A row that was set aside is crossed."  # never a solve's last word
     DIVERGING = (
         "The constraints are met more closely only as the point moves away without end: the "
         "problem is probably weakly infeasible, and then no certificate exists."
     )
+    # A solve never ends with these.
+    FAR_ROW = "A row that was set aside is crossed."
+    NEWTON_STALLED = "Newton's method stopped making progress."
 
 
 class Finding(NamedTuple):
@@ -46,14 +50,14 @@ class Finding(NamedTuple):
 
     ending: Ending | None = None
     error: float = math.inf
-    best_error: float = math.inf
     is_refused: bool = False  # by the acceptance test, although the residuals pass
-    shortfalls: tuple[float, ...] = ()  # figures that should still fall
+    residuals: tuple[float, ...] = ()  # those that should still fall
     y_diverges: bool = False  # as it would towards a certificate of infeasibility
     size: float = 0.0  # the largest entry of x or y
 
 
-class Outcome(NamedTuple):
+@dataclass(slots=True)
+class Outcome:
     """An answer in the user's units. A certificate is the point's y, and a ray its x."""
 
     ending: Ending

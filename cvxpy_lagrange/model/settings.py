@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from cvxpy_lagrange.core.method import Method
 
@@ -24,6 +25,7 @@ class Settings(Limits):
     method: Method = field(default_factory=Method)
     gap_abs: float | None = None  # for the duality gap alone, in place of eps_abs
     gap_rel: float | None = None  # likewise
+    cutoff: float | None = None  # a value at which to stop, once the optimum is known to be above
     newton: bool | None = None  # None switches by counted work
     linear_solver: str = "auto"
     presolve: bool = True
@@ -32,3 +34,9 @@ class Settings(Limits):
     hermitian: bool = True
     facial: bool = True
     anderson: bool = True  # needs the default method
+
+    @cached_property
+    def set_up_key(self) -> tuple[object, ...]:
+        """The settings on which the set-up depends."""
+        blocks = self.dualize, self.chordal, self.hermitian, self.facial
+        return self.method, self.linear_solver, self.presolve, self.newton, blocks

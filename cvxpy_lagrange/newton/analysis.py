@@ -21,16 +21,17 @@ from cvxpy_lagrange.linalg.precise_ldl import PreciseLDL, predicted_work
 from cvxpy_lagrange.linalg.solver import LinearSolver
 from cvxpy_lagrange.linalg.sparse import MAX_ENTRIES, Matrix
 from cvxpy_lagrange.linalg.types import Vector
-from cvxpy_lagrange.newton.active_set import ActiveSet
 from cvxpy_lagrange.newton.coefficients import Coefficients
 from cvxpy_lagrange.newton.elimination import Elimination, eliminate
+from cvxpy_lagrange.newton.kept_factor import KeptFactor
 from cvxpy_lagrange.newton.orthogonal_system import OrthogonalSystem, predicted_cost
 from cvxpy_lagrange.newton.schur import Schur
 from cvxpy_lagrange.newton.schur_system import SchurSystem
 from cvxpy_lagrange.newton.system import KKTSystem
 
 POLYHEDRAL = Zero, Nonnegative
-SOLVES_PER_STEP = 3
+# Newton's method typically takes this many steps, each with this many solves.
+TYPICAL_STEPS, SOLVES_PER_STEP = 12, 3
 # The ordering is paid once, so it may cost several steps, and always this much.
 ORDERING_STEPS, LEAST_ORDERING = 4, 1e6
 # A step's work outside the factor: its Python, its products with the data, and for each row.
@@ -80,7 +81,7 @@ class KKTAnalysis:
         self.form: Elimination | None = None
         self._schur: Schur | None = None
         self._analysis: Analysis | None = None
-        self._active_set: ActiveSet | None = None
+        self._kept_factor: KeptFactor | None = None
         self._system: KKTSystem | None = None
         self._other_work = STEP_OVERHEAD + cone.newton_work
         self._other_work += PRODUCTS_PER_STEP * (P.work + A.work + At.work)
@@ -173,11 +174,11 @@ class KKTAnalysis:
         work = system.solver.solve_work + CORRECTOR_SHARE * self._other_work
         return work / self._step_work_with(system.solver)
 
-    def active_set(self) -> ActiveSet | None:
+    def kept_factor(self) -> KeptFactor | None:
         """Return what lets polishes share a factor, which only polyhedral cones allow."""
-        if self.polyhedral and not self._active_set:
-            self._active_set = ActiveSet(self.system(), self.cone.size - self.cone.degree)
-        return self._active_set
+        if self.polyhedral and not self._kept_factor:
+            self._kept_factor = KeptFactor(self.system(), self.cone.size - self.cone.degree)
+        return self._kept_factor
 
     def affords_precision(self, free_work: float = PRECISE_WORK, steps: float = 0) -> bool:
         """Whether `precise_system` costs at most that work or so many steps, and fits in memory."""

@@ -62,8 +62,8 @@ cdef class PrimalDual:
     If `homogeneous`, the point may also be rescaled, as in the self-dual embedding; then a problem
     with no solution sends it to infinity along a certificate. Otherwise there are centrality
     correctors, if `corrector_share` says what share of a step's work one costs. While the caller
-    `has_fallback`, a step whose solve is poor is not taken. While it `keeps_pace`, the residuals
-    fall no faster than the products.
+    `has_fallback`, a step whose solve is poor is not taken. While it
+    `reduces_residuals_with_mu`, they fall no faster than μ.
     """
 
     cdef Arena _memory
@@ -75,7 +75,7 @@ cdef class PrimalDual:
     cdef double _least_share, _most_share, _least_proximal, _fall
     cdef double sigma, delta, mu, centring
     cdef readonly double miss, length
-    cdef public bint has_fallback, keeps_pace
+    cdef public bint has_fallback, reduces_residuals_with_mu
     cdef readonly int repaired
     cdef double _kappa, _d_kappa, _d_scale, _scale_slope, _rescaling_miss
     cdef Lengths _room
@@ -167,7 +167,7 @@ cdef class PrimalDual:
             self._d.y if second_order else self._zeros, self._c,
         )
         return self._find_direction(
-            1 - self.centring * (self._homogeneous or self.keeps_pace),
+            1 - self.centring * (self._homogeneous or self.reduces_residuals_with_mu),
             target - second_order * self._d_scale * self._d_kappa,
         )
 

@@ -20,7 +20,7 @@ from cvxpy_lagrange.cones.product import Product
 from cvxpy_lagrange.cones.semidefinite import Semidefinite
 
 # A residual under this share of what a solve may leave is taken for zero, which saves products.
-cdef double NEGLIGIBLE = 0.01
+cdef double IGNORED_SHARE = 0.01
 # The share by which the complement's diagonal may rise. It falls again by one level at each step.
 cdef double LEAST_DAMPING = 1e-14, DAMPING_RISE = 10, MOST_DAMPING = 1e-12
 
@@ -106,7 +106,7 @@ cdef class SchurSystem(KKTSystem):
             mix(size, -1, found, 0, found, found)
         else:
             copy(size, primal + self._first, found)
-        if peak(size, found) <= NEGLIGIBLE * (self.top if self._is_dual else self.bottom):
+        if peak(size, found) <= IGNORED_SHARE * (self.top if self._is_dual else self.bottom):
             clear(size, found)
         if not self._has_image or memcmp(found, self._residual, size * sizeof(double)):
             copy(size, found, self._residual)

@@ -10,7 +10,7 @@ from libc.math cimport isfinite
 from cvxpy_lagrange.linalg.arrays cimport Arena
 from cvxpy_lagrange.linalg.vectors cimport axpy, dot, peak
 from cvxpy_lagrange.model.iterate cimport Iterate
-from cvxpy_lagrange.newton.active_set cimport ActiveSet
+from cvxpy_lagrange.newton.kept_factor cimport KeptFactor
 from cvxpy_lagrange.newton.system cimport Direction, KKTSystem
 
 # A wrong active set can make the system singular, so these are heavier than on the central path.
@@ -25,21 +25,21 @@ cdef int SPARE_REFINEMENTS = 2  # beyond one for each row that has changed sides
 cdef class SmoothedNewton:
     """Newton's method on (x, v), where v = ratio·s - y/ratio, at the fixed smoothing t.
 
-    `active` is None unless the cone is polyhedral.
+    `kept` is None unless the cone is polyhedral.
     """
 
     cdef Arena _memory
     cdef KKTSystem _system
-    cdef ActiveSet _active
+    cdef KeptFactor _kept
     cdef Iterate _point
     cdef Direction _d
     cdef double* _zeros
     cdef double _ratio, _t
 
-    def __init__(self, KKTSystem system, ActiveSet active, Iterate point, double ratio, double t):
+    def __init__(self, KKTSystem system, KeptFactor kept, Iterate point, double ratio, double t):
         self._memory, self._system, self._point = Arena(), system, point
         self._d, self._zeros = system.new_direction(self._memory), self._memory.doubles(point.m)
-        self._active, self._ratio, self._t = active, ratio, t
+        self._kept, self._ratio, self._t = kept, ratio, t
         with nogil:
             self._point.smooth(self._ratio, self._t)
             self._point.compute_at_same_x()
@@ -53,8 +53,8 @@ cdef class SmoothedNewton:
         cdef double* s = self._point._s
         cdef double* y = self._point._y
         cdef int changes = -1
-        if self._active is not None:
-            changes = self._active.reuse_factor(s, y, self._ratio * self._ratio)
+        if self._kept is not None:
+            changes = self._kept.reuse_factor(s, y, self._ratio * self._ratio)
         if changes >= 0:
             self._solve(changes + SPARE_REFINEMENTS if changes else 1)
             if changes == 0 or self._system.miss <= 1:
@@ -63,8 +63,8 @@ cdef class SmoothedNewton:
             return 0
         self._system.solver.drop_share = DROP_SHARE
         self._system.factor(PROXIMAL, PROXIMAL, 1)
-        if self._active is not None:
-            self._active.note_factor(s, y)
+        if self._kept is not None:
+            self._kept.note_factor(s, y)
         self._solve(1)
         return 1
 

@@ -12,7 +12,7 @@ from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, mix, peak
 import numpy as np
 
 # The dense blocks of W lose this much to rounding, and must stay definite.
-cdef double ROUNDING = 4e-16
+cdef double DIAGONAL_LIFT = 4e-16
 # `path_step` serves exact subproblems, so it refines to this relative residual, with every step.
 cdef double PATH_TOLERANCE = 1e-10
 cdef int PATH_REFINEMENTS = 8
@@ -59,9 +59,9 @@ cdef class KKTSystem(Refined):
         self._inner.write(diagonal + n, diagonal + n + self.m, self._cone_entries)
         self._add_entries(diagonal, self._cone_entries + self._inner.entries)
         for i in range(n, n + self.m):
-            diagonal[i] += ROUNDING * diagonal[i] - delta
+            diagonal[i] += DIAGONAL_LIFT * diagonal[i] - delta
         for i in range(n):
-            diagonal[i] = max(diagonal[i] * (1 + ROUNDING), sigma)
+            diagonal[i] = max(diagonal[i] * (1 + DIAGONAL_LIFT), sigma)
         self._factorisation = self.solver.factorisations + 1
         return self.solver.factor(diagonal)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cvxpy_lagrange.linalg.convexity import is_semidefinite
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.operator import (
     DENSE_SIZE,
@@ -16,7 +17,7 @@ from cvxpy_lagrange.linalg.operator import (
     real_vector,
     to_scipy,
 )
-from cvxpy_lagrange.linalg.saddle import is_semidefinite, saddle_solver
+from cvxpy_lagrange.linalg.saddle import saddle_solver
 from cvxpy_lagrange.linalg.solver import LinearSolver
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Vector

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from cvxpy_lagrange.linalg.rounding import CANCELLED
 from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.cones import with_rows
 from cvxpy_lagrange.model.problem import ConicProblem, Point
@@ -11,9 +12,6 @@ from cvxpy_lagrange.reductions.fixing import Fixing
 from cvxpy_lagrange.reductions.reduction import Reduction, others, spread
 from cvxpy_lagrange.reductions.substitution import expansion
 from cvxpy_lagrange.termination.certificates import TOLERANCE
-
-# What is left of a sum that should be zero.
-CANCELLED = 1e-13
 
 
 class Substitute(Reduction):

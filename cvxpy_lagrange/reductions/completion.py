@@ -11,7 +11,7 @@ from cvxpy_lagrange.reductions.cliques import Clique
 # A diagonal is raised by this share, so that rounding cannot make a singular clique indefinite.
 MARGIN = 1e-13
 # In a split, eigenvalues under this share of the largest count as zero.
-NEGLIGIBLE = 1e-10
+RANK_TOLERANCE = 1e-10
 
 
 def completed(M: Square, cliques: list[Clique]) -> Square:
@@ -57,7 +57,7 @@ def split(M: Square, cliques: list[Clique]) -> list[Square]:
         part, own = left[nodes[:, None], nodes], ~shared
         if shared.any():
             border = part[own][:, shared]
-            inverse = np.linalg.pinv(part[own][:, own], NEGLIGIBLE, hermitian=True)
+            inverse = np.linalg.pinv(part[own][:, own], RANK_TOLERANCE, hermitian=True)
             part[np.ix_(shared, shared)] = taken = border.conj().T @ inverse @ border
             left[np.ix_(nodes[shared], nodes[shared])] -= taken
         parts.append(part)

@@ -21,7 +21,7 @@ from cvxpy_lagrange.model.problem import ConicProblem, Point
 from cvxpy_lagrange.model.psd_blocks import psd_blocks, with_blocks
 from cvxpy_lagrange.reductions.faces import Face, evident_faces
 from cvxpy_lagrange.reductions.reduction import Reduction, others, spread
-from cvxpy_lagrange.reductions.restriction import CANCELLED, Restriction, cleaned_product
+from cvxpy_lagrange.reductions.restriction import PRODUCT_ERROR, Restriction, cleaned_product
 
 
 def _joined(parts: list[Indices]) -> Indices:
@@ -30,7 +30,7 @@ def _joined(parts: list[Indices]) -> Indices:
 
 def _times(rows: Any, b: Vector) -> Vector:
     found = rows @ b
-    return np.where(abs(found) < CANCELLED * (abs(rows) @ abs(b)), 0, found)
+    return np.where(abs(found) < PRODUCT_ERROR * (abs(rows) @ abs(b)), 0, found)
 
 
 def _constants_of(p: ConicProblem, face: Face) -> Vector:

@@ -14,15 +14,14 @@ from cvxpy_lagrange.linalg.arrays cimport array_of, doubles, ints
 from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.linalg.vectors cimport peak
 from cvxpy_lagrange.model.rotations cimport Rotations
+from cvxpy_lagrange.reductions.reduction cimport Reduction
 
 from dataclasses import replace
-
-from cvxpy_lagrange.reductions.reduction import Reduction
 
 # A row is far at this multiple of the size that the other data suggests for x.
 cdef double FAR = 1e5
 # A distance under this may be rounding, and suggests nothing.
-cdef double NEGLIGIBLE = 1e-11
+cdef double LEAST_DISTANCE = 1e-11
 # A row that is crossed comes back with those up to this multiple of its distance.
 cdef double NEIGHBOURING = 300
 # A ray crosses a row if it moves towards it by this share of the row's terms.
@@ -69,7 +68,7 @@ cdef double likely_size(problem) except -1:
     cdef double* b = doubles(problem.b, A.rows)
     cdef double* q = doubles(problem.q, A.cols)
     cdef Matrix P = problem.P
-    cdef double constant, size = NEGLIGIBLE, nearest = INFINITY
+    cdef double constant, size = LEAST_DISTANCE, nearest = INFINITY
     for i in range(flat):
         constant = fabs(b[i]) if i < zero else -b[i]
         if constant > 0 and not is_within(A, i, i + 1, constant, size):
@@ -82,21 +81,25 @@ cdef double likely_size(problem) except -1:
         if not is_within(A, first, end, constant, size):
             size = distance(A, first, end, constant)
         i = end
-    cdef bint is_forced = size > NEGLIGIBLE, is_linear = False
+    cdef bint is_forced = size > LEAST_DISTANCE, is_linear = False
     for i in range(P.rows):
         is_linear |= q[i] != 0 and P.start[i + 1] == P.start[i]
         if not is_within(P, i, i + 1, fabs(q[i]), size):
             size = distance(P, i, i + 1, fabs(q[i]))
-    if is_forced or (size > NEGLIGIBLE and not is_linear):
+    if is_forced or (size > LEAST_DISTANCE and not is_linear):
         return size
     for i in range(zero, flat):
-        if b[i] > 0 and not is_within(A, i, i + 1, b[i], NEGLIGIBLE):
+        if b[i] > 0 and not is_within(A, i, i + 1, b[i], LEAST_DISTANCE):
             nearest = min(nearest, distance(A, i, i + 1, b[i]))
     return max(size, nearest)
 
 
-class FarRows(Reduction):
+cdef class FarRows(Reduction):
     """Makes the bounds of rows beyond `reach` infinite, so that presolve drops them."""
+
+    cdef readonly list rows
+    cdef readonly double reach
+    cdef object _given
 
     def __init__(self, problem, double least_reach):
         self.reach = max(FAR * likely_size(problem), least_reach)

@@ -18,8 +18,9 @@ from libc.math cimport INFINITY, fabs
 from cvxpy_lagrange.linalg.arrays cimport Arena, doubles, empty_ints, ints, zeros
 from cvxpy_lagrange.linalg.sparse cimport Matrix
 
-# What is left of a sum that should be zero, as a share of its terms.
-cdef double CANCELLED = 1e-13
+from cvxpy_lagrange.linalg import rounding
+
+cdef double CANCELLED = rounding.CANCELLED
 # A dominated variable is not sent to a bound beyond this, which may stand for infinity.
 cdef double FARTHEST_BOUND = 1e6
 # Each sweep reads only what the last one touched. A long chain is left unfinished.

@@ -8,6 +8,7 @@ import numpy as np
 
 from cvxpy_lagrange.linalg.assembly import from_entries
 from cvxpy_lagrange.linalg.deadline import timed
+from cvxpy_lagrange.linalg.rounding import SUM_ERROR
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.problem import ConicProblem, Point
@@ -16,8 +17,6 @@ from cvxpy_lagrange.reductions.reduction import Reduction
 
 # Under this side, a block is no quicker as a complex one.
 LEAST_SIDE = 4
-# Two copies of an entry may differ by this share of it.
-ROUNDING = 1e-14
 
 
 class Embedding:
@@ -49,7 +48,7 @@ class Embedding:
 
 
 def _agree(first: Vector, second: Vector) -> bool:
-    return bool((abs(first - second) <= ROUNDING * abs(first)).all())
+    return bool((abs(first - second) <= SUM_ERROR * abs(first)).all())
 
 
 def _may_be_embedding(block: PSDBlock, A: Matrix, b: Vector) -> bool:

@@ -6,14 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from cvxpy_lagrange.linalg.rounding import SUM_ERROR
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.model.outcome import Outcome
 from cvxpy_lagrange.model.problem import ConicProblem, Point
+from cvxpy_lagrange.model.settings import Limits
 
 # Constants that cancel leave some units in their last places: a number with few significant bits.
 FEW_BITS = 20
-# Once that has been multiplied, only its size shows it: this share of 1, and of its coefficients.
-NEGLIGIBLE = 1e-14
 # A proof rests on the entries that give it this share of what an equal part would.
 LEAST_SHARE = 0.1
 
@@ -29,13 +30,20 @@ def without_noise(p: ConicProblem, tolerance: float, proof: Point | None) -> Con
     return None if b is p.b and q is p.q else replace(p, b=b, q=q)
 
 
+def is_harmless(given: ConicProblem, cleaned: ConicProblem, found: Outcome, limits: Limits) -> bool:
+    """Whether the noise would move the cleaned problem's optimum by less than the tolerance."""
+    (x, _, y), is_noise = found.point, given.b != cleaned.b
+    change = abs(y[is_noise] @ given.b[is_noise]) + abs(x @ (given.q - cleaned.q))
+    return bool(change <= limits.eps_abs + limits.eps_rel * abs(found.objective))
+
+
 def _cleaned(
     values: Vector, rows: Matrix, tolerance: float, size: float, weights: Vector | None
 ) -> Vector:
-    if not (is_small := (abs(values) <= max(tolerance, NEGLIGIBLE)) & (values != 0)).any():
+    if not (is_small := (abs(values) <= max(tolerance, SUM_ERROR)) & (values != 0)).any():
         return values
     coefficients = np.where(rows.row_lengths(), rows.terms(np.ones(rows.cols)), 1)
-    is_negligible = abs(values) <= NEGLIGIBLE * coefficients.clip(max=min(size, 1))
+    is_negligible = abs(values) <= SUM_ERROR * coefficients.clip(max=min(size, 1))
     is_noise = is_small & (is_negligible | (np.frexp(values)[0] * 2**FEW_BITS % 1 == 0))
     if weights is not None:  # The products add up to -1.
         is_noise &= weights * np.where(is_noise, values, 0) < -LEAST_SHARE / values.size

@@ -9,8 +9,14 @@ cimport cython
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
-from cvxpy_lagrange.linalg.arrays cimport Arena, doubles, zeros
+from cvxpy_lagrange.linalg.arrays cimport Arena, array_of, doubles, range_of, zeros
 from cvxpy_lagrange.linalg.sparse cimport Matrix
+
+import numpy as np
+
+from cvxpy_lagrange.linalg.rounding import LEAST_MARGIN
+from cvxpy_lagrange.model.outcome import Ending, Outcome
+from cvxpy_lagrange.termination.certificates import is_contradiction
 
 # Most problems are feasible, so the search reads each entry only so many times on average,
 cdef double MOST_READINGS = 4
@@ -152,7 +158,7 @@ cdef class Propagation:
                 self.add_row(bound.row, sign, bound.entry, y)
 
 
-def contradicting_rows(problem):
+cdef contradicting_rows(problem):
     """Return multipliers that may prove the polyhedral rows infeasible, or None."""
     cdef Propagation search = Propagation(problem)
     cdef int found
@@ -163,3 +169,29 @@ def contradicting_rows(problem):
     y = zeros(search.A.rows)
     search.explain(abs(found) - 1, 1 if found > 0 else -1, doubles(y, search.A.rows))
     return y
+
+
+def infeasibility_by_bounds(problem, settings):
+    """Return `infeasible` if a bound cannot be met, or bounds show that a row misses clearly."""
+    cdef Py_ssize_t zero = problem.cones.zero, m = len(problem.b)
+    cdef double* b = doubles(problem.b, m)
+    if range_of(m, b)[0] == -INFINITY or range_of(zero, b)[1] == INFINITY:
+        y = np.where(problem.b == -INFINITY, 1.0, 0.0)
+        y[:zero] -= problem.b[:zero] == INFINITY
+        reason = "A constraint asks a finite quantity to reach infinity."
+        return Outcome(Ending.INFEASIBLE, "infeasible", reason, problem.origin()._replace(y=y))
+    if not settings.presolve or (y := contradicting_rows(problem)) is None:
+        return None
+    gain, margin = -float(problem.b.clip(max=1e300) @ y), max(settings.eps_rel, LEAST_MARGIN)
+    if not (gain > settings.eps_abs * abs(y).sum() and is_contradiction(problem, y, margin=margin)):
+        return None
+    point = problem.origin()._replace(y=y / gain)
+    return Outcome(Ending.INFEASIBLE, "infeasible", str(Ending.INFEASIBLE), point)
+
+
+def implied_bounds(problem):
+    """Return lower and upper bounds that every feasible x meets."""
+    cdef Propagation search = Propagation(problem)
+    search.failing_row()
+    sides = array_of(2 * search.A.cols, search.lowest)
+    return sides[::2], -sides[1::2]

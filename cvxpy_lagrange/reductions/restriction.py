@@ -19,11 +19,11 @@ from cvxpy_lagrange.reductions.faces import Face, spectrum
 from cvxpy_lagrange.reductions.reduction import others
 
 # What is left of a sum under this share of its terms is rounding.
-CANCELLED = 1e-12
+PRODUCT_ERROR = 1e-12
 # Restricting a block may take this multiple of its rows in new entries, or this many.
 MOST_FILL, FREE_FILL = 30, 1e6
 # Going a distance along a face's direction costs this share of it in rounding.
-ROUNDING = 2e-16
+ERROR_PER_DISTANCE = 2e-16
 # The amounts, as shares of a matrix, by which its restriction may be raised to shorten that.
 RAISES = 10 ** np.arange(-15, -4, 0.25)
 
@@ -51,7 +51,7 @@ class Restriction:
         chosen = la.qr(normals, mode="r", pivoting=True)[1][: len(normals)]
         T = np.eye(len(C), dtype=C.dtype)
         T[np.ix_(used[chosen], used)] = -la.solve(normals[:, chosen], normals)
-        T = np.delete(np.where(abs(T) > CANCELLED, T, 0), used[chosen], axis=1)
+        T = np.delete(np.where(abs(T) > PRODUCT_ERROR, T, 0), used[chosen], axis=1)
         if np.count_nonzero(T) ** 2 > max(MOST_FILL * face.block.size, FREE_FILL):
             return None
         return cls(face, C, T, used[chosen])
@@ -74,7 +74,9 @@ class Restriction:
         cross, corner = (T @ vectors).conj().T @ M[:, J], self._C[np.ix_(J, J)]
         raises = RAISES - min(values[0], 0)
         distances = (abs(cross) ** 2).sum(axis=1) @ (1 / (values[:, None] + raises))
-        raised = raises[np.argmin(raises + ROUNDING * distances / corner.diagonal().real.min())]
+        raised = raises[
+            np.argmin(raises + ERROR_PER_DISTANCE * distances / corner.diagonal().real.min())
+        ]
         needed = cross.conj().T / (values + raised) @ cross - M[np.ix_(J, J)]
         t = size * max(la.eigvalsh(needed, corner)[-1], 0)
         M[self.nodes, self.nodes] += raised
@@ -95,4 +97,4 @@ def _unpacking(block: PSDBlock) -> Any:
 def cleaned_product(left: Any, right: Any) -> Any:
     """Return a product of sparse matrices, without the entries that should have cancelled."""
     found = left @ right
-    return sp.csr_array(found.multiply(abs(found) > CANCELLED * (abs(left) @ abs(right))))
+    return sp.csr_array(found.multiply(abs(found) > PRODUCT_ERROR * (abs(left) @ abs(right))))

@@ -25,7 +25,7 @@ class DropRows(Reduction):
     def update(self, p: ConicProblem) -> ConicProblem | None:
         if p.b is not self._given.b:
             found, _ = needless_rows(p.A, p.b, p.cones.zero, p.cones.flat_rows, self._repeats)
-            if not np.array_equal(found, self._rows):
+            if not np.isin(self._rows, found).all():
                 return None
         self._given, units = p, p.units._replace(rows=p.units.rows[self._kept])
         return ConicProblem(
@@ -40,16 +40,3 @@ class DropRows(Reduction):
         s = np.clip(p.b - p.A @ point.x, 0, 1e300)
         s[: p.cones.zero], s[self._kept] = 0, point.s
         return Point(point.x, s, spread(point.y, self._kept, s.size))
-
-
-class KeepRows(Reduction):
-    """Changes nothing, but refuses a new b with a row that `DropRows` would have to remove."""
-
-    def __init__(self) -> None:
-        self._is_new = True
-
-    def update(self, p: ConicProblem) -> ConicProblem | None:
-        is_new, self._is_new, cones = self._is_new, False, p.cones
-        if is_new or not needless_rows(p.A, p.b, cones.zero, cones.flat_rows, False)[1]:
-            return p
-        return None

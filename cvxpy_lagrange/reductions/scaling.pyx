@@ -2,23 +2,29 @@
 """Equilibration, and the normalisation of b and the objective.
 
 Â = EAD,  b̂ = rEb,  q̂ = cDq,  P̂ = (c/r)DPD,  and so  x̂ = rD⁻¹x,  ŝ = rEs,  ŷ = cE⁻¹y.
+
+An inequality with an infinite bound keeps its place, as εaᵀx ≤ 1 with an ε far under rounding.
 """
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 
 from cvxpy_lagrange.linalg.arrays cimport doubles, empty, full, range_of, record
 from cvxpy_lagrange.linalg.deadline cimport Deadline
 from cvxpy_lagrange.linalg.sparse cimport Matrix
+from cvxpy_lagrange.linalg.vectors cimport peak
+from cvxpy_lagrange.reductions.reduction cimport Reduction, Stack
 from cvxpy_lagrange.reductions.units cimport Magnitudes, magnitudes
+
+from dataclasses import replace
 
 import numpy as np
 
+from cvxpy_lagrange.linalg import rounding
 from cvxpy_lagrange.model.problem import ConicProblem, Point, Units
 from cvxpy_lagrange.model.psd_blocks import psd_blocks
 from cvxpy_lagrange.reductions.boost import Boost, Sides
 from cvxpy_lagrange.reductions.congruence import Congruence
 from cvxpy_lagrange.reductions.equilibrate import ruiz
-from cvxpy_lagrange.reductions.reduction import Reduction
 from cvxpy_lagrange.reductions.units import LogFit
 
 # Units that differ by less than this are taken to be the user's choice, and are kept.
@@ -34,6 +40,9 @@ cdef double UNBALANCED = 3e4
 cdef double REUSABLE_DRIFT = 100
 # The least share of the largest entry of b or q that the tolerance treats as their typical size.
 cdef double LEAST_TYPICAL = 1e-3
+# That ε. A power of two keeps parallel rows exactly so.
+cdef double FREE_ROW = 2.0 ** -100
+cdef double SUM_ERROR = rounding.SUM_ERROR
 
 
 cdef product(u, v, double factor=1):
@@ -95,13 +104,18 @@ cdef bint is_wild(values) except -1:
     return sizes.largest > FAR_ABOVE * sizes.typical or sizes.typical > FAR_BELOW * sizes.least
 
 
-def scale(stack, Deadline deadline):
+def scale(Stack stack, Deadline deadline):
     """Push the reductions that scale the problem, and before them any that balance its cones."""
     problem = stack.reduced
+    cdef bint has_free_rows = sizes_in(problem.b).largest == INFINITY
+    if has_free_rows:  # Their bounds must not steer the scales.
+        stack.reduced = problem = replace(problem, b=np.where(problem.b < INFINITY, problem.b, 0))
     fitted = fitted_scales(problem, deadline)
     if len(problem.cones.curved_sizes) and (fitted or is_wild(problem.b) or is_wild(problem.q)):
         fitted = balance_cones(stack, deadline) or fitted
     stack.push(Scaling(stack.reduced, deadline, fitted or plain_scales(problem)))
+    if has_free_rows:
+        stack.update(stack.given)
 
 
 cdef tuple balance_cones(stack, Deadline deadline):
@@ -133,6 +147,11 @@ cdef tuple plain_scales(problem):
     return full(len(problem.b), 1), full(len(problem.q), 1), 1.0
 
 
+cdef double largest_violation(Py_ssize_t zero, Py_ssize_t flat, Py_ssize_t m, double* b) noexcept:
+    """Return how far the origin is from meeting the rows, at most."""
+    return max(peak(zero, b), -range_of(flat - zero, b + zero)[0], peak(m - flat, b + flat))
+
+
 cdef double solution_size(cones, scaled_b, double slope, double curvature) except? -1:
     """Estimate the size of x.
 
@@ -140,19 +159,25 @@ cdef double solution_size(cones, scaled_b, double slope, double curvature) excep
     """
     cdef Py_ssize_t zero = cones.zero, flat = cones.flat_rows, m = cones.rows
     cdef double* b = doubles(scaled_b, m)
-    cdef double forcing = max(magnitudes(zero, b).largest, magnitudes(m - flat, b + flat).largest)
-    cdef double bound = magnitudes(m, b).typical
-    forcing = max(forcing, -range_of(flat - zero, b + zero)[0])
+    cdef double forcing = largest_violation(zero, flat, m, b), bound = magnitudes(m, b).typical
     if curvature and slope:
         return max(forcing, min(bound or INFINITY, slope / curvature)) or 1
     return forcing or bound or 1
 
 
-class Scaling(Reduction):
+cdef class Scaling(Reduction):
     """Scales the rows, the columns, the solution and the objective to a size near 1.
 
-    Ruiz's passes begin at the scales in `start`, or else at a fit of the units.
+    Ruiz's passes begin at the scales in `start`, or else at a fit of the units. `free_rows` are
+    those with an infinite bound.
     """
+
+    cdef readonly double objective_factor
+    cdef readonly list free_rows
+    cdef object _primal, _slack, _dual, _gradient
+    cdef Matrix _P
+    cdef tuple _all_rows, _rows  # A and Aᵀ: as first scaled, and with ε in the free rows
+    cdef double _curvature, _first_q, _first_b
 
     def __init__(self, problem, Deadline deadline, start=None):
         cdef Matrix P = problem.P, A = problem.A, At = problem.At
@@ -169,24 +194,45 @@ class Scaling(Reduction):
         self._slack = product(rows, row_ones, 1 / size)
         self._dual = quotient(full(A.rows, cost), rows)
         self._gradient = product(columns, column_ones, cost)
-        self._matrices = (
-            P.scaled(product(self._gradient, column_ones, size), columns),
-            A.scaled(rows, columns),
-            At.scaled(columns, rows),
-        )
-        self.objective_factor = cost * (1 / size)
-        self._curvature, self._first_sizes = curvature * size * cost, None
+        self._P = P.scaled(product(self._gradient, column_ones, size), columns)
+        self._rows = self._all_rows = A.scaled(rows, columns), At.scaled(columns, rows)
+        self.objective_factor, self._curvature = cost * (1 / size), curvature * size * cost
+        self.free_rows = []
+
+    cdef list _clear_idle_rows(self, problem, double* b):
+        """Zero b in the free rows, and in empty rows that miss by rounding. Return the former."""
+        cdef Matrix A = problem.A
+        cdef double* given = doubles(problem.b, A.rows)
+        cdef int i, zero = problem.cones.zero
+        cdef list free = []
+        for i in range(<int>problem.cones.flat_rows):
+            if b[i] == INFINITY:
+                free.append(i)
+                b[i] = 0
+            elif A.start[i] == A.start[i + 1] and fabs(given[i]) < SUM_ERROR:
+                b[i] = 0 if i < zero else max(b[i], 0)
+        return free
 
     def update(self, problem):
         """Return the scaled problem; None if q or b is far in size from those first given."""
         q, b = product(self._gradient, problem.q), product(self._slack, problem.b)
+        cdef double* bounds = doubles(b, len(b))
+        free, cones = self._clear_idle_rows(problem, bounds), problem.cones
         cdef Magnitudes in_q = sizes_in(q), in_b = sizes_in(b)
-        cdef double q_size = max(in_q.largest, <double>self._curvature, 1e-100)
-        cdef double b_size = max(in_b.largest, 1e-100), factor = self.objective_factor
-        self._first_sizes = self._first_sizes or (q_size, b_size)
-        cdef double q_drift = q_size / self._first_sizes[0], b_drift = b_size / self._first_sizes[1]
+        cdef double q_size = max(in_q.largest, self._curvature, 1e-100)
+        cdef double b_size = largest_violation(cones.zero, cones.flat_rows, len(b), bounds)
+        b_size = max(b_size, in_b.typical, 1e-100)
+        self._first_q, self._first_b = self._first_q or q_size, self._first_b or b_size
+        cdef double q_drift = q_size / self._first_q, b_drift = b_size / self._first_b
         if not 1 / REUSABLE_DRIFT < min(q_drift, b_drift) <= max(q_drift, b_drift) < REUSABLE_DRIFT:
             return None
+        if free != self.free_rows:
+            (A, At), rows, ones = self._all_rows, full(len(b), 1), full(len(q), 1)
+            rows[free] = FREE_ROW
+            self._rows, self.free_rows = (A.scaled(rows, ones), At.scaled(ones, rows)), free
+        for i in free:
+            bounds[<int>i] = 1
+        cdef double factor = self.objective_factor
         cdef double primal = min(max(in_b.typical or 1, LEAST_TYPICAL), 1)
         cdef double dual = min(max(in_q.typical or 1, LEAST_TYPICAL), 1)
         rows, columns, cost, variables, origin, _ = problem.units
@@ -198,16 +244,27 @@ class Scaling(Reduction):
             None if origin is None else product(self._primal, origin),
             (primal, dual),
         )
-        P, A, At = self._matrices
-        offset, constant = factor * problem.offset, factor * problem.constant
-        return ConicProblem(P, q, A, At, b, problem.cones, record(Units, units), offset, constant)
+        (A, At), offset, constant = self._rows, factor * problem.offset, factor * problem.constant
+        return ConicProblem(self._P, q, A, At, b, cones, record(Units, units), offset, constant)
+
+    def with_infinite_rows(self, scaled):
+        """Return the scaled problem with the infinite bounds back in b."""
+        if not self.free_rows:
+            return scaled
+        b = scaled.b.copy()
+        b[self.free_rows] = INFINITY
+        return replace(scaled, b=b)
 
     def apply(self, point):
         x, s, y = point
-        parts = product(self._primal, x), product(self._slack, s), product(self._dual, y)
-        return record(Point, parts)
+        x, s, y = product(self._primal, x), product(self._slack, s), product(self._dual, y)
+        if self.free_rows:
+            s[self.free_rows], y[self.free_rows] = 1, 0
+        return record(Point, (x, s, y))
 
     def undo(self, point, direction=False):
         x, s, y = point
-        parts = quotient(x, self._primal), quotient(s, self._slack), quotient(y, self._dual)
-        return record(Point, parts)
+        x, s, y = quotient(x, self._primal), quotient(s, self._slack), quotient(y, self._dual)
+        if self.free_rows:
+            s[self.free_rows], y[self.free_rows] = 1e300, 0
+        return record(Point, (x, s, y))

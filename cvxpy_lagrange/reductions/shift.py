@@ -4,10 +4,15 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.problem import ConicProblem, Point
-from cvxpy_lagrange.reductions.boost import Boost
-from cvxpy_lagrange.reductions.reduction import Reduction
+from cvxpy_lagrange.reductions.boost import Boost, Sides
+from cvxpy_lagrange.reductions.reduction import Reduction, Stack
+
+# A new origin is a multiple of this in the user's units, so that x keeps a size to scale by.
+ORIGIN_GRID = 10.0
 
 
 class Shift(Reduction):
@@ -31,3 +36,17 @@ class Shift(Reduction):
 
     def undo(self, point: Point, direction: bool) -> Point:
         return point if direction else point._replace(x=point.x + self._origin)
+
+
+def centred_on(scaled: Stack, point: Point) -> Stack | None:
+    """Return the reductions before scaling, with the cones and the origin centred on a point.
+
+    Returns None if that changes nothing.
+    """
+    stack, (x, _, _) = scaled.without_last(point)
+    sides = Sides(p := stack.reduced)
+    if boost := Boost.of(p, sides, sides.ratios_at(point)):
+        stack.push(boost)
+    if (origin := ORIGIN_GRID * np.trunc(x / ORIGIN_GRID)).any() and np.isfinite(origin).all():
+        stack.push(Shift(origin, boost))
+    return None if stack.reduced is p else stack

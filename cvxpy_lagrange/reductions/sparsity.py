@@ -36,7 +36,7 @@ def sparse_blocks(p: ConicProblem, deadline: Deadline) -> list[SparseBlock]:
     found = [sparse for block in blocks if (sparse := _decomposed(p, block, deadline))]
     if any(sparse.is_free for sparse in found):
         # A nuclear norm has free entries too, but its own term is quicker than any cliques.
-        Nuclear(search := Search(p, deadline))
+        Nuclear(search := Search(p, psd_blocks(p.cones), deadline))
         found = [sparse for sparse in found if not search.row_is_taken[sparse.block.first]]
     return found
 

@@ -10,10 +10,11 @@ from cvxpy_lagrange.linalg.sparse cimport Matrix, blank
 
 import numpy as np
 
+from cvxpy_lagrange.linalg import rounding
+
 # A pivot smaller than this share of its row's largest entry would magnify errors.
 cdef double LEAST_PIVOT = 0.01
-# An empty row that misses by less than this does so by the rounding of its constant.
-cdef double NOISE = 1e-14
+cdef double SUM_ERROR = rounding.SUM_ERROR
 # Hashing rows. A few entries tell long rows apart, since a match is then checked in full; and a
 # limit on probes keeps the search linear, at worst missing a copy.
 cdef int HASHED_ENTRIES = 8, MOST_PROBES = 16
@@ -141,7 +142,7 @@ def needless_rows(Matrix A, b, int equalities, int flat_rows, bint repeats):
     cdef bint urgent = False
     for i in range(flat_rows):
         miss = fabs(bound[i]) if i < equalities else -bound[i]
-        if miss == -INFINITY or (A.start[i + 1] == A.start[i] and miss < NOISE):
+        if miss == -INFINITY or (A.start[i + 1] == A.start[i] and miss < SUM_ERROR):
             needless[i] = True
             urgent = urgent or miss == -INFINITY or miss > 0
         elif repeats:

@@ -28,7 +28,7 @@ CHANGED = "the problem has changed since it was solved; solve it again"
 MOST_LINES = 8
 MOST_ENTRIES = 5
 # Lighter than this share of the heaviest is not worth a reader's attention.
-NEGLIGIBLE = 1e-4
+LEAST_WEIGHT = 1e-4
 # Within a line, only entries above this share of the largest are worth naming.
 NOTABLE_SHARE = 0.01
 # A longer constraint loses its middle, and keeps this many characters of its end.
@@ -238,7 +238,7 @@ def _label(problem: cp.Problem, constraint: cp.Constraint) -> str:
 def _ranked(items: Iterable[tuple[str, Vector]], measure: str, relative: bool) -> Iterator[str]:
     ranked = sorted((item for item in items if item[1].any()), key=lambda item: -item[1].max())
     top = ranked[0][1].max() if ranked else 0
-    ranked = [item for item in ranked if item[1].max() > NEGLIGIBLE * top]
+    ranked = [item for item in ranked if item[1].max() > LEAST_WEIGHT * top]
     for label, sizes in ranked[:MOST_LINES]:
         line = f"  {label}  ({measure} {sizes.max() / (top if relative else 1):.2g}"
         if sizes.size > 1:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from cvxpy_lagrange.engine.workspace import Workspace
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.operator import real_values
-from cvxpy_lagrange.solver.solve import WarmSolver
+from cvxpy_lagrange.linalg.types import BadData
 from cvxpy_lagrange.solver.solved import Solved
-from cvxpy_lagrange.solver.validation import BadData
 
 MATRICES = "P", "A"
 
@@ -65,20 +65,20 @@ def _distances(rows: Any, others: Any) -> Any:
 
 
 def solve_all(
-    solve: Callable[[WarmSolver, int], Solved], warm: WarmSolver, count: int, threads: int
+    solve: Callable[[Workspace, int], Solved], workspace: Workspace, count: int, threads: int
 ) -> list[Solved]:
     """Give each thread a stretch of the problems, for each to start from its neighbour's answer.
 
     The first is solved alone, for the others to share its ordering. This thread works too.
     """
-    solved, rest = [solve(warm, 0)] if count else [], range(1, count)
+    solved, rest = [solve(workspace, 0)] if count else [], range(1, count)
     threads = max(min(threads, len(rest)), 1)
     own, *others = (
         rest[k * len(rest) // threads : (k + 1) * len(rest) // threads] for k in range(threads)
     )
     stop = Deadline()
 
-    def work(solver: WarmSolver, stretch: range) -> list[Solved]:
+    def work(solver: Workspace, stretch: range) -> list[Solved]:
         return [solve(solver, index) for index in stretch if not stop.passed()]
 
     # On an error or Ctrl-C the deadlines are cancelled first, so that the pool ends at once.
@@ -86,7 +86,9 @@ def solve_all(
         futures = []
         for stretch in others:
             leaving.callback((deadline := Deadline()).cancel)
-            futures.append(pool.submit(work, warm.fork(deadline), stretch))
+            fork = Workspace(deadline, workspace.analyses.copy())
+            fork.point = workspace.point
+            futures.append(pool.submit(work, fork, stretch))
         leaving.callback(stop.cancel)
-        solved += work(warm, own)
+        solved += work(workspace, own)
         return solved + [each for future in futures for each in future.result()]

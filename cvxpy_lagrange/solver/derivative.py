@@ -11,10 +11,10 @@ import scipy.sparse as sp
 
 from cvxpy_lagrange.derivatives.sensitivity import Sensitivity
 from cvxpy_lagrange.linalg.sparse import Matrix
-from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.linalg.types import BadData, Vector
 from cvxpy_lagrange.solver.forms import ConicForm, Form
 from cvxpy_lagrange.solver.solved import warn_of
-from cvxpy_lagrange.solver.validation import BadData, direction, matrix_direction
+from cvxpy_lagrange.solver.validation import direction, matrix_direction
 
 
 class Change(NamedTuple):

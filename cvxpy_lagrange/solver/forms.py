@@ -11,7 +11,7 @@ import numpy as np
 from cvxpy_lagrange.linalg.arrays import full, zeros
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Indices, Vector
-from cvxpy_lagrange.model.cones import Cones, with_rows
+from cvxpy_lagrange.model.cones import polyhedral, with_rows
 from cvxpy_lagrange.model.outcome import Outcome
 from cvxpy_lagrange.model.problem import ConicProblem, Point
 from cvxpy_lagrange.model.result import ResidualNorms, Result
@@ -26,12 +26,29 @@ class Form:
     vectors: tuple[str, ...]
     data: dict[str, Any]
     problem: ConicProblem
+    intervals: Intervals | None
+
+    def __init__(self, data: dict[str, Any], old: Any = None) -> None:
+        raise NotImplementedError
 
     def require_own(self, names: Set[str]) -> None:
         """Raise if one of these arguments belongs to the other form."""
         if unknown := sorted(names - {"P", "A", *self.vectors}):
             known = ", ".join(self.vectors)
             raise TypeError(f"this solver's problem has no {unknown[0]}; its vectors are {known}")
+
+    def exact(self) -> Form:
+        """Return this form with only the rows that its limits need, as a new solver has it."""
+        is_exact = not self.intervals or self.intervals.is_exact
+        return self if is_exact else type(self)(self.data)
+
+    def point_of(self, x: Vector, y: Vector) -> Point:
+        """Return the conic point of an x and a y in the user's terms."""
+        p = self.problem
+        return Point(x, np.minimum(p.b - p.A @ x, 1e300), self._multipliers(x, y))
+
+    def _multipliers(self, x: Vector, y: Vector) -> Vector:
+        raise NotImplementedError
 
     def answer(self, point: Point) -> tuple[Vector, Vector, Vector, Vector]:
         """Return x, y, s and the bounds' multipliers, in the user's terms."""
@@ -46,17 +63,24 @@ class Form:
 
     def result(self, outcome: Outcome, history: dict[str, Any] | None) -> Result:
         """Return an outcome of the conic problem in the user's terms."""
-        _, status, reason, point, value, primal, dual, gap = outcome[:8]
-        (x, y, s, z), certificate = self.answer(point), None
+        status, value = outcome.status, outcome.objective
+        (x, y, s, z), certificate = self.answer(outcome.point), None
         if status == "infeasible":
             value, certificate = math.inf, y.copy()
             x, s = full(x.size, math.nan), full(s.size, math.nan)
         elif status == "unbounded":
             value, certificate = -math.inf, x.copy()
             y, s, z = (full(part.size, math.nan) for part in (y, s, z))
-        norms = ResidualNorms(primal, dual, gap)
-        counts = outcome.iterations, outcome.newton_steps, outcome.setup_time, outcome.solve_time
-        return Result(status, reason, value, x, y, s, z, certificate, norms, *counts, history)
+        # A frozen dataclass's own constructor would be a fiftieth of a small solve.
+        result = object.__new__(Result)
+        vars(result).update(
+            status=status, reason=outcome.reason, value=value, x=x, y=y, s=s, bound_duals=z,
+            certificate=certificate,
+            residuals=ResidualNorms(outcome.primal_residual, outcome.dual_residual, outcome.gap),
+            iterations=outcome.iterations, newton_steps=outcome.newton_steps,
+            setup_time=outcome.setup_time, solve_time=outcome.solve_time, history=history,
+        )  # fmt: skip
+        return result
 
 
 class ConicForm(Form):
@@ -68,60 +92,74 @@ class ConicForm(Form):
     vectors = ("q", "b", "lower", "upper")
 
     def __init__(self, data: dict[str, Any], old: ConicForm | None = None) -> None:
-        self.data, self._bounds = data, None
+        self.data, self.intervals = data, None
         A, b, cones, lower, upper = (data[key] for key in ("A", "b", "cones", "lower", "upper"))
         is_same = old is not None and old.data["A"] is A
         if lower is not None or upper is not None:
             free = np.full(A.cols, np.inf)
-            self._bounds = bounds = Intervals(
-                -free if lower is None else lower, free if upper is None else upper
+            self.intervals = bounds = Intervals(
+                -free if lower is None else lower,
+                free if upper is None else upper,
+                old.intervals if old else None,
             )
             count, own = bounds.b.size, np.arange(b.size) + bounds.b.size
             parts = np.arange(bounds.zero), own[: cones.zero], np.arange(bounds.zero, count)
             self._order = np.concatenate([*parts, own[cones.zero :]])
             b = np.concatenate([bounds.b, b])[self._order]
             cones = with_rows(cones, bounds.zero, count - bounds.zero)
-            is_same = is_same and bool(old and old._bounds and bounds.has_rows_of(old._bounds))
+            is_same = is_same and bounds.has_old_rows
             if not is_same:
                 A = bounds.rows_of(Matrix.identity(A.cols)).stacked(A).take(self._order)
         A, At = (old.problem.A, old.problem.At) if old and is_same else (A, A.transposed())
         self.problem = ConicProblem.in_plain_units(data["P"], data["q"], A, At, b, cones)
 
+    def _multipliers(self, x: Vector, y: Vector) -> Vector:
+        if not self.intervals:
+            return y
+        gradient = self.data["P"] @ x + self.data["q"] + self.data["A"].transposed() @ y
+        return np.append(self.intervals.multipliers(-gradient), y)[self._order]
+
     def answer(self, point: Point) -> tuple[Vector, Vector, Vector, Vector]:
         x, s, y = point
-        if not self._bounds:
+        if not self.intervals:
             return x, y, s, zeros(x.size)
-        places, count = np.argsort(self._order), self._bounds.b.size
+        places, count = np.argsort(self._order), self.intervals.b.size
         own = places[count:]
-        return x, y[own], s[own], self._bounds.duals(y[places[:count]])
+        return x, y[own], s[own], self.intervals.duals(y[places[:count]])
 
     def sources(self) -> tuple[Indices, Vector, int]:
         rows = np.arange(m := self.data["b"].size, dtype=np.int32)
-        if not self._bounds:
+        if not self.intervals:
             return rows, full(m, 1), 0
-        columns, signs = self._bounds.sources()
+        columns, signs = self.intervals.sources()
         rows, signs = np.append(m + columns, rows), np.append(signs, full(m, 1))
-        return rows[self._order], signs[self._order], self._bounds.zero
+        return rows[self._order], signs[self._order], self.intervals.zero
 
 
 class QuadraticForm(Form):
     """OSQP's l ≤ Ax ≤ u. `old` lends the matrices that are unchanged."""
 
     vectors = ("q", "l", "u")
+    intervals: Intervals
 
     def __init__(self, data: dict[str, Any], old: QuadraticForm | None = None) -> None:
         self.data = data
-        self._rows = rows = Intervals(data["l"], data["u"], OSQP_INFINITY)
-        if old and old.data["A"] is data["A"] and rows.has_rows_of(old._rows):
+        self.intervals = rows = Intervals(
+            data["l"], data["u"], old.intervals if old else None, OSQP_INFINITY
+        )
+        if old and old.data["A"] is data["A"] and rows.has_old_rows:
             A, At, cones = old.problem.A, old.problem.At, old.problem.cones
         else:
-            A, cones = rows.rows_of(data["A"]), Cones(rows.zero, rows.b.size - rows.zero)
+            A, cones = rows.rows_of(data["A"]), polyhedral(rows.zero, rows.b.size - rows.zero)
             At = A.transposed()
         self.problem = ConicProblem.in_plain_units(data["P"], data["q"], A, At, rows.b, cones)
 
+    def _multipliers(self, x: Vector, y: Vector) -> Vector:
+        return self.intervals.multipliers(y)
+
     def answer(self, point: Point) -> tuple[Vector, Vector, Vector, Vector]:
         x, A = point.x, self.data["A"]
-        return x, self._rows.duals(point.y), A @ x, zeros(x.size)
+        return x, self.intervals.duals(point.y), A @ x, zeros(x.size)
 
     def sources(self) -> tuple[Indices, Vector, int]:
-        return *self._rows.sources(), self._rows.zero
+        return *self.intervals.sources(), self.intervals.zero

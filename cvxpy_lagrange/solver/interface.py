@@ -10,7 +10,10 @@ from typing import Any
 
 from cvxpy_lagrange.core.options import count
 from cvxpy_lagrange.derivatives.sensitivity import Sensitivity
+from cvxpy_lagrange.engine.solve import solve
+from cvxpy_lagrange.engine.workspace import Workspace
 from cvxpy_lagrange.linalg.operator import to_scipy
+from cvxpy_lagrange.linalg.types import BadData
 from cvxpy_lagrange.model.cones import Cones
 from cvxpy_lagrange.model.problem import Point
 from cvxpy_lagrange.model.result import Result
@@ -19,11 +22,11 @@ from cvxpy_lagrange.solver.batch import naming_problem, nearer_to_last, solve_al
 from cvxpy_lagrange.solver.derivative import Derivative
 from cvxpy_lagrange.solver.forms import ConicForm, Form, QuadraticForm
 from cvxpy_lagrange.solver.options import DEFAULTS, Options, merged, parse
-from cvxpy_lagrange.solver.solve import WarmSolver
 from cvxpy_lagrange.solver.solved import NO_SOLUTION, Differentiator, NoDerivative, Solved
-from cvxpy_lagrange.solver.validation import BadData, checked
+from cvxpy_lagrange.solver.validation import checked, direction
 
 INTERRUPTED = "the last solve did not end"
+Data = dict[str, Any]
 
 
 class Solver:
@@ -81,13 +84,14 @@ class Solver:
         if not isinstance(cones, Cones):
             raise TypeError(f"cones must be a cvxpy_lagrange.Cones, got {type(cones).__name__}")
         given = {
-            **_present(P=P, A=A, lower=lower, upper=upper),
+            "P": P,
+            "A": A,
+            "lower": lower,
+            "upper": upper,
             "q": q,
             "b": () if b is None else b,
         }
-        self._begin(
-            ConicForm(checked(given, {"cones": cones, "lower": None, "upper": None})), options
-        )
+        self._begin(ConicForm, given, {"cones": cones, "lower": None, "upper": None}, options)
 
     @classmethod
     def from_qp(
@@ -115,15 +119,22 @@ class Solver:
         >>> print(result.x.round(3), result.y.round(3))
         [1. 1.] [-2.]
         """
-        sides = {"l": -math.inf if l is None else l, "u": math.inf if u is None else u}
+        given = {
+            "P": P,
+            "A": A,
+            "q": q,
+            "l": -math.inf if l is None else l,
+            "u": math.inf if u is None else u,
+        }
         solver = cls.__new__(cls)
-        solver._begin(QuadraticForm(checked({**_present(P=P, A=A), "q": q, **sides}, {})), options)
+        solver._begin(QuadraticForm, given, {}, options)
         return solver
 
-    def _begin(self, form: Form, options: Mapping[str, Any]) -> None:
-        self._form, self._options, self._warm = form, options, WarmSolver()
+    def _begin(self, kind: type[Form], given: Data, absent: Data, options: Data) -> None:
+        self._workspace, self._options = Workspace(), options
+        self._form = kind(checked(given, absent, self._workspace.analyses))
         self._parsed = parse(options) if options else DEFAULTS
-        self._differentiator = Differentiator(self._warm.analyses)
+        self._differentiator: Differentiator | None = None
         # The last solve or batch, or else why there is nothing to differentiate.
         self._solved: Solved | list[Solved] | str = "the problem has not been solved"
         self._last_tables: dict[str, Any] = {}
@@ -174,16 +185,20 @@ class Solver:
         self._form = self._changed(_present(P=P, q=q, A=A, b=b, lower=lower, upper=upper, l=l, u=u))
         self._solved = "the data has changed since the last solve"
 
-    def _changed(self, changes: dict[str, Any]) -> Form:
-        form: Any = self._form
+    def _changed(self, changes: Data, last: Form | None = None) -> Form:
+        """Return the solver's form with these changes, and if possible the rows of the `last`."""
+        form = self._form
         form.require_own(changes.keys())
-        return type(form)(checked(changes, form.data), form)
+        return type(form)(checked(changes, form.data, self._workspace.analyses), last or form)
 
-    def solve(self, **options: Any) -> Result:
+    def solve(self, *, x0: Any = None, y0: Any = None, **options: Any) -> Result:
         """Solve the problem as it now stands.
 
         Parameters
         ----------
+        x0, y0 : vector, optional
+            A guess of the result's `x` and `y`, to start from in place of the last answer. One
+            that is left out is taken as zero. A poor guess costs time, and never accuracy.
         **options
             For this call alone, in place of the solver's own.
 
@@ -200,8 +215,15 @@ class Solver:
         >>> print(result.status, result.certificate.round(3))
         infeasible [-1.  1.]
         """
-        parsed, self._solved = self._options_with(options), INTERRUPTED
-        self._solved = solved = _solve(parsed, self._warm, self._form)
+        parsed, start = self._options_with(options) if options else self._parsed, None
+        if not parsed.warm_start:
+            self._form = self._form.exact()
+        if x0 is not None or y0 is not None:
+            A = self._form.data["A"]
+            x = direction(0.0 if x0 is None else x0, "x0", A.cols)
+            start = self._form.point_of(x, direction(0.0 if y0 is None else y0, "y0", A.rows))
+        self._solved = INTERRUPTED
+        self._solved = solved = _solve(parsed, self._workspace, self._form, start)
         return solved.result
 
     def solve_batch(
@@ -244,19 +266,23 @@ class Solver:
         [0.5, -1.0]
         """
         tables = tables_of(_present(P=P, q=q, A=A, b=b, lower=lower, upper=upper, l=l, u=u))
-        parsed, threads, forms = self._options_with(options), count("threads", threads), []
+        parsed, threads = self._options_with(options), count("threads", threads)
+        forms: list[Form] = []
         for index, rows in enumerate(zip(*tables.values(), strict=True)):
             with naming_problem(index, ValueError, TypeError):
-                forms.append(self._changed(dict(zip(tables, rows, strict=True))))
+                form = self._changed(
+                    dict(zip(tables, rows, strict=True)), forms[-1] if forms else None
+                )
+                forms.append(form if parsed.warm_start else form.exact())
         is_nearer = nearer_to_last(tables, self._last_tables)
 
-        def solve(warm: WarmSolver, index: int) -> Solved:
-            warm.point = (is_nearer[index] and self._last_points[index]) or warm.point
+        def solve_one(workspace: Workspace, index: int) -> Solved:
+            workspace.point = (is_nearer[index] and self._last_points[index]) or workspace.point
             with naming_problem(index, BadData):
-                return _solve(parsed, warm, forms[index])
+                return _solve(parsed, workspace, forms[index])
 
         self._solved = INTERRUPTED
-        self._solved = solved = solve_all(solve, self._warm, len(forms), threads)
+        self._solved = solved = solve_all(solve_one, self._workspace, len(forms), threads)
         self._last_tables, self._last_points = tables, [each.point for each in solved]
         return [each.result for each in solved]
 
@@ -289,10 +315,11 @@ class Solver:
         >>> print(derivative.forward(u=[1]).x.round(6), derivative.backward(x=[1, 0]).q.round(6))
         [0.5 0.5] [-0.5  0.5]
         """
-        return Derivative(self._chosen(index).form, self._sensitivity(index), index)
+        return Derivative(self._chosen(index).form.exact(), self._sensitivity(index), index)
 
     def _sensitivity(self, index: int | None = None) -> Sensitivity:
         """Return the derivative in the conic problem's terms, for callers whose form is that."""
+        self._differentiator = self._differentiator or Differentiator(self._workspace.analyses)
         return self._differentiator.sensitivity(self._chosen(index), index)
 
     def _chosen(self, index: int | None) -> Solved:
@@ -313,23 +340,25 @@ class Solver:
         return parse(options) if options else self._parsed
 
 
-def _solve(options: Options, warm: WarmSolver, form: Form) -> Solved:
-    settings, watching, warm_start = options
+def _solve(
+    options: Options, workspace: Workspace, form: Form, start: Point | None = None
+) -> Solved:
+    (settings, watching, warm_start), history = options, None
     # A method named without restarts runs as published, from the origin.
     if not (warm_start and settings.method.restart):
-        warm.forget()
+        workspace.forget()
+    workspace.point = start or workspace.point
     if watching:
         with Watch(**watching) as watch:
-            outcome = warm.solve(form.problem, settings, watch.observer)
+            outcome = solve(workspace, form.problem, settings, watch.observer)
             watch.finish(outcome.status, outcome.reason, outcome.iterations)
+        history = watch.history()
     else:
-        outcome = warm.solve(form.problem, settings)
+        outcome = solve(workspace, form.problem, settings)
     point = None
     if outcome.status not in NO_SOLUTION:
-        point = warm.point or Point(*(part.copy() for part in outcome.point))
-    return Solved(
-        form, settings, form.result(outcome, watch.history() if watching else None), point
-    )
+        point = workspace.point or Point(*(part.copy() for part in outcome.point))
+    return Solved(form, settings, form.result(outcome, history), point)
 
 
 def _present(**arguments: Any) -> dict[str, Any]:

@@ -114,8 +114,9 @@ def _parse(own: dict[str, Any]) -> tuple[Settings, dict[str, Any]]:
     limits = shared.subset(options, (*shared.LIMITS, *SDP, "newton", "linear_solver"))
     limits.update((field, options.get(name)) for name, field in GAP.items())
     # A method that is asked for runs on the model as stated, so its hypothesis is the user's own.
-    is_default = options.keys().isdisjoint(shared.METHOD)
-    settings = Settings(method=method, presolve=is_default, anderson=is_default, **limits)
+    presolve = options.keys().isdisjoint(NAMES_A_METHOD)
+    anderson = presolve and method.gamma in (None, 1) and method.tau is None
+    settings = Settings(method=method, presolve=presolve, anderson=anderson, **limits)
     return settings, shared.subset(options, shared.WATCHING)
 
 

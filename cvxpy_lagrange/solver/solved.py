@@ -11,12 +11,13 @@ from typing import NamedTuple
 from cvxpy_lagrange.core.progress import Observer
 from cvxpy_lagrange.derivatives.scaled import ScaledSystem
 from cvxpy_lagrange.derivatives.sensitivity import Doubt, Sensitivity
+from cvxpy_lagrange.engine.solve import solve
+from cvxpy_lagrange.engine.workspace import Workspace
 from cvxpy_lagrange.linalg.analysis import Analyses
 from cvxpy_lagrange.model.problem import Point
 from cvxpy_lagrange.model.result import Result
 from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.solver.forms import Form
-from cvxpy_lagrange.solver.solve import WarmSolver
 
 # Where whole Newton steps cannot refine a solution, it is solved on towards this tolerance.
 TIGHT = 1e-10
@@ -59,6 +60,9 @@ class Differentiator:
             raise NoDerivative(
                 f"{name} {cause}, so it has no solution to differentiate. {solved.result.reason}"
             )
+        if (form := solved.form.exact()) is not solved.form:  # Limits that meet become equalities.
+            point = form.point_of(*solved.form.answer(point)[:2])
+            return self.sensitivity(solved._replace(form=form, point=point), index)
         if not (self._shared and self._shared.suits(problem, point, settings)):
             self._shared = None  # Frees the old factor before the new one is made.
             self._shared = ScaledSystem(problem, point, settings, self._analyses)
@@ -69,13 +73,13 @@ class Differentiator:
         return found
 
     def _tightened(self, solved: Solved) -> Point | None:
-        warm, result = WarmSolver(), solved.result
-        warm.analyses, warm.point = self._analyses, solved.point
+        workspace, result = Workspace(None, self._analyses), solved.result
+        workspace.point = solved.point
         tight = replace(solved.settings, eps_abs=TIGHT, eps_rel=TIGHT, gap_abs=None, gap_rel=None)
         tight = replace(tight, max_iter=MORE_ITERATIONS + 2 * result.iterations)
         steps, most = itertools.count(1), MORE_STEPS + result.newton_steps
         observer = Observer(step=lambda progress: progress.phase == "newton" and next(steps) > most)
-        outcome = warm.solve(solved.form.problem, tight, observer)
+        outcome = solve(workspace, solved.form.problem, tight, observer)
         return None if outcome.status in ("infeasible", "unbounded") else outcome.point
 
 

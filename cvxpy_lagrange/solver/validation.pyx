@@ -8,18 +8,13 @@ from cvxpy_lagrange.linalg.sparse cimport Matrix
 import numpy as np
 import scipy.sparse as sp
 
+from cvxpy_lagrange.linalg.convexity import require_convex
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.operator import compressed, real_values, to_scipy
-from cvxpy_lagrange.linalg.saddle import is_semidefinite
+from cvxpy_lagrange.linalg.types import BadData
 
-# Rounding P's entries can push an eigenvalue to -1e-5·‖P‖. Twice that keeps clear of the edge.
-ROUNDED = 2e-5
 # Single precision leaves Pᵢⱼ and Pⱼᵢ within this share of √(PᵢᵢPⱼⱼ).
 ASYMMETRY = 1e-5
-NOT_CONVEX = (
-    "the objective is not convex: its quadratic term (P) has an eigenvalue below "
-    "-1e-5 times its norm. In CVXPY, check the matrix given to quad_form or psd_wrap."
-)
 MEANINGS = {
     "P": "the objective's quadratic term",
     "q": "the objective's linear term",
@@ -30,13 +25,13 @@ MEANINGS = {
 }
 
 
-class BadData(ValueError):
-    """The problem itself is at fault."""
+def checked(dict changes, dict data, analyses=None):
+    """Return `data` with these arguments in place, once each is copied and all the sizes agree.
 
-
-def checked(dict changes, dict data):
-    """Return `data` with these arguments in place, once each is copied and all the sizes agree."""
+    An argument that is None is left out.
+    """
     cdef dict new = data.copy()
+    changes = {name: value for name, value in changes.items() if value is not None or name == "q"}
     for name, value in changes.items():
         new[name] = matrix(value, name) if name == "P" or name == "A" else vector(value, name)
     cdef Py_ssize_t size, m, n = len(data.get("q", new["q"]))
@@ -63,7 +58,7 @@ def checked(dict changes, dict data):
             raise BadData("an infinite constant (b) inside a cone; only a bound may be infinite")
     if "P" in changes and not isinstance(changes["P"], Matrix):
         new["P"] = whole(new["P"])
-        require_convex(new["P"], True, Deadline())
+        require_convex(new["P"], True, Deadline(), analyses)
     return new
 
 
@@ -121,7 +116,9 @@ cdef vector(value, name):
 
 
 cdef Matrix matrix(value, name):
-    cdef Matrix M = value if isinstance(value, Matrix) else compressed(value, name, False)
+    cdef Matrix M = value if isinstance(value, Matrix) else Matrix.from_dense(value)
+    if M is None:
+        M = compressed(value, name, False)
     require_numbers(M.data, name)
     return M
 
@@ -138,13 +135,3 @@ cdef Matrix whole(Matrix P):
     if (np.abs(difference.data) > ASYMMETRY * root[difference.row] * root[difference.col]).any():
         raise BadData("P must be symmetric, or an upper triangle")
     return symmetric
-
-
-def require_convex(Matrix P, bint in_doubt, deadline):
-    """Raise if P is indefinite. That costs a factorisation, so it needs `in_doubt` or a sign."""
-    if not P.nnz:
-        return
-    diagonal = P.diagonal()
-    in_doubt = in_doubt or range_of(P.rows, doubles(diagonal, P.rows))[0] < 0
-    if in_doubt and not is_semidefinite(P, ROUNDED, deadline):
-        raise BadData(NOT_CONVEX)

@@ -5,7 +5,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, M_SQRT2, copysign, fabs, sqrt
 
 from cvxpy_lagrange.model.rotations cimport Rotations, side_entry
-from cvxpy_lagrange.termination.residuals cimport row_limit
+from cvxpy_lagrange.termination.residuals cimport row_limit, row_rounding
 
 # The rounding of terms up to this multiple of a sum's constant is the data's, and no fault of x.
 cdef double CONSTANTS = 1000
@@ -14,8 +14,6 @@ cdef double UNIT_ROUNDOFF = DBL_EPSILON / 2
 cdef double SMALL_SIDE = 30, SMALLEST_SIDE = 1e-4
 # The error given to a cone whose data has lost a side.
 cdef double LOST = 1e6
-# Rounding leaves at most this share of its terms in the side of a cone.
-cdef double ROUNDING = 18 * DBL_EPSILON
 
 
 cdef class Answer(Residuals):
@@ -58,7 +56,7 @@ cdef class Answer(Residuals):
         if is_shifted:  # The data then hides how small the side is.
             bound = max(SMALL_SIDE * side, SMALLEST_SIDE)
             limit = min(limit, self._absolute * bound + self._relative * fabs(side))
-        return side, limit + ROUNDING * terms + 1e-300
+        return side, limit + row_rounding() * terms + 1e-300
 
     cdef double _rotated_error(self) except -1:
         """Return the worst violation of a·b ≥ ‖v‖², with a, b and v each held to its own terms."""

@@ -6,8 +6,6 @@ from cvxpy_lagrange.model.problem import ConicProblem
 from cvxpy_lagrange.newton.system import KKTSystem
 
 TOLERANCE: float
-ROUNDING: float
-LEAST_MARGIN: float
 
 def infeasibility_proof(problem: ConicProblem, cone: Cone, candidate: Vector) -> Vector | None: ...
 def balanced_candidates(

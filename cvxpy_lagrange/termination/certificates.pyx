@@ -15,13 +15,12 @@ from cvxpy_lagrange.linalg.vectors cimport peak
 
 import numpy as np
 
+from cvxpy_lagrange.linalg import rounding
 from cvxpy_lagrange.model.rotations import Rotations
 
 TOLERANCE = 1e-9
-# A sum this small beside its terms is zero, as far as arithmetic can tell.
-ROUNDING = 1e-14
-# The contradiction must stand this far clear of the terms that make it.
-LEAST_MARGIN = 1e-11
+cdef double SUM_ERROR = rounding.SUM_ERROR
+cdef double LEAST_MARGIN = rounding.LEAST_MARGIN
 NOISE_LEVELS = (0, 1e-13, 1e-10, 1e-7, 1e-4)
 # Multipliers that are only starting to diverge are cleaned of more, and then balanced again.
 COARSE_LEVELS = (1e-3, 1e-6)
@@ -66,9 +65,9 @@ cdef bint all_vanish(sums, terms, double scale) except -1:
     cdef Py_ssize_t i, n = len(sums)
     cdef double* total = doubles(sums, n)
     cdef double* size = doubles(terms, n)
-    cdef double tolerance = TOLERANCE, rounding = ROUNDING
+    cdef double tolerance = TOLERANCE
     for i in range(n):
-        if not fabs(total[i]) <= max(tolerance * min(size[i], scale), rounding * size[i]):
+        if not fabs(total[i]) <= max(tolerance * min(size[i], scale), SUM_ERROR * size[i]):
             return False
     return True
 
@@ -145,7 +144,7 @@ def is_contradiction(problem, y, double scale=INFINITY, double margin=LEAST_MARG
     At `x`, the nearest to a feasible point, neither Aᵀy nor rounding must explain it.
     """
     sums, terms = problem.At @ y, problem.At.terms(y)
-    cdef double explained = 0 if x is None else abs(x) @ (2 * abs(sums) + ROUNDING * terms)
+    cdef double explained = 0 if x is None else abs(x) @ (2 * abs(sums) + SUM_ERROR * terms)
     return descent(problem.b, y, margin) > explained and all_vanish(sums, terms, scale)
 
 

@@ -22,6 +22,8 @@ from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot, mix, peak
 from cvxpy_lagrange.newton.system cimport KKTSystem
 
+from cvxpy_lagrange.linalg import rounding
+
 # There are up to so many solves. After one that fails to reduce the residual by this factor, the
 # next is refined, in up to so many steps.
 cdef int ROUNDS = 3
@@ -50,19 +52,18 @@ cdef double GROWTH = 0.01, LEAST_EXCESS = 1e-4
 cdef double RELEASED_SHARE = 0.01
 # Noise is a worst case. Along one direction, rounding makes about this share of it.
 cdef double NOISE_SHARE = 0.1
-# A contradiction under this share of its constants may be their rounding, as for certificates.
-cdef double LEAST_MARGIN = 1e-11
+cdef double LEAST_MARGIN = rounding.LEAST_MARGIN
 
 
 cdef double slope(
     Py_ssize_t n, const double* residual, const double* step, const double* noise
 ) noexcept nogil:
     """Return |residualᵀ·step|, less what rounding could make of it."""
-    cdef double rounding = 0
+    cdef double explained = 0
     cdef Py_ssize_t i
     for i in range(n):
-        rounding += noise[i] * fabs(step[i])
-    return max(fabs(dot(n, residual, step)) - NOISE_SHARE * rounding, 0)
+        explained += noise[i] * fabs(step[i])
+    return max(fabs(dot(n, residual, step)) - NOISE_SHARE * explained, 0)
 
 
 cdef double squares_above(Py_ssize_t n, const double* v, const double* noise) noexcept nogil:

@@ -1,3 +1,4 @@
+from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs
 
 from cvxpy_lagrange.model.iterate cimport Iterate
@@ -33,6 +34,7 @@ cdef class Residuals(Iterate):
     cdef double* _size
     cdef double* _coefficients
     cdef double* _spare
+    cdef int bind(self, problem, settings, double row_share) except -1
     cdef (double, double) tolerances(self) noexcept nogil
     cdef void _share_in_cones(self, double* values) noexcept nogil
     cdef void _find_terms(self, const double* x, double* terms) noexcept nogil
@@ -51,3 +53,8 @@ cdef inline double row_limit(Residuals at, Py_ssize_t i, double terms, double sl
         unit = min(unit, at._coefficients[i])
     terms = min(terms, MOST_TERMS * at._row_unit[i] + fabs(slack))
     return at._row_share * (at._relative * terms + at._absolute * unit)
+
+
+cdef inline double row_rounding() noexcept nogil:
+    """Return the share of its terms that rounding leaves, at worst, in the residual of a row."""
+    return 18 * DBL_EPSILON

@@ -14,9 +14,7 @@ from cvxpy_lagrange.linalg.vectors cimport clear, copy, dot, mix, norm, peak
 from cvxpy_lagrange.cones.cone cimport Cone
 from cvxpy_lagrange.cones.second_order cimport project_on_cone
 
-# At worst, rounding leaves this share of the true terms in a residual.
-cdef double ROUNDING = 18 * DBL_EPSILON
-# Beyond so many terms, that grows with the root of their count.
+# Beyond so many terms, a row's rounding grows with the root of their count.
 cdef double LONG_ROW = 100
 # Summed over the rows, it moves the gap by about this share of that.
 cdef double TYPICAL_SHARE = 0.05
@@ -45,7 +43,7 @@ cdef double worst_ratio(Py_ssize_t n, const double* miss, const double* allowed)
 cdef inline double rounding_of(Matrix M, Py_ssize_t row) noexcept nogil:
     """Return the share of its terms that rounding may leave in a row's sum."""
     cdef double length = M.start[row + 1] - M.start[row]
-    return ROUNDING * sqrt(length / LONG_ROW) if length > LONG_ROW else ROUNDING
+    return row_rounding() * sqrt(length / LONG_ROW) if length > LONG_ROW else row_rounding()
 
 
 cdef double least(Py_ssize_t n, const double* values) noexcept nogil:
@@ -66,27 +64,32 @@ cdef class Residuals(Iterate):
     def __init__(self, problem, Cone cone, settings, double row_share=1):
         Iterate.__init__(self, problem, cone)
         cdef Py_ssize_t both = <Py_ssize_t>self.m + self.n
-        units, cones, self._problem = problem.units, problem.cones, problem
+        cones = problem.cones
+        self._flat_rows, self._group_sizes = cones.flat_rows, cones.curved_sizes
+        self._groups = len(cones.soc) + len(cones.psd)
+        self._group_size = ints(self._group_sizes, len(self._group_sizes))
+        self._limit = self._memory.scratch(4 * both + max(self.n, self.m))
+        self.noise, self._spare = self._limit + both, self._limit + 4 * both
+        self._terms = self._limit + 3 * both
+        self._size, self._coefficients = self._limit + 2 * both, self._limit + 2 * both + self.n
+        self.bind(problem, settings, row_share)
+
+    cdef int bind(self, problem, settings, double row_share) except -1:
+        """Begin afresh, on a problem with the same shapes and cones."""
+        self._point_at(problem)
+        units, self._problem, self.assessed, self.counts_cones = problem.units, problem, 0, False
         self._offset, self._constant, self._row_share = problem.offset, problem.constant, row_share
         self._has_objective = self.P.nnz > 0 or peak(self.n, self._q) > 0
         self._absolute, self._relative = settings.eps_abs, settings.eps_rel
         self._gap_absolute = self._absolute if settings.gap_abs is None else settings.gap_abs
         self._gap_relative = self._relative if settings.gap_rel is None else settings.gap_rel
-        self._typical_row, self._typical_column = units.typical
-        self._given_cost_unit = min(<double>units.cost, self._typical_row * self._typical_column)
-        self._row_unit = doubles(units.rows, self.m)
-        self._column_unit = doubles(units.columns, self.n)
-        self._variable_unit = doubles(units.variables, self.n)
-        if units.origin is not None:
-            self._origin = doubles(units.origin, self.n)
-        self._flat_rows, self._group_sizes = cones.flat_rows, cones.curved_sizes
-        self._groups = len(cones.soc) + len(cones.psd)
-        self._group_size = ints(self._group_sizes, len(self._group_sizes))
-        self._limit = self._memory.scratch(4 * both + max(self.n, self.m))
-        clear(both, self._limit)
-        self.noise, self._spare = self._limit + both, self._limit + 4 * both
-        self._terms = self._limit + 3 * both
-        self._size, self._coefficients = self._limit + 2 * both, self._limit + 2 * both + self.n
+        rows, columns, cost, variables, origin, (self._typical_row, self._typical_column) = units
+        self._given_cost_unit = min(<double>cost, self._typical_row * self._typical_column)
+        self._row_unit, self._column_unit = doubles(rows, self.m), doubles(columns, self.n)
+        self._variable_unit = doubles(variables, self.n)
+        self._origin = NULL if origin is None else doubles(origin, self.n)
+        clear(<Py_ssize_t>self.m + self.n, self._limit)
+        return 0
 
     cdef double assess_like(self, Residuals other) noexcept nogil:
         """Assess with the tolerances that were last found for a nearby point of the problem."""
@@ -151,7 +154,7 @@ cdef class Residuals(Iterate):
         self._gap_noise = sqrt(squares)
         if not self._is_answer:
             self._gap_noise *= TYPICAL_SHARE
-            self._gap_noise = min(self._gap_noise, AMPLIFICATION * ROUNDING * objective)
+            self._gap_noise = min(self._gap_noise, AMPLIFICATION * row_rounding() * objective)
 
     cdef void _find_limits(self) noexcept nogil:
         """Find each row's and each column's tolerance, and the scale of the objective."""

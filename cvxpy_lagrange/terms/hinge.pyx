@@ -7,8 +7,9 @@ from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.terms.search cimport Search, entry, length, place
 from cvxpy_lagrange.terms.term cimport Conic, Term, clamp
 
-# Rows that were parallel before scaling stay so to within this share of each entry.
-cdef double ROUNDING = 1e-15
+from cvxpy_lagrange.linalg import rounding
+
+cdef double SCALING_ERROR = rounding.SCALING_ERROR
 # Slopes closer than this share would put the kink far away, and lose its digits.
 cdef double LEAST_BEND = 1e-6
 cdef double ROW_WORK = 1.5  # of a prox, in about nanoseconds
@@ -35,7 +36,7 @@ cdef bint are_parallel(Matrix A, int row, int other, int column, double* ratio) 
             return False
         if A.index[p] != column:
             ratio[0] = ratio[0] or A.value[q] / A.value[p]
-            if not fabs(A.value[q] - ratio[0] * A.value[p]) <= ROUNDING * fabs(A.value[q]):
+            if not fabs(A.value[q] - ratio[0] * A.value[p]) <= SCALING_ERROR * fabs(A.value[q]):
                 return False
         q += 1
     return True

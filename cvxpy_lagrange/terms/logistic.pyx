@@ -7,8 +7,10 @@ from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.terms.search cimport Search, entry, length, place
 from cvxpy_lagrange.terms.term cimport Conic, Term, clamp
 
+from cvxpy_lagrange.linalg import rounding
+
 cdef double ROW_WORK = 40  # of a prox, in about nanoseconds
-cdef double ROUNDING = 1e-14  # between two ratios that were equal before scaling
+cdef double SUM_ERROR = rounding.SUM_ERROR
 # Far from the root a step is about 1 long. Near it, Newton's method is quadratic.
 cdef int MOST_STEPS = 100
 cdef double LAST_STEP = 1e-7
@@ -110,7 +112,7 @@ cdef class Logistic(Term):
         item.total += fixed.share * fixed.bound
         if not (item.weight > 0 and item.total > 0):
             return
-        if not fabs(entry(At, j, 1 - k) / fixed.width - rate) <= ROUNDING * fabs(rate):
+        if not fabs(entry(At, j, 1 - k) / fixed.width - rate) <= SUM_ERROR * fabs(rate):
             return
         item.constant = search.b[fixed.row] / fixed.width
         item.constant += log(fixed.share * fixed.width / item.total)

@@ -11,10 +11,10 @@ from collections import namedtuple
 import numpy as np
 
 from cvxpy_lagrange.cones.semidefinite import packed
-from cvxpy_lagrange.model.psd_blocks import psd_blocks
+from cvxpy_lagrange.linalg import rounding
 from cvxpy_lagrange.prox.norms import NuclearNorm
 
-cdef double ROUNDING = 1e-14  # between two costs that were equal before scaling
+cdef double SUM_ERROR = rounding.SUM_ERROR
 # The work of a decomposition, in about nanoseconds: once, for each entry, and for each product.
 cdef double BLOCK_WORK = 2e4, ENTRY_WORK = 70, PRODUCT_WORK = 0.3
 
@@ -31,7 +31,7 @@ cdef tuple find_split(Search search, int row, int side):
             if i == j:
                 own = search.epigraph(row).weight
                 cost = cost or own
-                if not (own > 0 and abs(own - cost) <= ROUNDING * cost):
+                if not (own > 0 and abs(own - cost) <= SUM_ERROR * cost):
                     return 0, 0
             elif (variable := search.own_variable(row, 1)) < 0 or search.q[variable]:
                 least, most = max(least, j + 1), min(most, i)
@@ -57,7 +57,7 @@ cdef class Nuclear(Term):
 
     def __init__(self, Search search):
         cones = search.problem.cones
-        blocks = psd_blocks(cones) if cones.psd else []
+        blocks = search.psd_blocks
         self._reserve(search.A.rows - blocks[0].first if blocks else 0, search)
         self._blocks, self._group_size = [], self._memory.ints(len(cones.psd))
         self._deadline = search.deadline

@@ -10,7 +10,8 @@ cdef struct Epigraph:
 
 cdef class Search:
     cdef Arena _memory
-    cdef readonly object problem, deadline, row_is_taken, column_is_taken, partners, ratios
+    cdef readonly object problem, psd_blocks
+    cdef readonly object deadline, row_is_taken, column_is_taken, partners, ratios
     cdef Matrix P, A, At
     cdef double* q
     cdef double* b

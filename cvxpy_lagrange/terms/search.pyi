@@ -1,12 +1,13 @@
+from typing import Any
+
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.types import Indices, Vector
-from cvxpy_lagrange.model.problem import ConicProblem
 
 class Search:
-    problem: ConicProblem
+    problem: Any
     deadline: Deadline
     row_is_taken: Indices
     column_is_taken: Indices
     partners: Indices
     ratios: Vector
-    def __init__(self, problem: ConicProblem, deadline: Deadline) -> None: ...
+    def __init__(self, problem: Any, psd_blocks: Any, deadline: Deadline) -> None: ...

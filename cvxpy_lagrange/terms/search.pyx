@@ -12,8 +12,8 @@ cdef class Search:
     A row that a term keeps has the multiplier y[row] + ratios[row]·y[partners[row]].
     """
 
-    def __init__(self, problem, deadline):
-        self.deadline = deadline
+    def __init__(self, problem, psd_blocks, deadline):
+        self.psd_blocks, self.deadline = psd_blocks, deadline
         self.problem, self.P, self.A, self.At = problem, problem.P, problem.A, problem.At
         cdef int m = self.A.rows, n = self.A.cols
         self.q, self.b = doubles(problem.q, n), doubles(problem.b, m)

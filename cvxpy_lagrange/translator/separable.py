@@ -47,7 +47,7 @@ def separable_form(problem: ConicProblem, least_rows: int, deadline: Deadline) -
 
 
 def find_terms(problem: ConicProblem, deadline: Deadline) -> tuple[Search, list[Term]]:
-    search = Search(problem, deadline)
+    search = Search(problem, psd_blocks(problem.cones), deadline)
     return search, [term for kind in KINDS if (term := kind(search)).size]
 
 

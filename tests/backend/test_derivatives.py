@@ -242,14 +242,23 @@ def test_a_matrix_that_cvxpy_has_frozen_is_refused(function, outer):
         function(problem)
 
 
-@pytest.mark.parametrize("linear_solver", ["auto", "cg"])
-def test_a_budget_of_zero_warns(linear_solver):
+def with_no_budget(**options):
     """It can rise, but not fall."""
     x, budget = cp.Variable(2, nonneg=True), cp.Parameter(value=0)
     problem = cp.Problem(cp.Minimize(cp.sum_squares(x - [3, 1])), [cp.sum(x) <= budget])
-    problem.solve(solver="LAGRANGE_NE", linear_solver=linear_solver)
+    problem.solve(solver="LAGRANGE_NE", **options)
+    backward(problem)
+    return budget.gradient
+
+
+@pytest.mark.parametrize("linear_solver", ["direct", "cg"])
+def test_a_budget_of_zero_warns(linear_solver):
     with pytest.warns(UserWarning, match="degenerate"):
-        backward(problem)
+        with_no_budget(linear_solver=linear_solver)
+
+
+def test_from_a_vertexs_multipliers_it_has_the_gradient_of_a_rise():
+    assert with_no_budget() == pytest.approx(1)
 
 
 @pytest.mark.filterwarnings("ignore:.*not DPP")

@@ -15,8 +15,8 @@ import scipy.sparse as sp
 
 import cvxpy_lagrange
 from cvxpy_lagrange import LAGRANGE_NE, cite, plot, prox
+from cvxpy_lagrange.solver import interface
 from cvxpy_lagrange.solver.derivative import Change, Derivative, Gradient
-from cvxpy_lagrange.solver.solve import WarmSolver
 
 from sample_models import CVXPY, MODELS, OURS, assert_matches_clarabel, build, entropy, lp, qp
 
@@ -37,7 +37,7 @@ def test_the_public_surface():
             "derivative": "problem",
         },
         cvxpy_lagrange.Solver: {
-            "from_qp": "P q A l u options", "solve": "self options",
+            "from_qp": "P q A l u options", "solve": "self x0 y0 options",
             "update": "self P q A b lower upper l u",
             "solve_batch": "self P q A b lower upper l u threads options",
             "derivative": "self index",
@@ -175,8 +175,8 @@ def test_the_low_level_route_leaves_its_data_alone():
 
 
 def test_the_objectives_constant_reaches_the_solver(monkeypatch):
-    seen, solve = [], WarmSolver.solve
-    monkeypatch.setattr(WarmSolver, "solve", lambda *a: seen.append(a[1].constant) or solve(*a))
+    seen, solve = [], interface.solve
+    monkeypatch.setattr(interface, "solve", lambda *a: seen.append(a[1].constant) or solve(*a))
     x, shift = cp.Variable(), cp.Parameter()
     problem = cp.Problem(cp.Maximize(shift - x), [x >= 1])
     for shift.value in (5.0, -7.0):

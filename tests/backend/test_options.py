@@ -4,8 +4,8 @@ import numpy as np
 import osqp
 import pytest
 
+from cvxpy_lagrange.engine import loop
 from cvxpy_lagrange.model.settings import Settings
-from cvxpy_lagrange.solver import loop
 from cvxpy_lagrange.solver.options import ALIASES, CHECKS, PEER_TUNING, WARM_START, merged, parse
 
 from sample_models import OURS, build, entropy, lp, socp

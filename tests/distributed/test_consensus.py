@@ -138,7 +138,7 @@ def test_an_exception_names_its_piece(client):
 def solving(client):
     def in_solver():
         frames = sys._current_frames().values()
-        return any("cvxpy_lagrange/solver/" in frame.f_code.co_filename for frame in frames)
+        return any("cvxpy_lagrange/engine/" in frame.f_code.co_filename for frame in frames)
 
     return any(client.run(in_solver).values())
 

@@ -6,12 +6,13 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from cvxpy_lagrange.linalg.cg import ConjugateGradient
+from cvxpy_lagrange.linalg.convexity import is_semidefinite
 from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
 from cvxpy_lagrange.linalg.graph import Graph, off_diagonals
 from cvxpy_lagrange.linalg.ldl import LDL
 from cvxpy_lagrange.linalg.operator import compressed
 from cvxpy_lagrange.linalg.ordering import elimination_order
-from cvxpy_lagrange.linalg.saddle import is_semidefinite, saddle_solver
+from cvxpy_lagrange.linalg.saddle import saddle_solver
 from cvxpy_lagrange.linalg.tree import EliminationTree
 
 

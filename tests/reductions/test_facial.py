@@ -8,12 +8,12 @@ import pytest
 import scipy.linalg as la
 
 from cvxpy_lagrange.backend.data import conic_problem
+from cvxpy_lagrange.reductions import presolve
 from cvxpy_lagrange.reductions.facial import Facial
-from cvxpy_lagrange.solver import workspace
 
 from patterns import hermitian, seeded
 from planted import KINDS
-from planted_sdp import plant_sdp, with_face
+from planted_sdp import planted_face
 from sample_models import OURS
 
 every_face = pytest.mark.parametrize("how", ["zero", "equality", "inequality"])
@@ -22,11 +22,7 @@ every_face = pytest.mark.parametrize("how", ["zero", "equality", "inequality"])
 @pytest.fixture
 def eager(monkeypatch):
     """Looks at once at blocks that are too small for that to pay."""
-    monkeypatch.setattr(workspace, "FACE_ROWS", 0)
-
-
-def planted_face(rng, kind, how):
-    return with_face(rng, plant_sdp(rng, kind, rng.random() < 0.5, False), how)
+    monkeypatch.setattr(presolve, "FACE_ROWS", 0)
 
 
 @pytest.mark.usefixtures("eager")

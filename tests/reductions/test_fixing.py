@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 
 from cvxpy_lagrange.backend.data import conic_problem
+from cvxpy_lagrange.engine.solve import solve
+from cvxpy_lagrange.engine.workspace import Workspace
 from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.reductions import presolve
 from cvxpy_lagrange.reductions.columns import FixColumns
 from cvxpy_lagrange.reductions.fixing import Fixing
-from cvxpy_lagrange.solver.solve import WarmSolver
 
 from planted import KINDS, Planted
 from sample_models import OURS
@@ -74,7 +75,7 @@ def degenerate_program(rng):
 
 def test_answers_duals_and_certificates_come_back_right(monkeypatch):
     """Bounds would prove most of these infeasible before presolve, so that search is left out."""
-    monkeypatch.setattr("cvxpy_lagrange.solver.solve.contradicting_rows", lambda _: None)
+    monkeypatch.setattr("cvxpy_lagrange.engine.solve.infeasibility_by_bounds", lambda *_: None)
     undone, undo, kinds = set(), FixColumns.undo, []
     for seed in range(500):
         planted = degenerate_program(rng := np.random.default_rng(seed))
@@ -94,11 +95,11 @@ def test_new_vectors_keep_the_set_up_until_they_change_what_is_fixed_and_then_fo
     x, target = cp.Variable(400), np.linspace(-3, 3, 400)
     limit, floor = cp.Parameter(value=1.0), cp.Parameter(value=-5.0)
     model = cp.Problem(cp.Minimize(cp.sum_squares(x - target)), [cp.abs(x) <= limit, x >= floor])
-    solver, workspaces = WarmSolver(), []
+    workspace, workspaces = Workspace(), []
     for limit.value, floor.value in (1, -5), (2, -5), (2, -1), (2, -5), (2, -1):
-        outcome = solver.solve(conic_problem(model.get_problem_data(OURS)[0]), Settings())
+        outcome = solve(workspace, conic_problem(model.get_problem_data(OURS)[0]), Settings())
         expected = target.clip(max(floor.value, -limit.value), limit.value)
         assert outcome.objective == pytest.approx(((expected - target) ** 2).sum(), rel=1e-5)
-        workspaces.append(solver.kept[0])
+        workspaces.append(workspace.stack)
     assert [workspaces.index(each) for each in workspaces] == [0, 0, 2, 2, 2]
-    assert [each.stack.reduced.q.size for each in workspaces[1:3]] == [400, 800]
+    assert [each.reduced.q.size for each in workspaces[1:3]] == [400, 800]

@@ -299,7 +299,7 @@ def test_a_resolve_with_the_same_active_set_keeps_the_factor():
     for scale in (1, 2, 3):  # The solution is proportional to q.
         solver.update(q=scale * q)
         before = solver.solve()
-    factor = solver._warm.kept[0].kkt.system().solver
+    factor = solver._workspace.kkt.system().solver
     count = factor.factorisations
     solver.update(q=3.3 * q)
     after = solver.solve()

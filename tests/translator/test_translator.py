@@ -7,13 +7,15 @@ import pytest
 from cvxpy_lagrange import Cones
 from cvxpy_lagrange.backend.data import conic_problem
 from cvxpy_lagrange.core.method import Method
-from cvxpy_lagrange.linalg.analysis import Analyses
+from cvxpy_lagrange.engine.criteria import ConicCriteria
+from cvxpy_lagrange.engine.first_order import conic_stage
+from cvxpy_lagrange.engine.solve import solve
+from cvxpy_lagrange.engine.stages import InteriorPoint
+from cvxpy_lagrange.engine.workspace import Workspace
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.model.cones import product_of
 from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.reductions.scaling import Scaling
-from cvxpy_lagrange.solver.attempt import Attempt, Shared
-from cvxpy_lagrange.solver.solve import WarmSolver
 from cvxpy_lagrange.translator.form import BlockForm
 
 from planted import plant, within
@@ -98,7 +100,7 @@ def test_scaling_respects_the_cones_and_undoes_itself(seed):
 
 def test_mixed_restarts_reach_the_plain_answer_sooner():
     plain, mixed = (
-        WarmSolver().solve(data_of(socp), Settings(1e-9, 1e-9, newton=False, anderson=on))
+        solve(Workspace(), data_of(socp), Settings(1e-9, 1e-9, newton=False, anderson=on))
         for on in (False, True)
     )
     assert plain.status == mixed.status == "optimal" and mixed.iterations < plain.iterations
@@ -110,22 +112,23 @@ def test_a_step_never_uses_a_stale_factor(change):
     """The weights have changed, or Newton's method has put its own values in the shared factor."""
     steps = []
     for is_factored in (False, True):
-        attempt = Attempt(data_of(qp), Settings(), Shared(Deadline(), Analyses(), None))
-        attempt.set_up()
-        iteration, rows = attempt.workspace.form.iteration, attempt.reduced.b.size
+        workspace = Workspace()
+        workspace.load(data_of(qp), Settings())
+        criteria, start = ConicCriteria(workspace), workspace.reduced.origin()
+        iteration, rows = workspace.form.iteration, start.y.size
         if is_factored:
-            attempt.first_order(attempt.start, anderson=False).advance(1)
+            conic_stage(criteria, start, anderson=False).advance(1)
         if change == "weights":
             iteration.penalty.reweigh(np.ones(rows), np.arange(rows, dtype=float))
         else:
-            attempt.interior_point(None, homogeneous=False).advance(1)
-        attempt.first_order(attempt.start, anderson=False).advance(3)
+            InteriorPoint(criteria, None).advance(1)
+        conic_stage(criteria, start, anderson=False).advance(3)
         steps.append(iteration.blocks[0].x)
     np.testing.assert_array_equal(*steps)
 
 
 def test_the_same_matrices_in_other_cones_are_set_up_again():
-    solver, problem = WarmSolver(), data_of(lp)
+    workspace, problem = Workspace(), data_of(lp)
     relaxed = replace(problem, cones=Cones(nonneg=problem.b.size))
-    assert solver.solve(problem, Settings()).objective > 1
-    assert solver.solve(relaxed, Settings()).objective == pytest.approx(0, abs=1e-5)
+    assert solve(workspace, problem, Settings()).objective > 1
+    assert solve(workspace, relaxed, Settings()).objective == pytest.approx(0, abs=1e-5)

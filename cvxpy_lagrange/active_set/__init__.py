@@ -1,0 +1,1 @@
+"""A dual active-set method for small, strictly convex QPs."""

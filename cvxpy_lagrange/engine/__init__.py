@@ -1,0 +1,1 @@
+"""Solving a conic problem: the workspace, the loop, its stages, the strategy and recovery."""

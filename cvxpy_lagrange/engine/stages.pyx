@@ -1,0 +1,178 @@
+# cython: cdivision=True
+"""The stages that only a conic solve has: a given point, an active set, and Newton's two."""
+
+from libc.math cimport sqrt
+
+from cvxpy_lagrange.engine.loop cimport Stage
+from cvxpy_lagrange.termination.residuals cimport Residuals
+
+from cvxpy_lagrange.active_set.dual import DualActiveSet, work_of_change
+from cvxpy_lagrange.active_set.working_set import WorkingSet
+from cvxpy_lagrange.newton.primal_dual import PrimalDual
+from cvxpy_lagrange.newton.smoothed import SmoothedNewton
+
+# A linear solve may leave this share of the residual that would pass,
+cdef double SOLVE_SHARE = 0.1
+# or more by this share of the gap's error, up to a cap, while that is still large.
+cdef double ROUGH_SHARE = 0.01, ROUGHEST = 1e3
+# Once a point has been refused, solves are this much more exact still.
+cdef double EXACT_SHARE = 1e-7
+# A Schur complement has run out of digits if a solve that missed its bound by this factor left
+# this share of the error.
+cdef double HARMFUL_MISS = 3, IDLE_SHARE = 0.7
+# The root of a large initial μ, for problems with no interior point.
+cdef double DEPTH = 5e3
+# With centrality correctors, a start needs only this share of the smoothing.
+cdef double CORRECTED_SMOOTHING = 0.4
+# A polish's smoothing leaves this share of the allowed gap, within these bounds on t.
+cdef double GAP_SHARE = 0.03
+cdef double LEAST_SMOOTHING = 1e-16, MOST_SMOOTHING = 1e-6
+cdef double SHARPER = 1e-3  # its factor, when the aim is to put the variables on their bounds
+
+
+cdef bint takes_step(method, Residuals iterate, double share) except -1:
+    """Ask for a step whose solve leaves that share of the residuals that would pass."""
+    cdef double primal, dual
+    primal, dual = iterate.tolerances()
+    return method.step(share * primal + 1e-300, share * dual + 1e-300)
+
+
+cdef newtons_system(criteria):
+    criteria.workspace.form.forget_factors()  # The two methods may share one solver.
+    return criteria.workspace.kkt
+
+
+cdef class GivenPoint(Stage):
+    """Takes no step, and offers a point to be checked. `project` moves it into the cones.
+
+    `system` is Newton's, if it is still factored near that point. `work` is what led to it.
+    """
+
+    cdef object _point, _project
+    cdef double _work
+
+    def __init__(self, criteria, point, project, system=None, work=0.0):
+        self.criteria, self.iterate, self.system = criteria, criteria.iterate("given"), system
+        self._point, self._project, self._work = point, project, work
+
+    cpdef double spent(self) except -1:
+        return self._work
+
+    cpdef advance(self, long most_steps):
+        x, s, y = self._point
+        self.iterate.load(x, s, y, self._project, self._project)
+
+
+cdef class ActiveSet(Stage):
+    """The dual active-set method, from the rows that are active in `y`.
+
+    It runs to its end at once, unless it is `stepwise`. It has failed if it `is_over` unsolved.
+    """
+
+    cdef object _method
+    cdef long _changes_left
+    cdef bint _stepwise, _is_first, _is_cold
+    cdef readonly bint is_over
+
+    def __init__(self, criteria, y, bint stepwise):
+        workspace, p = criteria.workspace, criteria.workspace.reduced
+        self.criteria, self.iterate, self._stepwise = criteria, criteria.iterate("active"), stepwise
+        self._changes_left = <long>(workspace.active_set_budget / work_of_change(p)) + 1
+        if workspace.working_set is None:
+            workspace.working_set = WorkingSet(p.P, p.A, p.cones.zero)
+        self._is_first, self._is_cold = True, y is None
+        self.is_newton, self.is_over = True, not workspace.working_set.is_definite
+        if not self.is_over:
+            self._method = DualActiveSet(workspace.working_set, self.iterate, y)
+
+    cpdef advance(self, long most_steps):
+        method = self._method
+        self.steps = method.advance(not self._is_first if self._stepwise else self._changes_left)
+        self._changes_left -= self.steps
+        self.steps += self._is_first and self._is_cold  # Finding the first point is one too.
+        self._is_first = False
+        self.is_over = method.is_solved or method.is_infeasible or self._changes_left <= 0
+        self.trend = self.iterate if method.is_infeasible else None
+
+
+cdef class InteriorPoint(Stage):
+    """Predictor-corrector steps from a smoothed `start`, or else from the cones' centre.
+
+    A `deep` centre is a large one. `precise` takes the more accurate factor, to which the stage
+    turns by itself if there are PSD cones. `length` is that of the last step.
+    """
+
+    cdef readonly bint homogeneous
+    cdef readonly double length
+    cdef bint _precise, _may_follow_mu
+    cdef double _last_error
+    cdef object _method, _kkt
+
+    def __init__(self, criteria, start, bint homogeneous=False, precise=False, deep=False):
+        kkt = newtons_system(criteria)
+        system = kkt.precise_system() if precise else kkt.system()
+        self.criteria, self.homogeneous, self._precise = criteria, homogeneous, precise
+        self.iterate = self.trend = iterate = criteria.iterate("interior")
+        corrector_share = None if homogeneous else kkt.corrector_share(system)
+        if start:
+            iterate.load_smoothed(*start, 1 if corrector_share is None else CORRECTED_SMOOTHING)
+        else:
+            iterate.load_centre(DEPTH if deep else 1)
+        iterate.assess()
+        self._method = PrimalDual(
+            system, iterate, homogeneous, kkt.polyhedral, precise, corrector_share
+        )
+        self.steps, self.is_newton, self.is_interior = 1, True, True
+        self.system, self._kkt = system, kkt
+        self._may_follow_mu = bool(kkt.form) and not deep
+        self._method.has_fallback = bool(kkt.form) and kkt.affords_precision()
+
+    cdef bint _takes_step(self, double share) except -1:
+        cdef double error = self.iterate.error
+        method = self._method
+        cdef bint is_idle = method.miss > HARMFUL_MISS and error > IDLE_SHARE * self._last_error
+        self._last_error = error
+        # Along an unbounded optimal set, x is about the products over the dual residual.
+        method.reduces_residuals_with_mu = self._may_follow_mu and self.iterate.dual_error <= 1
+        if method.has_fallback:
+            if not is_idle and takes_step(method, self.iterate, share):
+                return True
+            self.system, method.has_fallback = self._kkt.precise_system(), False
+            method.use(self.system, True)
+        return takes_step(method, self.iterate, share)
+
+    cpdef advance(self, long most_steps):
+        cdef Residuals iterate = self.iterate
+        cdef double share = SOLVE_SHARE * min(max(ROUGH_SHARE * iterate.gap_error, 1), ROUGHEST)
+        if self._precise or self.criteria.refusal:
+            share *= EXACT_SHARE
+        self.failed, method = not self._takes_step(share), self._method
+        self.length, self.repaired_pivots = method.length, method.repaired
+
+
+cdef class Polish(Stage):
+    """Whole Newton steps on the barely smoothed projection, which converge only from nearby.
+
+    `start` has been assessed, and is left as it is. Not for PSD cones, whose system is far dearer
+    on the central path.
+    """
+
+    cdef readonly double merit
+    cdef double _beta
+    cdef object _method
+
+    def __init__(self, criteria, Residuals start, bint sharp):
+        kkt = newtons_system(criteria)
+        cdef Residuals iterate = criteria.iterate("polished")
+        iterate.take(start)
+        iterate.assess_like(start)
+        self.criteria, self.iterate, self._beta = criteria, iterate, start.balance()
+        cdef double t = GAP_SHARE * start.objective_limit / max(<int>kkt.cone.degree, 1)
+        t = min(max(t, LEAST_SMOOTHING), MOST_SMOOTHING) * (SHARPER if sharp else 1)
+        self.system = kkt.system()
+        self._method = SmoothedNewton(self.system, kkt.kept_factor(), iterate, sqrt(self._beta), t)
+        self.merit, self.steps, self.is_newton = iterate.merit(self._beta), 1, True
+
+    cpdef advance(self, long most_steps):
+        self.failed = not takes_step(self._method, self.iterate, SOLVE_SHARE)
+        self.merit = (<Residuals>self.iterate).merit(self._beta)

@@ -1,0 +1,45 @@
+from cvxpy_lagrange.cones.product import Product
+from cvxpy_lagrange.linalg.analysis import Analyses
+from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.model.problem import ConicProblem, Point
+from cvxpy_lagrange.model.settings import Settings
+from cvxpy_lagrange.newton.analysis import KKTAnalysis
+from cvxpy_lagrange.reductions.reduction import Stack
+from cvxpy_lagrange.translator.form import BlockForm
+
+class History:
+    first_order_work: float
+    polishes_to_skip: int
+    polish_backoff: int
+    active_set_failed: bool
+
+class Workspace:
+    deadline: Deadline
+    analyses: Analyses
+    stack: Stack
+    history: History
+    given: ConicProblem
+    reduced: ConicProblem
+    settings: Settings
+    cone: Product
+    form: BlockForm
+    kkt: KKTAnalysis | None
+    point: Point | None
+    reach: float
+    active_set_budget: float
+    is_reused: bool
+    is_general: bool
+    def __init__(
+        self, deadline: Deadline | None = None, analyses: Analyses | None = None
+    ) -> None: ...
+    def forget(self) -> None: ...
+    def load(
+        self,
+        problem: ConicProblem,
+        settings: Settings,
+        every_face: bool = False,
+        centred: Stack | None = None,
+    ) -> None: ...
+    def make_solvers(self, *, cg_work: float) -> None: ...
+    def reset_penalty(self) -> None: ...
+    def analysis(self) -> KKTAnalysis: ...
