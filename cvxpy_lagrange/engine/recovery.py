@@ -1,7 +1,7 @@
-"""What to try when the strategy does not decide a problem: one table of symptoms and remedies.
+"""What follows the strategy: one table of symptoms, and their remedies.
 
-The rows are tried once each, from the top. tests/engine/test_recovery.py has a problem for each,
-which is not solved without it.
+It retries a solve that has stalled, and confirms a claim that is not yet safe. Each remedy is tried
+once, from the top. tests/engine/test_recovery.py has a problem for each that fails without it.
 """
 
 from __future__ import annotations
@@ -32,23 +32,25 @@ MOST_SHIFTS = 2
 RAY_PROJECTIONS = 2
 # A candidate for a ray must pass the certificates' test, which is far tighter than the default.
 RAY_TOLERANCE = 1e-12
+# But for rounding, the acceptance test never lets a row miss by this multiple of `eps_rel`.
+CLEAR_VIOLATION = 200
 
 
-class Row(NamedTuple):
-    """A remedy either changes the outcome of the run that it gets, or returns another run."""
+class Remedy(NamedTuple):
+    """`apply` either changes the outcome of the run that it gets, or returns another run."""
 
     name: str
     symptoms: tuple[Ending, ...]
-    remedy: Callable[[Run], Run | None]
+    apply: Callable[[Run], Run | None]
 
 
-def decide(run: Run, rows: Sequence[Row]) -> Run:
-    """Run the strategy and then these rows, and return the run that has the outcome."""
+def decide(run: Run, remedies: Sequence[Remedy]) -> Run:
+    """Run the strategy and then these remedies, and return the run that has the outcome."""
     try:
         _conclude(run, strategy.solve(run))
-        for row in rows:
-            if run.ending in row.symptoms:
-                run = row.remedy(run) or run
+        for remedy in remedies:
+            if run.ending in remedy.symptoms:
+                run = remedy.apply(run) or run
     except OutOfTime:
         run.conclude(Ending.TIME)
     return run
@@ -67,7 +69,7 @@ def _solve_apart(
     run: Run,
     note: str,
     problem: ConicProblem | None = None,
-    rows: Sequence[Row] | None = None,
+    remedies: Sequence[Remedy] | None = None,
     frame: dict[str, Any] | None = None,
     **changes: Any,
 ) -> Run:
@@ -77,7 +79,7 @@ def _solve_apart(
     workspace = Workspace(old.deadline, old.analyses)
     workspace.reach, settings = old.reach, replace(old.settings, **changes)
     other = Run(workspace, problem or old.given, settings, run.monitor, is_auxiliary, **frame or {})
-    return decide(other, RESTARTS if rows is None else rows)
+    return decide(other, RESTARTS if remedies is None else remedies)
 
 
 def _solve_auxiliary(run: Run, note: str, problem: ConicProblem, **changes: Any) -> Run:
@@ -134,11 +136,25 @@ def _first_order(run: Run) -> None:
 # The same problem, set up in another way.
 
 
+def _rests_on_rounding(run: Run) -> bool:
+    """Whether a linear row is violated so much that only the rounding of a large x excuses it."""
+    p, settings = run.workspace.given, run.workspace.settings
+    allowed = settings.eps_abs + CLEAR_VIOLATION * settings.eps_rel
+    if run.outcome.primal_residual <= allowed:
+        return False
+    excess = (p.A @ run.outcome.point.x - p.b)[: p.cones.flat_rows]
+    excess[: p.cones.zero] = abs(excess[: p.cones.zero])
+    return bool((excess > allowed + settings.eps_rel * abs(p.b[: excess.size])).any())
+
+
 def _cold(run: Run) -> Run | None:
     workspace = run.workspace
     if not (workspace.point or workspace.is_reused or workspace.is_general):
         return None
+    if run.ending is OPTIMAL and not _rests_on_rounding(run):
+        return None
     workspace.reset_penalty()
+    workspace.reach = 0
     return _solve_apart(run, "the warm start led nowhere; starting afresh")
 
 
@@ -248,21 +264,21 @@ def _find_feasible_point(run: Run) -> None:
 
 
 RESTARTS = [
-    Row("large cones", (NEWTON_STALLED,), _count_cones),
-    Row("homogeneous", (NEWTON_STALLED,), _homogeneous),
-    Row("deep", (NEWTON_STALLED,), _deep),
-    Row("centre", (NEWTON_STALLED,), _centre),
-    Row("precise", (NEWTON_STALLED,), _precise),
-    Row("precise homogeneous", (NEWTON_STALLED,), lambda run: _precise(run, True)),
-    Row("first order", (NEWTON_STALLED,), _first_order),
+    Remedy("large cones", (NEWTON_STALLED,), _count_cones),
+    Remedy("homogeneous", (NEWTON_STALLED,), _homogeneous),
+    Remedy("deep", (NEWTON_STALLED,), _deep),
+    Remedy("centre", (NEWTON_STALLED,), _centre),
+    Remedy("precise", (NEWTON_STALLED,), _precise),
+    Remedy("precise homogeneous", (NEWTON_STALLED,), lambda run: _precise(run, True)),
+    Remedy("first order", (NEWTON_STALLED,), _first_order),
 ]
 TABLE = [
     *RESTARTS,
-    Row("cold", (STALLED, DIVERGING), _cold),
-    Row("other faces", (STALLED, RAY), _other_faces),
-    Row("recentre", (STALLED,), _recentre),
-    Row("least slack", (DIVERGING,), _confirm_optimum),
-    Row("ray", (STALLED,), _find_ray),
-    Row("feasible point", (RAY,), _find_feasible_point),
-    Row("noise", (INFEASIBLE, RAY, STALLED), _without_noise),
+    Remedy("cold", (STALLED, DIVERGING, OPTIMAL), _cold),
+    Remedy("other faces", (STALLED, RAY), _other_faces),
+    Remedy("recentre", (STALLED,), _recentre),
+    Remedy("least slack", (DIVERGING,), _confirm_optimum),
+    Remedy("ray", (STALLED,), _find_ray),
+    Remedy("feasible point", (RAY,), _find_feasible_point),
+    Remedy("noise", (INFEASIBLE, RAY, STALLED), _without_noise),
 ]

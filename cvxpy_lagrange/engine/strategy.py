@@ -19,6 +19,7 @@ from cvxpy_lagrange.engine.criteria import ConicCriteria
 from cvxpy_lagrange.engine.first_order import conic_stage
 from cvxpy_lagrange.engine.run import Run
 from cvxpy_lagrange.engine.stages import ActiveSet, GivenPoint, InteriorPoint, Polish
+from cvxpy_lagrange.linalg.arrays import magnitude
 from cvxpy_lagrange.linalg.deadline import OutOfTime
 from cvxpy_lagrange.linalg.saddle import review_of_cg
 from cvxpy_lagrange.model.outcome import Ending
@@ -26,8 +27,9 @@ from cvxpy_lagrange.model.problem import Point
 from cvxpy_lagrange.reductions.boost import Boost
 from cvxpy_lagrange.termination.residuals import Residuals
 
-# A start whose residuals are this many times the origin's is dropped.
-POOR_START = 100
+# A start whose residuals are this many times the origin's is dropped, and so is one of this size
+# on the scaled problem.
+POOR_START, LARGEST_START = 100, 1e6
 # A first-order point that is refused, or stalls, gets Newton's corrections: so many at least,
 # and up to so many while each halves its error.
 LEAST_CORRECTIONS, MOST_CORRECTIONS = 3, 12
@@ -46,6 +48,9 @@ def solve(run: Run) -> Ending:
     if workspace.active_set_budget and (ending := _active_set(run, start)):
         return ending
     if start is None:
+        return first_order(run, None, workspace.settings.anderson)
+    if not magnitude(start.x) <= LARGEST_START:
+        run.monitor.note("the start is dropped, since its rounding could hide a violation")
         return first_order(run, None, workspace.settings.anderson)
     system = workspace.kkt.factored_system() if workspace.kkt else None
     stage = GivenPoint(run.criteria, start, True, system)
@@ -180,7 +185,7 @@ def _polish(run: Run, start: Residuals, most_steps: int) -> Ending | None:
     stage = Polish(run.criteria, start, False)
     convergence = PolishConvergence(stage, most_steps, cones.rows - cones.flat_rows)
     ending = run.monitor.run(stage, convergence).ending
-    return None if ending is Ending.STALLED else ending
+    return None if ending in (Ending.STALLED, Ending.DIVERGING) else ending
 
 
 def move_to_bounds(run: Run) -> None:

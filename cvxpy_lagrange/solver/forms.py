@@ -37,10 +37,9 @@ class Form:
             known = ", ".join(self.vectors)
             raise TypeError(f"this solver's problem has no {unknown[0]}; its vectors are {known}")
 
-    def exact(self) -> Form:
+    def without_spare_rows(self) -> Form:
         """Return this form with only the rows that its limits need, as a new solver has it."""
-        is_exact = not self.intervals or self.intervals.is_exact
-        return self if is_exact else type(self)(self.data)
+        return type(self)(self.data) if self.intervals and self.intervals.has_spare_rows else self
 
     def point_of(self, x: Vector, y: Vector) -> Point:
         """Return the conic point of an x and a y in the user's terms."""

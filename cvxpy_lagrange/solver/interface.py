@@ -10,19 +10,18 @@ from typing import Any
 
 from cvxpy_lagrange.core.options import count
 from cvxpy_lagrange.derivatives.sensitivity import Sensitivity
-from cvxpy_lagrange.engine.solve import solve
 from cvxpy_lagrange.engine.workspace import Workspace
 from cvxpy_lagrange.linalg.operator import to_scipy
 from cvxpy_lagrange.linalg.types import BadData
 from cvxpy_lagrange.model.cones import Cones
 from cvxpy_lagrange.model.problem import Point
 from cvxpy_lagrange.model.result import Result
-from cvxpy_lagrange.report.watch import Watch
 from cvxpy_lagrange.solver.batch import naming_problem, nearer_to_last, solve_all, tables_of
 from cvxpy_lagrange.solver.derivative import Derivative
 from cvxpy_lagrange.solver.forms import ConicForm, Form, QuadraticForm
 from cvxpy_lagrange.solver.options import DEFAULTS, Options, merged, parse
-from cvxpy_lagrange.solver.solved import NO_SOLUTION, Differentiator, NoDerivative, Solved
+from cvxpy_lagrange.solver.solve import solve_form
+from cvxpy_lagrange.solver.solved import Differentiator, NoDerivative, Solved
 from cvxpy_lagrange.solver.validation import checked, direction
 
 INTERRUPTED = "the last solve did not end"
@@ -164,8 +163,8 @@ class Solver:
     ) -> None:
         """Replace some of the data. If any of it is refused, nothing changes.
 
-        New vectors keep the whole set-up. New values in P or A keep the ordering, and a new
-        pattern sets up again. Either way, the next solve starts from the last answer.
+        New vectors nearly always keep the whole set-up. New values in P or A keep the ordering,
+        and a new pattern sets up again. Either way, the next solve starts from the last answer.
 
         Parameters
         ----------
@@ -217,13 +216,13 @@ class Solver:
         """
         parsed, start = self._options_with(options) if options else self._parsed, None
         if not parsed.warm_start:
-            self._form = self._form.exact()
+            self._form = self._form.without_spare_rows()
         if x0 is not None or y0 is not None:
             A = self._form.data["A"]
             x = direction(0.0 if x0 is None else x0, "x0", A.cols)
             start = self._form.point_of(x, direction(0.0 if y0 is None else y0, "y0", A.rows))
         self._solved = INTERRUPTED
-        self._solved = solved = _solve(parsed, self._workspace, self._form, start)
+        self._solved = solved = solve_form(parsed, self._workspace, self._form, start)
         return solved.result
 
     def solve_batch(
@@ -273,13 +272,13 @@ class Solver:
                 form = self._changed(
                     dict(zip(tables, rows, strict=True)), forms[-1] if forms else None
                 )
-                forms.append(form if parsed.warm_start else form.exact())
+                forms.append(form if parsed.warm_start else form.without_spare_rows())
         is_nearer = nearer_to_last(tables, self._last_tables)
 
         def solve_one(workspace: Workspace, index: int) -> Solved:
             workspace.point = (is_nearer[index] and self._last_points[index]) or workspace.point
             with naming_problem(index, BadData):
-                return _solve(parsed, workspace, forms[index])
+                return solve_form(parsed, workspace, forms[index])
 
         self._solved = INTERRUPTED
         self._solved = solved = solve_all(solve_one, self._workspace, len(forms), threads)
@@ -315,7 +314,9 @@ class Solver:
         >>> print(derivative.forward(u=[1]).x.round(6), derivative.backward(x=[1, 0]).q.round(6))
         [0.5 0.5] [-0.5  0.5]
         """
-        return Derivative(self._chosen(index).form.exact(), self._sensitivity(index), index)
+        return Derivative(
+            self._chosen(index).form.without_spare_rows(), self._sensitivity(index), index
+        )
 
     def _sensitivity(self, index: int | None = None) -> Sensitivity:
         """Return the derivative in the conic problem's terms, for callers whose form is that."""
@@ -338,27 +339,6 @@ class Solver:
         if options and self._options:
             options = merged(self._options, options)
         return parse(options) if options else self._parsed
-
-
-def _solve(
-    options: Options, workspace: Workspace, form: Form, start: Point | None = None
-) -> Solved:
-    (settings, watching, warm_start), history = options, None
-    # A method named without restarts runs as published, from the origin.
-    if not (warm_start and settings.method.restart):
-        workspace.forget()
-    workspace.point = start or workspace.point
-    if watching:
-        with Watch(**watching) as watch:
-            outcome = solve(workspace, form.problem, settings, watch.observer)
-            watch.finish(outcome.status, outcome.reason, outcome.iterations)
-        history = watch.history()
-    else:
-        outcome = solve(workspace, form.problem, settings)
-    point = None
-    if outcome.status not in NO_SOLUTION:
-        point = workspace.point or Point(*(part.copy() for part in outcome.point))
-    return Solved(form, settings, form.result(outcome, history), point)
 
 
 def _present(**arguments: Any) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from cvxpy_lagrange.linalg.types import Indices, Vector
 class Intervals:
     b: Vector
     zero: int
-    is_exact: bool
+    has_spare_rows: bool
     has_old_rows: bool
     def __init__(
         self, lower: Vector, upper: Vector, old: Intervals | None = None, infinity: float = ...

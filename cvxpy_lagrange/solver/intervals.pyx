@@ -24,14 +24,14 @@ cdef class Intervals:
     The first `zero` are equalities. The upper limits follow, and then the lower ones. An upper
     limit from `infinity` up is none, and nor is a lower one from -`infinity` down.
 
-    The rows of `old` are kept if they can state these limits, with an infinite b for one that has
-    gone, and two that meet for a fixed entry. If they cannot, all but the lasting equalities get
-    both rows, which can state any. The rows are `exact` if none of that was needed.
+    The rows of `old` are kept if they can state these limits: a limit that has gone gets an
+    infinite b, and a fixed entry two rows that meet. Otherwise each entry gets a lower and an upper
+    row, unless it was and remains an equality. Rows that a new solver would not have are spare.
     """
 
     cdef readonly object b
     cdef readonly Py_ssize_t zero
-    cdef readonly bint is_exact, has_old_rows
+    cdef readonly bint has_spare_rows, has_old_rows
     cdef object _sources, _kinds
     cdef int* _source
     cdef Py_ssize_t _size, _count, _first_lower
@@ -40,7 +40,7 @@ cdef class Intervals:
         cdef Py_ssize_t i, n = len(lower), fixed = 0, above = 0, below = 0
         cdef double* low = doubles(lower, n)
         cdef double* high = doubles(upper, n)
-        self._size, self._kinds, self.is_exact = n, empty_ints(n), True
+        self._size, self._kinds = n, empty_ints(n)
         cdef int* kind = ints(self._kinds, n)
         for i in range(n):
             kind[i] = rows_needed(low[i], high[i], infinity)
@@ -75,7 +75,7 @@ cdef class Intervals:
             ))
         for i in range(self._size):
             given = old[i] if self.has_old_rows or kind[i] == old[i] == FIXED else UPPER + LOWER
-            self.is_exact, kind[i] = self.is_exact and kind[i] == given, given
+            self.has_spare_rows, kind[i] = self.has_spare_rows or kind[i] != given, given
 
     def rows_of(self, Matrix M):
         """Return the rows for v = Mx."""

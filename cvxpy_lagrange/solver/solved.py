@@ -60,7 +60,8 @@ class Differentiator:
             raise NoDerivative(
                 f"{name} {cause}, so it has no solution to differentiate. {solved.result.reason}"
             )
-        if (form := solved.form.exact()) is not solved.form:  # Limits that meet become equalities.
+        form = solved.form.without_spare_rows()
+        if form is not solved.form:  # Limits that meet are differentiated as equalities.
             point = form.point_of(*solved.form.answer(point)[:2])
             return self.sensitivity(solved._replace(form=form, point=point), index)
         if not (self._shared and self._shared.suits(problem, point, settings)):

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 
 import cvxpy_lagrange
 from cvxpy_lagrange import LAGRANGE_NE, cite, plot, prox
-from cvxpy_lagrange.solver import interface
+from cvxpy_lagrange.solver import solve as solving
 from cvxpy_lagrange.solver.derivative import Change, Derivative, Gradient
 
 from sample_models import CVXPY, MODELS, OURS, assert_matches_clarabel, build, entropy, lp, qp
@@ -175,8 +175,8 @@ def test_the_low_level_route_leaves_its_data_alone():
 
 
 def test_the_objectives_constant_reaches_the_solver(monkeypatch):
-    seen, solve = [], interface.solve
-    monkeypatch.setattr(interface, "solve", lambda *a: seen.append(a[1].constant) or solve(*a))
+    seen, solve = [], solving.solve
+    monkeypatch.setattr(solving, "solve", lambda *a: seen.append(a[1].constant) or solve(*a))
     x, shift = cp.Variable(), cp.Parameter()
     problem = cp.Problem(cp.Maximize(shift - x), [x >= 1])
     for shift.value in (5.0, -7.0):

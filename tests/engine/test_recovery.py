@@ -1,4 +1,4 @@
-"""Each row of the recovery table decides a problem that is not decided without it."""
+"""Each remedy of the recovery table decides a problem that is not decided without it."""
 
 from contextlib import suppress
 
@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from cvxpy_lagrange import LAGRANGE_NE
+from cvxpy_lagrange import LAGRANGE_NE, Solver
 from cvxpy_lagrange.engine import recovery
 from cvxpy_lagrange.model.outcome import Ending
 
@@ -16,15 +16,21 @@ from planted_sdp import planted_face
 from sample_models import OURS
 
 
-def disguised(*seeds, tolerances=(1e-6,)):
+def disguised(*seeds):
     def is_solved(seed):
         model = example(seed)
-        for eps in tolerances:
-            with suppress(cp.SolverError):
-                model.problem.solve(solver=OURS, eps=eps)
+        with suppress(cp.SolverError):
+            model.problem.solve(solver=OURS)
         return model.fault() is None
 
     return is_solved, seeds
+
+
+def crossed_after_a_far_solution(far):
+    solver = Solver.from_qp(None, [1, 0], [[1, 0], [1, -1]], [-far, 0], [1, 1])
+    solver.solve()
+    solver.update(l=[-far, 1.3])
+    return solver.solve().status == "infeasible"
 
 
 def far_along_a_ray(seed):
@@ -54,7 +60,7 @@ def interior_gradient_method(steps):
     return found[-1]["status"] == cp.OPTIMAL
 
 
-# Such problems are near the limits of arithmetic, so each row has a few.
+# Such problems are near the limits of arithmetic, so each remedy has a few.
 PROBLEMS = {
     "large cones": disguised(79, 1087, 5181),
     "homogeneous": disguised(2085, 6241, 6393, 7081),
@@ -62,12 +68,12 @@ PROBLEMS = {
     "deep": disguised(500, 1580, 6721),
     "precise": disguised(190, 1167, 1881, 2240, 2512),
     "precise homogeneous": disguised(665, 794, 1040, 1147, 1242),
-    "first order": disguised(2085),
-    "cold": disguised(1464, tolerances=(1e-3, 1e-6)),
+    "first order": (far_along_a_ray, [71, 110, 128, 131, 146]),
+    "cold": (crossed_after_a_far_solution, [1e14, 1e15]),
     "other faces": (on_a_small_face, range(60)),
     "recentre": disguised(36, 90, 285),
     "least slack": disguised(2181, 5815, 6633),
-    "ray": (far_along_a_ray, [7055]),
+    "ray": (far_along_a_ray, [83, 110, 113, 137, 146]),
     "feasible point": (infeasible_with_a_ray, [12, 14, 18]),
     "noise": disguised(1, 2, 22),
 }
@@ -80,7 +86,7 @@ PROBLEMS = {
         for row in recovery.TABLE
     ],
 )
-def test_each_row_is_needed(name, monkeypatch):
+def test_each_remedy_is_needed(name, monkeypatch):
     is_solved, seeds = PROBLEMS[name]
     solved = [seed for seed in seeds if is_solved(seed)]
     # The last of the restarts must end the run.
@@ -89,7 +95,7 @@ def test_each_row_is_needed(name, monkeypatch):
     )
     for table in "RESTARTS", "TABLE":
         rows = [
-            row._replace(remedy=nothing) if row.name == name else row
+            row._replace(apply=nothing) if row.name == name else row
             for row in getattr(recovery, table)
         ]
         monkeypatch.setattr(recovery, table, rows)

@@ -133,6 +133,33 @@ def test_a_start_changes_the_time_and_never_the_answer(kind):
     assert solver.derivative()
 
 
+@pytest.mark.parametrize("gap", [0.1, 1e-5])
+@pytest.mark.parametrize("size", [1e5, 1e9, 1e13, 1e16])
+def test_a_large_start_hides_no_contradiction(gap, size):
+    x = cp.Variable(3, value=size + np.array([2.0, 1, 0]))
+    problem = cp.Problem(cp.Minimize(0), [cp.diff(x) <= -1, x[2] - x[0] >= gap - 2])
+    problem.solve(solver=OURS)
+    assert problem.status == cp.INFEASIBLE
+
+
+def test_limits_that_have_come_to_meet_do_no_harm():
+    q, A = [0.375, -0.323, -1.066, -0.735], [[0, 0, -0.246, -0.515], [0, 1.771, 0.771, 0]]
+    solver = Solver.from_qp(None, q, A, [-0.6, 0], [0.5, 0.4])
+    solver.solve()
+    solver.update(l=[0.245, -0.263], u=[0.245, 1e20])
+    assert solver.solve(time_limit=60, max_iter=10**5).status == "unbounded"
+
+
+@seeded(0.3)
+def test_nor_to_the_multipliers_beside_far_bounds(rng):
+    (P, q, A, _, _), solver = boxed(rng.choice(["LP", "QP"]), rng, newton=True)
+    for _ in range(4):
+        bounds = {name: side.clip(-1e9, 1e9) for name, side in drawn_bounds(rng).items()}
+        solver.update(**bounds)
+        if (r := solver.solve()).status == "optimal":
+            np.testing.assert_allclose(P @ r.x + q + A.T @ r.y + r.bound_duals, 0, atol=1e-4)
+
+
 @pytest.mark.filterwarnings("ignore:.*not DPP")
 @pytest.mark.parametrize("attribute", [None, "nonneg", "symmetric", "PSD", "complex"])
 @pytest.mark.parametrize("options", [{}, {"ignore_dpp": True}])
