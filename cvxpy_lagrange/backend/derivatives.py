@@ -10,6 +10,7 @@ from cvxpy import Problem
 from cvxpy.error import DPPError, SolverError
 from cvxpy.reductions import Dgp2Dcp, EvalParams
 
+from cvxpy_lagrange.backend.evaluated import Evaluated
 from cvxpy_lagrange.backend.interface import NAME, Kept, map_of
 from cvxpy_lagrange.backend.parameter_map import ParameterMap
 from cvxpy_lagrange.derivatives.sensitivity import Sensitivity, random_vector
@@ -33,7 +34,7 @@ def backward(problem: Problem) -> None:
 
     As in `Problem.backward`, a Variable's `gradient` is that of some loss, and None stands for
     ones. So by default each Parameter gets the gradient of the sum of all the Variables.
-    With CVXPY 1.9, two mirrored entries of a symmetric Parameter each get that of moving both.
+    From CVXPY 1.9, two mirrored entries of a symmetric Parameter each get that of moving both.
 
     Parameters
     ----------
@@ -115,7 +116,7 @@ def derivative(problem: Problem) -> None:
         variable.delta = _assembled(variable, parts, terms)
 
 
-def _last_solve(problem: Problem) -> tuple[Sensitivity, Leaves, ParameterMap, Vector]:
+def _last_solve(problem: Problem) -> tuple[Sensitivity, Leaves, ParameterMap | Evaluated, Vector]:
     """Return the last solve's sensitivity, leaves, map and θ; or raise if it has no derivative."""
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a cvxpy.Problem, got {type(problem).__name__}")
@@ -131,8 +132,15 @@ def _last_solve(problem: Problem) -> tuple[Sensitivity, Leaves, ParameterMap, Ve
             "the problem is not DPP, or was solved with ignore_dpp=True, so CVXPY has replaced its "
             "Parameters by their values"
         )
+    data = map_of(compilation.program)
+    if isinstance(data, Evaluated) and problem.parameters():
+        raise NotDPP(
+            "the problem is not DPP, or was solved with ignore_dpp=True or CVXPY's DIFFENGINE, "
+            "which keeps no map from the Parameters to the data"
+        )
     is_geometric = any(isinstance(each, Dgp2Dcp) for each in compilation.reductions)
-    if not is_geometric and (why := why_frozen(problem, compilation.program.P is not None)):
+    keeps_quadratic = getattr(compilation.program, "P", None) is not None
+    if not is_geometric and (why := why_frozen(problem, keeps_quadratic)):
         raise NotDPP(why)
     leaves = Leaves(problem, compilation)
     _require_unchanged(leaves, kept.theta)
@@ -140,7 +148,7 @@ def _last_solve(problem: Problem) -> tuple[Sensitivity, Leaves, ParameterMap, Ve
         kept.derivative = kept.derivative or kept.solver._sensitivity()
     except NoDerivative as error:
         raise NoSolution(*error.args) from None
-    return kept.derivative, leaves, map_of(compilation.program), kept.theta
+    return kept.derivative, leaves, data, kept.theta
 
 
 def _require_unchanged(leaves: Leaves, theta: Vector) -> None:

@@ -14,9 +14,10 @@ from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
 
 from cvxpy_lagrange.backend.data import arguments, changed_matrices, cone_sizes, constant_of
+from cvxpy_lagrange.backend.evaluated import Evaluated
 from cvxpy_lagrange.backend.parameter_map import THETA, ParameterMap
 from cvxpy_lagrange.backend.start import given_start
-from cvxpy_lagrange.backend.versions import MODERN, ConicBase, dual_values
+from cvxpy_lagrange.backend.versions import MODERN, ConicBase, dual_values, has_tensors
 from cvxpy_lagrange.introspection.internals import problem_being_solved
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import BadData, Vector
@@ -68,7 +69,9 @@ class Kept:
         return tuple, ()
 
 
-def map_of(program: Any) -> ParameterMap:
+def map_of(program: Any) -> ParameterMap | Evaluated:
+    if not has_tensors(program):
+        return Evaluated(program)
     if (parameter_map := _MAPS.get(program)) is None:
         parameter_map = _MAPS[program] = ParameterMap(program)
     return parameter_map

@@ -1,4 +1,4 @@
-"""What differs between CVXPY 1.6 and 1.9."""
+"""What differs between CVXPY 1.6 and 1.10."""
 
 from __future__ import annotations
 
@@ -34,6 +34,11 @@ class ConicBase(ConicSolver):
         PSD_TRIANGLE_KIND, PSD_SQRT2_SCALING = _TriangleKind.LOWER, True
     else:
         psd_format_mat = staticmethod(vars(SCS)["psd_format_mat"].__func__)
+
+
+def has_tensors(program: Any) -> bool:
+    """Whether the data is a linear map of the Parameters. With CVXPY's DIFFENGINE it is not."""
+    return hasattr(program, "A")
 
 
 def objective_tensor(program: Any) -> Any:

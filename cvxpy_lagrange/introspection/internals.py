@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import cvxpy as cp
+from cvxpy.reductions import Dgp2Dcp
 
 
 class UnknownCVXPY(RuntimeError):
@@ -16,7 +17,7 @@ class UnknownCVXPY(RuntimeError):
     def __init__(self, cause: object) -> None:
         super().__init__(
             f"this feature of cvxpy-lagrange does not work with CVXPY {cp.__version__} ({cause}). "
-            "Solving does. Upgrade cvxpy-lagrange, or use CVXPY 1.6 to 1.9."
+            "Solving does. Upgrade cvxpy-lagrange, or use CVXPY 1.6 to 1.10."
         )
 
 
@@ -67,7 +68,8 @@ def replaced_leaves(reduction: Any) -> tuple[dict[Any, Any], dict[Any, Any]]:
 def was_geometric(problem: cp.Problem) -> bool:
     """Whether the problem was compiled under gp=True. Some problems can be compiled either way."""
     try:
-        return not problem.is_dcp() or bool(problem._cache.gp())
+        chain = problem.is_dcp() and problem._cache.solving_chain.reductions
+        return not chain or any(isinstance(each, Dgp2Dcp) for each in chain)
     except AttributeError:
         return False
 

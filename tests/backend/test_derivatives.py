@@ -274,6 +274,8 @@ def test_errors_name_the_cause(function):
     refuses(scaled(solver="CLARABEL")[0], "not solved")
     refuses(scaled(max_iter=1)[0], "user_limit")
     refuses(scaled(ignore_dpp=True)[0], "ignore_dpp", DPPError)
+    if hasattr(cp.settings, "DIFFENGINE_CANON_BACKEND"):
+        refuses(scaled(canon_backend="DIFFENGINE")[0], "DIFFENGINE", DPPError)
     for value in [3, -1 + 1e-12], None:
         p.value = value
         refuses(problem, "the Parameter p has changed")

@@ -107,6 +107,15 @@ def test_a_pickle_holds_only_the_public_name():
     assert twin.value == value and twin._solver_cache == {OURS: ()}
 
 
+@pytest.mark.filterwarnings("ignore:.*not DPP")
+def test_a_problem_that_is_not_dpp_follows_its_parameter():
+    x, p = cp.Variable(2), cp.Parameter(nonneg=True)
+    problem = cp.Problem(cp.Minimize(p * p * cp.sum_squares(x)), [p * p * cp.sum(x) == 1])
+    for value in 1, 2, 4, 0.5:
+        p.value = value
+        assert problem.solve(solver=OURS) == pytest.approx(0.5 / value**2, rel=1e-5)
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
 def test_a_solved_problem_goes_to_a_forked_process():
     problem = build(qp)
