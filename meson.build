@@ -22,8 +22,8 @@ modules = {
   ],
   'model': ['iterate', 'rotations'],
   'newton': [
-    'centrality', 'coefficients', 'kept_factor', 'orthogonal_system', 'primal_dual', 'schur',
-    'schur_system', 'smoothed', 'system',
+    'centrality', 'coefficients', 'enlargement', 'kept_factor', 'orthogonal_system',
+    'primal_dual', 'schur', 'schur_system', 'smoothed', 'system',
   ],
   'reductions': [
     'equilibrate', 'far_rows', 'fixing', 'propagation', 'reduction', 'scaling', 'substitution',

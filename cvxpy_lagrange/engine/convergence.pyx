@@ -24,13 +24,18 @@ cdef double GAIN = 0.7, GAIN_AFTER_NEWTON = 0.6
 # The work of a check: its overhead, and for each product with the data and each row or column.
 cdef double CHECK_OVERHEAD = 2e4, PRODUCTS_PER_CHECK = 2, WORK_PER_ROW = 8
 
-# Interior point: the most steps, and the most in a row in which no residual halves.
+# Interior point: the most steps, and the most in a row that take no residual under this share.
 cdef int MOST_STEPS = 200, MOST_IDLE_STEPS = 10
-# Outside the homogeneous form, stop when so many steps add up to less than this length,
+cdef double STEP_GAIN = 0.5
+# Likewise for a stage that mends its own start. A long LP passes its many vertices in short steps,
+# and another start would only have to pass them again.
+cdef int MOST_PATIENT_STEPS = 1000
+cdef double PATIENT_GAIN = 0.9
+# Outside the homogeneous form, stop when y has diverged in so many steps,
+cdef int DIVERGING_STEPS = 2
+# or, with curved cones, when so many add up to less than this length,
 cdef int SHORT_COUNT = 4
 cdef double SHORT_TOTAL = 0.4
-# or when y has diverged in so many,
-cdef int DIVERGING_STEPS = 2
 # or, with PSD cones, when the first is this short.
 cdef double SHORT_FIRST = 0.15
 # With PSD cones, stop too if the point grows by this factor over so many steps, its error is under
@@ -130,17 +135,24 @@ cdef class InteriorPointConvergence(Convergence):
 
     cpdef bint goes_on(self, finding) except -1:
         cdef double length = self._stage.length
+        if self._stage.was_enlarged:
+            self._least = {}
         self._lengths.append(length)
         self._findings.append(finding)
         if finding.is_refused and not self._was_refused:  # The error is now a computed one.
             self._least, self._was_refused = {}, True
+        # After a refusal only more digits can help, and not more steps.
+        cdef bint is_patient = self._stage.is_self_starting and not self._was_refused
         self._diverging_steps += finding.y_diverges
         self.drifts = self._aborts_early and self._point_drifts()
-        self.has_stalled = self.drifts or self._is_idle(finding) or len(self._lengths) >= MOST_STEPS
+        self.has_stalled = self._is_idle(finding, PATIENT_GAIN if is_patient else STEP_GAIN)
+        self.has_stalled |= len(self._lengths) >= (MOST_PATIENT_STEPS if is_patient else MOST_STEPS)
+        self.has_stalled |= self.drifts
         if not self._stage.homogeneous:
+            self.has_stalled |= self._diverging_steps == DIVERGING_STEPS
+        if not (self._stage.homogeneous or is_patient):
             last = self._lengths[-SHORT_COUNT:]
             self.has_stalled |= len(last) == SHORT_COUNT and sum(last) < SHORT_TOTAL
-            self.has_stalled |= self._diverging_steps == DIVERGING_STEPS
             self.has_stalled |= self._aborts_early and self._lengths[0] < SHORT_FIRST
         self.wants_polish = (
             self._may_polish and finding.error < FINAL_ERROR and length > FINAL_LENGTH
@@ -156,12 +168,12 @@ cdef class InteriorPointConvergence(Convergence):
         cdef double gain = NEW_START_STEPS / DRIFT_STEPS * log(earlier.error / now.error)
         return now.size > DRIFT_GROWTH * earlier.size and gain < log(now.error)
 
-    cdef bint _is_idle(self, finding) except -1:
+    cdef bint _is_idle(self, finding, double gain) except -1:
         if len(self._lengths) < MOST_IDLE_STEPS:  # Most runs end by then.
             return False
         self._idle_steps += 1
         for k, residual in enumerate(finding.residuals):
-            if residual < self._least.get(k, INFINITY) / 2:
+            if residual < self._least.get(k, INFINITY) * gain:
                 self._least[k], self._idle_steps = residual, 0
         return self._idle_steps > MOST_IDLE_STEPS
 

@@ -8,6 +8,7 @@ from cvxpy_lagrange.termination.residuals cimport Residuals
 
 from cvxpy_lagrange.active_set.dual import DualActiveSet, work_of_change
 from cvxpy_lagrange.active_set.working_set import WorkingSet
+from cvxpy_lagrange.newton.enlargement import Enlargement
 from cvxpy_lagrange.newton.primal_dual import PrimalDual
 from cvxpy_lagrange.newton.smoothed import SmoothedNewton
 
@@ -100,13 +101,16 @@ cdef class InteriorPoint(Stage):
 
     A `deep` centre is a large one. `precise` takes the more accurate factor, to which the stage
     turns by itself if there are PSD cones. `length` is that of the last step.
+
+    On an LP or a QP the stage mends its own start, and then `is_self_starting`. The last step was
+    from a new one if it `was_enlarged`.
     """
 
-    cdef readonly bint homogeneous
+    cdef readonly bint homogeneous, is_self_starting, was_enlarged
     cdef readonly double length
     cdef bint _precise, _may_follow_mu
     cdef double _last_error
-    cdef object _method, _kkt
+    cdef object _method, _kkt, _enlargement
 
     def __init__(self, criteria, start, bint homogeneous=False, precise=False, deep=False):
         kkt = newtons_system(criteria)
@@ -122,6 +126,8 @@ cdef class InteriorPoint(Stage):
         self._method = PrimalDual(
             system, iterate, homogeneous, kkt.polyhedral, precise, corrector_share
         )
+        self.is_self_starting = kkt.polyhedral and kkt.cone.degree > 0 and not homogeneous
+        self._enlargement = Enlargement(iterate) if self.is_self_starting else None
         self.steps, self.is_newton, self.is_interior = 1, True, True
         self.system, self._kkt = system, kkt
         self._may_follow_mu = bool(kkt.form) and not deep
@@ -143,10 +149,15 @@ cdef class InteriorPoint(Stage):
 
     cpdef advance(self, long most_steps):
         cdef Residuals iterate = self.iterate
+        method = self._method
+        if self.is_self_starting and self.length:
+            self.was_enlarged = self._enlargement.follow(method.primal_length, method.dual_length)
+        if self.was_enlarged:
+            iterate.assess()
         cdef double share = SOLVE_SHARE * min(max(ROUGH_SHARE * iterate.gap_error, 1), ROUGHEST)
         if self._precise or self.criteria.refusal:
             share *= EXACT_SHARE
-        self.failed, method = not self._takes_step(share), self._method
+        self.failed = not self._takes_step(share)
         self.length, self.repaired_pivots = method.length, method.repaired
 
 

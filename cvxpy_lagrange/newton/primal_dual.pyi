@@ -3,6 +3,8 @@ from cvxpy_lagrange.newton.system import KKTSystem
 
 class PrimalDual:
     length: float
+    primal_length: float
+    dual_length: float
     repaired: int
     miss: float
     has_fallback: bool

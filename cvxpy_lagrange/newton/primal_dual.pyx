@@ -74,7 +74,7 @@ cdef class PrimalDual:
     cdef bint _homogeneous, _separate_lengths
     cdef double _least_share, _most_share, _least_proximal, _fall
     cdef double sigma, delta, mu, centring
-    cdef readonly double miss, length
+    cdef readonly double miss, length, primal_length, dual_length
     cdef public bint has_fallback, reduces_residuals_with_mu
     cdef readonly int repaired
     cdef double _kappa, _d_kappa, _d_scale, _scale_slope, _rescaling_miss
@@ -187,6 +187,7 @@ cdef class PrimalDual:
         mix(n, scale, self._point._x, scale * p, self._d.x, self._point._x)
         mix(m, scale, self._point._s, scale * p, self._d.s, self._point._s)
         mix(m, scale, self._point._y, scale * d, self._d.y, self._point._y)
+        self.primal_length, self.dual_length = p, d
         self._kappa = scale * (self._kappa + p * self._d_kappa)
         self._point.compute()
         return 1

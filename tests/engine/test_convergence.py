@@ -55,6 +55,10 @@ def test_first_order(arguments, findings, checks, flag):
     assert flags == [flag] * bool(flag)
 
 
+def interior_stage(length, homogeneous=False, is_self_starting=False):
+    return Fake(**locals(), was_enlarged=False)
+
+
 GROWING = [NEAR._replace(size=1.2**k) for k in range(9)]
 
 
@@ -73,14 +77,23 @@ GROWING = [NEAR._replace(size=1.2**k) for k in range(9)]
     ],
 )
 def test_interior_point(length, homogeneous, aborts_early, findings, checks):
-    stage = Fake(length=length, homogeneous=homogeneous)
+    stage = interior_stage(length, homogeneous)
     convergence = InteriorPointConvergence(stage, False, aborts_early)
     assert checks_until_stopped(convergence, findings) == checks
     assert convergence.has_stalled == bool(checks)
 
 
+@pytest.mark.parametrize(
+    ("fall", "is_refused", "checks"), [(0.98, False, None), (0.995, False, 21), (0.98, True, 4)]
+)
+def test_short_steps_on_an_lp_go_on_while_they_gain(fall, is_refused, checks):
+    convergence = InteriorPointConvergence(interior_stage(0.02, False, True), False, False)
+    findings = [FAR._replace(residuals=(fall**k,), is_refused=is_refused) for k in range(300)]
+    assert checks_until_stopped(convergence, findings) == checks
+
+
 def test_a_last_polish_is_asked_for_once():
-    convergence = InteriorPointConvergence(Fake(length=1, homogeneous=False), True, False)
+    convergence = InteriorPointConvergence(interior_stage(1), True, False)
     assert checks_until_stopped(convergence, [FAR, NEAR]) == 2
     assert convergence.wants_polish and not convergence.has_stalled
     assert checks_until_stopped(convergence, [NEAR] * 3) is None
