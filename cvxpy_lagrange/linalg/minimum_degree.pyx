@@ -2,8 +2,9 @@
 """A greedy fill-reducing order on the quotient graph.
 
 Eliminated nodes live on as elements (cliques). Degrees are bounded as Amestoy, Davis and Duff
-propose, and nodes are ranked by the mean new fill that they would cause, after Rothberg and
-Eisenstat.
+propose, and nodes are ranked by the new fill that they would cause, after Rothberg and Eisenstat.
+The fill of merged nodes is divided by the root of their count. Their mean would favour them so much
+that a dense block is often entered from its wrong side.
 """
 
 from cpython.mem cimport PyMem_RawFree, PyMem_RawRealloc
@@ -265,7 +266,7 @@ cdef class QuotientGraph:
         cdef Py_ssize_t q, kept = self.members_at[p]
         cdef Node* pivot = &self.node[p]
         cdef Node* node
-        cdef double degree, joined
+        cdef double degree, joined, fill
         for q in range(self.members_at[p], self.used):
             node = &self.node[self.members[q]]
             if node.weight:
@@ -274,9 +275,8 @@ cdef class QuotientGraph:
                 node.dense = max(node.dense, pivot.dense)
                 degree = <double>node.degree + node.dense
                 joined = <double>pivot.degree - node.weight + pivot.dense
-                self.enqueue(
-                    self.members[q], sqrt((degree * degree - joined * joined) / node.weight)
-                )
+                fill = (degree * degree - joined * joined) / sqrt(node.weight)
+                self.enqueue(self.members[q], sqrt(fill))
                 self.members[kept] = self.members[q]
                 kept += 1
         self.used, pivot.length, pivot.outside = kept, kept - self.members_at[p], 0

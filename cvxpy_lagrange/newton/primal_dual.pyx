@@ -26,8 +26,9 @@ cdef double BIAS_MARGIN = 3, PROXIMAL_FALL = 0.1, PROXIMAL_RISE = 10, RETRY_RISE
 # Refinement keeps this share of them, so that its system has a solution when the problem has none.
 cdef double KEPT_SHARE = 1e-4
 cdef int REFINEMENTS = 6
-# A step need not be more exact than this share of the residuals that it removes.
-cdef double FORCING = 0.01
+# A step need not be more exact than this share of the residuals that it removes. Curved cones
+# have less room for error.
+cdef double POLYHEDRAL_FORCING = 0.1, CURVED_FORCING = 0.01
 # A direction that misses that bound by this factor would undo earlier steps; it is found again.
 cdef double MOST_MISS = 1e3
 # Where correctors can restore centrality, a step aims to leave at most this share of the products.
@@ -72,7 +73,7 @@ cdef class PrimalDual:
     cdef Iterate _point
     cdef Correctors _correctors
     cdef bint _homogeneous, _separate_lengths
-    cdef double _least_share, _most_share, _least_proximal, _fall
+    cdef double _least_share, _most_share, _forcing, _least_proximal, _fall
     cdef double sigma, delta, mu, centring
     cdef readonly double miss, length, primal_length, dual_length
     cdef public bint has_fallback, reduces_residuals_with_mu
@@ -92,6 +93,7 @@ cdef class PrimalDual:
         self._homogeneous = homogeneous
         self._separate_lengths = point.P.nnz == 0 and not homogeneous
         self._least_share, self._most_share = POLYHEDRAL_SHARES if polyhedral else CURVED_SHARES
+        self._forcing = POLYHEDRAL_FORCING if polyhedral else CURVED_FORCING
         self._d, self._c = system.new_direction(self._memory), self._memory.doubles(point.m)
         self.use(system, precise)
         self._zeros = self._memory.doubles(point.m)
@@ -240,8 +242,9 @@ cdef class PrimalDual:
         self.mu /= max(self._cone.degree + self._homogeneous, 1)
         if not self._cone.linearise(self._point._s, self._point._y, 0):
             return 0
-        self._system.top = max(FORCING * peak(self._point.n, self._point.dual), dual_need)
-        self._system.bottom = max(FORCING * peak(self._point.m, self._point.primal), primal_need)
+        cdef Py_ssize_t n = self._point.n, m = self._point.m
+        self._system.top = max(self._forcing * peak(n, self._point.dual), dual_need)
+        self._system.bottom = max(self._forcing * peak(m, self._point.primal), primal_need)
         self._solve()
         if self.has_fallback and not self.miss < MOST_MISS:
             return 0

@@ -14,6 +14,9 @@ from cvxpy_lagrange.linalg import rounding
 
 # A pivot smaller than this share of its row's largest entry would magnify errors.
 cdef double LEAST_PIVOT = 0.01
+# A variable and a row cost a step about as much as so many entries do. None is allowed in P,
+# where it would square the condition number.
+cdef int ALLOWED_FILL = 4
 cdef double SUM_ERROR = rounding.SUM_ERROR
 # Hashing rows. A few entries tell long rows apart, since a match is then checked in full; and a
 # limit on probes keeps the search linear, at worst missing a copy.
@@ -26,14 +29,15 @@ cdef enum:
 
 
 cdef inline bint causes_fill(double length, double uses, int in_P) noexcept nogil:
-    """Whether putting a row's other variables in place of one would leave more entries."""
+    """Whether putting a row's other variables in place of one would add too many entries."""
     if in_P > 1:
         return True
-    return (uses - 1) * (length - 1) + in_P * (length - 1) ** 2 > uses + length - 1 + in_P
+    cdef double added = (uses - 1) * (length - 1) + in_P * (length - 1) ** 2
+    return added > uses + length - 1 + (in_P or ALLOWED_FILL)
 
 
 cdef int pivot_of(Matrix P, Matrix A, Matrix At, int row, int* state) noexcept nogil:
-    """Return the entry whose variable this equality can define without fill, or -1."""
+    """Return the entry whose variable this equality can define with little fill, or -1."""
     cdef int p, j, uses, best = -1, fewest = 0, length = A.start[row + 1] - A.start[row]
     cdef double largest = 0
     for p in range(A.start[row], A.start[row + 1]):

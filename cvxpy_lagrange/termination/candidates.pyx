@@ -10,6 +10,7 @@ from cvxpy_lagrange.model.iterate cimport Iterate
 # A direction is worth the full test of a certificate once it is this close.
 cdef double SUSPICIOUS = 1e-4
 cdef double DIVERGENCE = 2
+cdef double FALL_SHARE = 0.1  # of the largest change
 # Until Ax is this many times b, a ray is looked for only at every so many checks.
 cdef double RAY_GROWTH = 10
 cdef int RAY_INTERVAL = 4
@@ -59,7 +60,17 @@ cdef class Candidates:
         axpy(at.m, 1, image, self._spare)
         return peak(at.m, self._spare) < SUSPICIOUS * descent
 
-    def diverges(self):
+    cdef bint _rises(self, const double* before) noexcept:
+        """Whether no inequality's multiplier has fallen much, as none does along a certificate."""
+        cdef Iterate at = self.iterate
+        cdef Py_ssize_t i
+        cdef double most = FALL_SHARE * distance(at.m, at._y, before)
+        for i in range(at._zero, self._flat_rows):
+            if before[i] - at._y[i] > most:
+                return False
+        return True
+
+    cpdef bint diverges(self) noexcept:
         """Whether y would prove infeasibility, if no feasible x were much larger than this one."""
         cdef Iterate at = self.iterate
         cdef Py_ssize_t i
@@ -82,9 +93,9 @@ cdef class Candidates:
         cdef double* Ax = y + m
         cdef double gain = -dot(m, at._b, at._y), descent = -dot(n, at._q, at._x)
         multipliers, rays = [], []
-        if peak(n, at.Aty) < SUSPICIOUS * gain:
+        if peak(n, at.Aty) < SUSPICIOUS * gain and self.diverges():
             multipliers.append(at.y.copy())
-        if distance(n, at.Aty, Aty) < SUSPICIOUS * (gain + dot(m, at._b, y)):
+        if distance(n, at.Aty, Aty) < SUSPICIOUS * (gain + dot(m, at._b, y)) and self._rises(y):
             multipliers.append(difference(m, at._y, y))
         if self._is_ray(descent, peak(n, at.Px), at.Ax, check):
             rays.append(at.x.copy())

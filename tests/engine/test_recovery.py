@@ -63,7 +63,7 @@ def interior_gradient_method(steps):
 # Such problems are near the limits of arithmetic, so each remedy has a few.
 PROBLEMS = {
     "large cones": disguised(79, 1087, 5181),
-    "homogeneous": disguised(2085, 6241, 6393, 7081),
+    "homogeneous": disguised(5224, 7510, 13207, 14915),
     "centre": (interior_gradient_method, [5]),
     "deep": disguised(500, 1580, 6721),
     "precise": disguised(190, 1167, 1881, 2240, 2512),

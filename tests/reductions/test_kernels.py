@@ -20,7 +20,7 @@ def cone_rows(rng, rows):
 
 
 @seeded()
-def test_substitution_meets_its_equalities_and_adds_no_entry(rng):
+def test_substitution_meets_its_equalities_and_adds_few_entries(rng):
     A = patterns.matrix(rng)
     P, equalities = patterns.semidefinite(rng, A.shape[1]), int(rng.integers(len(A) + 1))
     matrices = compressed(P, "P"), compressed(A, "A"), compressed(A.T, "A")
@@ -33,9 +33,10 @@ def test_substitution_meets_its_equalities_and_adds_no_entry(rng):
     np.testing.assert_array_equal(kept, np.setdiff1d(np.arange(A.shape[1]), columns))
     np.testing.assert_array_equal(T[kept], np.eye(kept.size))
     np.testing.assert_allclose(A[rows] @ T, 0, atol=1e-13)
-    assert np.count_nonzero(np.delete(A, rows, axis=0) @ T) <= np.count_nonzero(A)
+    allowed = 4 * np.count_nonzero(np.diag(P)[columns] == 0)
+    assert np.count_nonzero(np.delete(A, rows, axis=0) @ T) <= np.count_nonzero(A) + allowed
     after = np.count_nonzero(np.delete(A, rows, axis=0) @ T) + np.count_nonzero(T.T @ P @ T)
-    assert after <= np.count_nonzero(A) + np.count_nonzero(P)
+    assert after <= np.count_nonzero(A) + np.count_nonzero(P) + allowed
 
 
 @seeded()
