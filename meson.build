@@ -16,9 +16,10 @@ modules = {
   'derivatives': ['conditions', 'jacobian'],
   'engine': ['acceptance', 'convergence', 'criteria', 'first_order', 'loop', 'stages', 'workspace'],
   'linalg': [
-    'arrays', 'assembly', 'cg', 'convexity', 'deadline', 'eigen', 'folding', 'graph', 'lanczos',
-    'ldl', 'minimum_degree', 'nested', 'ordering', 'panel', 'parallel', 'precise_ldl',
-    'refinement', 'separator', 'solver', 'sparse', 'symbolic', 'tree',
+    'arrays', 'assembly', 'cg', 'convexity', 'deadline', 'eigen', 'factor', 'folding',
+    'graph', 'lanczos', 'ldl', 'long_vectors', 'minimum_degree', 'nested', 'ordering',
+    'panel', 'precise_ldl', 'refinement', 'separator', 'solver', 'sparse', 'subtrees',
+    'symbolic', 'threads', 'tree',
   ],
   'model': ['iterate', 'rotations'],
   'newton': [
@@ -56,6 +57,7 @@ if get_option('sanitize')
   c_args += link_args + ['-g', '-O1']
 endif
 
+threads = dependency('threads')
 numpy = declare_dependency(
   compile_args: [
     '-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION',
@@ -72,7 +74,7 @@ foreach folder, names : modules
       'cvxpy_lagrange' / folder / name + '.pyx',
       c_args: c_args,
       link_args: link_args,
-      dependencies: numpy,
+      dependencies: [numpy, threads],
       cython_args: ['-I', meson.project_source_root(), '-X', 'binding=False'],
       install: true,
       subdir: 'cvxpy_lagrange' / folder,

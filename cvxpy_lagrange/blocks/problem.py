@@ -16,6 +16,7 @@ from cvxpy_lagrange.core import options as shared
 from cvxpy_lagrange.core.method import Method, choose_parameters, make_iteration
 from cvxpy_lagrange.core.penalty import Penalty
 from cvxpy_lagrange.core.steps import Iteration
+from cvxpy_lagrange.linalg.cores import using_threads
 from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime, in_force
 from cvxpy_lagrange.linalg.operator import real_vector
 from cvxpy_lagrange.linalg.types import Vector
@@ -29,10 +30,13 @@ CHECKS: dict[str, shared.Check] = {
     **shared.WATCHING,
     "linearize": lambda name, v: v if isinstance(v, str) and v == "all" else shared.flag(name, v),
     "linear_solver": shared.linear_solver,
+    "threads": shared.count,
     "verbose": shared.flag,
     "x0": lambda _, value: value,
     "dual0": lambda name, value: real_vector(value, name),
 }
+# With fewer entries in the matrices, threads are left to the BLAS calls of the blocks' functions.
+LEAST_ENTRIES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -127,6 +131,8 @@ class BlockProblem:
             The starting point; zeros by default.
         linear_solver : {"auto", "direct", "cg"}, optional
             For quadratic blocks. The default is "auto", or "direct" without restarts.
+        threads : int, optional
+            The most threads to use. By default, as many as the process is allowed.
         callback : callable, optional
             Called with a `Progress` at every iteration. A true result stops the solve.
         history, progress, verbose : bool, default False
@@ -148,7 +154,11 @@ class BlockProblem:
         began, options = perf_counter(), shared.checked(options, CHECKS)
         limits = Limits(**shared.subset(options, shared.LIMITS))
         deadline, start = Deadline(limits.time_limit), self._start(options)
-        with Watch(**shared.subset(options, (*shared.WATCHING, "verbose"))) as watch:
+        entries = sum(each.matrix.nnz for each in self._operators if each.matrix is not None)
+        with (
+            using_threads(options.get("threads"), for_blas=entries < LEAST_ENTRIES),
+            Watch(**shared.subset(options, (*shared.WATCHING, "verbose"))) as watch,
+        ):
             try:
                 with in_force(deadline):
                     method, iteration, members = self._prepare(options, deadline)

@@ -9,7 +9,8 @@ from libc.math cimport sqrt
 
 from cvxpy_lagrange.core.steps cimport Iteration
 from cvxpy_lagrange.linalg.arrays cimport Arena
-from cvxpy_lagrange.linalg.vectors cimport copy, dot, wide
+from cvxpy_lagrange.linalg.long_vectors cimport copy, dot
+from cvxpy_lagrange.linalg.vectors cimport wide
 
 cdef enum:
     RUN = 2  # steps; one is no better, and pays for the mixing twice as often

@@ -7,7 +7,7 @@ from cvxpy_lagrange.linalg.arrays cimport Arena, array_of, doubles
 from cvxpy_lagrange.linalg.refinement cimport Refined
 from cvxpy_lagrange.linalg.solver cimport LinearSolver
 from cvxpy_lagrange.linalg.sparse cimport Matrix
-from cvxpy_lagrange.linalg.vectors cimport axpy, copy, mix, peak
+from cvxpy_lagrange.linalg.long_vectors cimport axpy, copy, mix, peak
 
 # Keeps the system quasi-definite when P is singular. LDLᵀ does not pivot, so it must grow
 # with the penalty. It falls as the weights' range widens, or it would outweigh the lightest rows.

@@ -14,7 +14,8 @@ from libc.math cimport sqrt
 
 from cvxpy_lagrange.core.subproblem cimport Subproblem
 from cvxpy_lagrange.linalg.arrays cimport array_of, doubles, zeros
-from cvxpy_lagrange.linalg.vectors cimport axpy, copy, mix, wide
+from cvxpy_lagrange.linalg.long_vectors cimport axpy, copy, mix
+from cvxpy_lagrange.linalg.vectors cimport wide
 
 # The work of a step's vector passes, in about nanoseconds for each row of each block.
 cdef double ROW_WORK = 2.5

@@ -11,7 +11,7 @@ It leaves x̃ in `x_bar`, Ax̃ in `image`, and the next iterate (1 - τ)x + τx�
 from cpython.ref cimport PyObject
 
 from cvxpy_lagrange.linalg.arrays cimport Arena, doubles, empty, zeros
-from cvxpy_lagrange.linalg.vectors cimport copy, mix
+from cvxpy_lagrange.linalg.long_vectors cimport copy, mix
 from cvxpy_lagrange.terms.term cimport Term
 
 

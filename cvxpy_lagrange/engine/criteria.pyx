@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY
 
 from cvxpy_lagrange.linalg.arrays cimport record
-from cvxpy_lagrange.linalg.vectors cimport dot
+from cvxpy_lagrange.linalg.long_vectors cimport dot
 from cvxpy_lagrange.engine.acceptance cimport Acceptance
 from cvxpy_lagrange.engine.loop cimport Stage
 from cvxpy_lagrange.termination.residuals cimport Residuals

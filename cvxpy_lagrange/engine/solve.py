@@ -12,6 +12,7 @@ from cvxpy_lagrange.engine import recovery
 from cvxpy_lagrange.engine.loop import Monitor
 from cvxpy_lagrange.engine.run import FarRowCrossed, Run
 from cvxpy_lagrange.engine.workspace import Workspace
+from cvxpy_lagrange.linalg.cores import LEAST_SIZE, using_threads
 from cvxpy_lagrange.linalg.deadline import OutOfTime
 from cvxpy_lagrange.model.outcome import OUT_OF_TIME_IN_SET_UP, Ending, Outcome
 from cvxpy_lagrange.model.problem import ConicProblem, Point
@@ -26,6 +27,16 @@ def solve(
     workspace: Workspace, problem: ConicProblem, settings: Settings, observer: Observer = UNOBSERVED
 ) -> Outcome:
     """Solve a problem whose data has been checked, and leave the answer as the next start."""
+    if not problem.cones.psd and problem.A.nnz + problem.P.nnz + problem.b.size < LEAST_SIZE:
+        return _solve(workspace, problem, settings, observer)
+    # With PSD cones most of the work is in large dense products.
+    with using_threads(settings.threads, for_blas=bool(problem.cones.psd)):
+        return _solve(workspace, problem, settings, observer)
+
+
+def _solve(
+    workspace: Workspace, problem: ConicProblem, settings: Settings, observer: Observer
+) -> Outcome:
     began = perf_counter()
     workspace.deadline.reset(settings.time_limit)
     if outcome := infeasibility_by_bounds(problem, settings):

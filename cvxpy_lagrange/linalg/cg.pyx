@@ -7,10 +7,9 @@ a stiff equality that only defines such a variable then costs no iterations.
 
 from cvxpy_lagrange.linalg.arrays cimport Arena
 from cvxpy_lagrange.linalg.deadline cimport Deadline
-from cvxpy_lagrange.linalg.parallel cimport ParallelProduct
 from cvxpy_lagrange.linalg.solver cimport LinearSolver
 from cvxpy_lagrange.linalg.sparse cimport Matrix
-from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot, mix
+from cvxpy_lagrange.linalg.long_vectors cimport axpy, clear, copy, dot, mix
 
 import numpy as np
 
@@ -30,8 +29,7 @@ cdef class ConjugateGradient(LinearSolver):
 
     cdef Arena _memory
     cdef Deadline _deadline
-    cdef Matrix _P, _At
-    cdef ParallelProduct _forward, _adjoint
+    cdef Matrix _P, _A, _At
     cdef int _n, _m
     cdef int* _slack  # for each row: its eliminated column, or n
     cdef double* _coefficient
@@ -46,8 +44,7 @@ cdef class ConjugateGradient(LinearSolver):
 
     def __init__(self, Matrix P, Matrix A, Matrix At, Deadline deadline):
         cdef Py_ssize_t j, p, n = A.cols, m = A.rows
-        self._memory, self._deadline, self._P, self._At = Arena(), deadline, P, At
-        self._forward, self._adjoint = ParallelProduct(A), ParallelProduct(At)
+        self._memory, self._deadline, self._P, self._A, self._At = Arena(), deadline, P, A, At
         self._n, self._m, self.size, self.accuracy = n, m, n + m, REDUCTION
         self.solve_work = self.factor_work = P.work + A.work + At.work + VECTOR_WORK * self.size
         self._slack, self._coefficient = self._memory.ints(m), self._memory.doubles(m)
@@ -119,7 +116,7 @@ cdef class ConjugateGradient(LinearSolver):
 
     cdef void _gradient(self, double* x, double* y, double* spare, double* out) noexcept nogil:
         cdef Py_ssize_t j
-        self._adjoint.multiply(y, out)
+        self._At.multiply(y, out)
         self._P.multiply(x, spare)
         for j in range(self._n):
             out[j] += spare[j] + self._shift[j] * x[j]
@@ -159,7 +156,7 @@ cdef class ConjugateGradient(LinearSolver):
             self._deadline.spend(self.solve_work)
             self.spent += self.solve_work
             mix(n, 1, spare, energy / previous, direction, direction)
-            self._forward.multiply(direction, image)
+            self._A.multiply(direction, image)
             clear(n, slacks)
             copy(m, image, y)
             self._solve_slacks(slacks, y)

@@ -15,6 +15,7 @@ from cvxpy_lagrange.linalg.deadline cimport Deadline
 from cvxpy_lagrange.linalg.ldl cimport LDL
 from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.linalg.symbolic cimport SymbolicFactor
+from cvxpy_lagrange.linalg.threads cimport parts_for, range_of_part, run_parts
 
 import numpy as np
 
@@ -25,8 +26,8 @@ cdef double SCALING_ERROR = rounding.SCALING_ERROR
 cdef int MOST_PROBES = 8
 # A weight beyond this leaves its row out as an infinite one would, but can still be multiplied.
 cdef double HEAVIEST = 1e250
-# The work of folding a row and of recovering it, in about nanoseconds.
-cdef double ROW_WORK = 2
+# The work of folding a row and of recovering it, and of moving an entry, in about nanoseconds.
+cdef double ROW_WORK = 2, MOVE_WORK = 0.6
 
 
 cdef inline uint64_t direction_code(Matrix A, int row) noexcept nogil:
@@ -115,6 +116,25 @@ cdef struct FoldedPair:
     double inverse, first_share, second_share, difference
 
 
+cdef struct Stretch:
+    # One thread's ranks in the factor, and the folded rows that go with them. Each of the three
+    # ends where the next stretch's begins.
+    int first_rank, first_bound, first_pair
+
+
+cdef enum Action:
+    FOLD_DIAGONAL
+    FOLD
+    UNFOLD
+
+
+cdef struct Job:
+    void* solver
+    Action action
+    const double* given
+    double* out
+
+
 cdef class FoldedLDL(LDL):
     """Solves the whole system with a factor of the one that has only the kept rows.
 
@@ -122,7 +142,8 @@ cdef class FoldedLDL(LDL):
     """
 
     cdef int* _node
-    cdef int _bound_count, _pair_count
+    cdef int _parts
+    cdef Stretch* _stretches
     cdef FoldedBound* _bounds
     cdef FoldedPair* _pairs
 
@@ -134,38 +155,55 @@ cdef class FoldedLDL(LDL):
         self.size += folding.removed
         self.factor_work += ROW_WORK * folding.removed
         self.solve_work += ROW_WORK * folding.removed
-        self._bound_count, self._pair_count = folding._bound_count, folding._pair_count
         self._node = self._memory.ints(symbolic.size)
-        self._bounds = <FoldedBound*>self._memory.take(self._bound_count, sizeof(FoldedBound))
-        self._pairs = <FoldedPair*>self._memory.take(self._pair_count, sizeof(FoldedPair))
         cdef int* rank = scratch.ints(self.size)
-        cdef Bound bound
-        cdef Pair pair
         for k in range(symbolic.size):
             node = symbolic.order[k]
             if node >= n:
                 node = n + kept[node - n] if node < n + count else node + folding.removed
             self._node[k], rank[node] = node, k
-        for k in range(self._bound_count):
-            bound = folding._bounds[k]
-            self._bounds[k] = FoldedBound(n + bound.row, rank[bound.column], bound.coefficient, 0)
-        for k in range(self._pair_count):
-            pair = folding._pairs[k]
-            node = n + pair.first
-            self._pairs[k] = FoldedPair(node, n + pair.second, rank[node], pair.ratio, 0, 0, 0, 0)
+        self._parts = parts_for(MOVE_WORK * self.size)
+        self._stretches = <Stretch*>self._memory.take(self._parts + 1, sizeof(Stretch))
+        self._bounds = <FoldedBound*>self._memory.take(folding._bound_count, sizeof(FoldedBound))
+        self._pairs = <FoldedPair*>self._memory.take(folding._pair_count, sizeof(FoldedPair))
+        for k in range(self._parts):
+            self._fill_stretch(k, folding, rank)
 
-    cdef int factor(self, const double* diagonal) except -1 nogil:
+    cdef void _fill_stretch(self, int part, Folding folding, const int* rank) noexcept:
+        cdef Stretch* following = self._stretches + part + 1
+        cdef int k, node, n = folding._columns
+        cdef Bound bound
+        cdef Pair pair
+        cdef Py_ssize_t first, end
+        first, end = range_of_part(self.symbolic.size, part, self._parts)
+        following[0] = Stretch(end, following[-1].first_bound, following[-1].first_pair)
+        for k in range(folding._bound_count):
+            bound = folding._bounds[k]
+            if first <= rank[bound.column] < end:
+                self._bounds[following.first_bound] = FoldedBound(
+                    n + bound.row, rank[bound.column], bound.coefficient, 0
+                )
+                following.first_bound += 1
+        for k in range(folding._pair_count):
+            pair, node = folding._pairs[k], n + folding._pairs[k].first
+            if first <= rank[node] < end:
+                self._pairs[following.first_pair] = FoldedPair(
+                    node, n + pair.second, rank[node], pair.ratio, 0, 0, 0, 0
+                )
+                following.first_pair += 1
+
+    cdef void _fold_diagonal(self, Stretch* own, const double* diagonal) noexcept nogil:
         cdef Py_ssize_t k
         cdef FoldedBound* bound
         cdef FoldedPair* pair
         cdef double first, second
-        for k in range(self.symbolic.size):
+        for k in range(own.first_rank, own[1].first_rank):
             self._diagonal[k] = diagonal[self._node[k]]
-        for k in range(self._bound_count):
+        for k in range(own.first_bound, own[1].first_bound):
             bound = self._bounds + k
             bound.inverse = 1 / diagonal[bound.node]
             self._diagonal[bound.rank] -= bound.coefficient * bound.coefficient * bound.inverse
-        for k in range(self._pair_count):
+        for k in range(own.first_pair, own[1].first_pair):
             pair = self._pairs + k
             first = max(diagonal[pair.first], -HEAVIEST)
             second = max(diagonal[pair.second], -HEAVIEST)
@@ -173,33 +211,61 @@ cdef class FoldedLDL(LDL):
             pair.first_share = second * pair.inverse
             pair.second_share = pair.ratio * first * pair.inverse
             self._diagonal[pair.rank] = first * pair.first_share
-        return self._factor_in_order()
 
-    cdef int solve(self, const double* rhs, double* out) except -1 nogil:
+    cdef void _fold(self, Stretch* own, const double* rhs) noexcept nogil:
         cdef Py_ssize_t k
         cdef double* work = self._work
         cdef FoldedBound* bound
         cdef FoldedPair* pair
-        for k in range(self.symbolic.size):
+        for k in range(own.first_rank, own[1].first_rank):
             work[k] = rhs[self._node[k]]
-        for k in range(self._bound_count):
+        for k in range(own.first_bound, own[1].first_bound):
             bound = self._bounds + k
             work[bound.rank] -= bound.coefficient * bound.inverse * rhs[bound.node]
-        for k in range(self._pair_count):
+        for k in range(own.first_pair, own[1].first_pair):
             pair = self._pairs + k
             work[pair.rank] *= pair.first_share
             work[pair.rank] += pair.second_share * rhs[pair.second]
             pair.difference = (pair.ratio * rhs[pair.first] - rhs[pair.second]) * pair.inverse
-        self._solve_in_order()
-        for k in range(self.symbolic.size):
+
+    cdef void _unfold(self, Stretch* own, const double* rhs, double* out) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef double* work = self._work
+        cdef FoldedBound* bound
+        cdef FoldedPair* pair
+        for k in range(own.first_rank, own[1].first_rank):
             out[self._node[k]] = work[k]
-        for k in range(self._bound_count):
+        for k in range(own.first_bound, own[1].first_bound):
             bound = self._bounds + k
             out[bound.node] = bound.inverse * (
                 rhs[bound.node] - bound.coefficient * work[bound.rank]
             )
-        for k in range(self._pair_count):
+        for k in range(own.first_pair, own[1].first_pair):
             pair = self._pairs + k
             out[pair.first] = pair.first_share * work[pair.rank] + pair.ratio * pair.difference
             out[pair.second] = pair.second_share * work[pair.rank] - pair.difference
-        return 0
+
+    cdef int _in_parts(self, Action action, const double* given, double* out) except -1 nogil:
+        cdef Job job = Job(<void*>self, action, given, out)
+        return run_parts(act_on_stretch, &job, self._parts)
+
+    cdef int factor(self, const double* diagonal) except -1 nogil:
+        self._in_parts(FOLD_DIAGONAL, diagonal, NULL)
+        return self._factor_in_order()
+
+    cdef int solve(self, const double* rhs, double* out) except -1 nogil:
+        self._in_parts(FOLD, rhs, NULL)
+        self._solve_in_order()
+        return self._in_parts(UNFOLD, rhs, out)
+
+
+cdef int act_on_stretch(void* given, int part, int parts) except -1 nogil:
+    cdef Job* job = <Job*>given
+    cdef Stretch* own = (<FoldedLDL>job.solver)._stretches + part
+    if job.action == FOLD_DIAGONAL:
+        (<FoldedLDL>job.solver)._fold_diagonal(own, job.given)
+    elif job.action == FOLD:
+        (<FoldedLDL>job.solver)._fold(own, job.given)
+    else:
+        (<FoldedLDL>job.solver)._unfold(own, job.given, job.out)
+    return 0

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,23 +15,29 @@ ALWAYS_FITS = 64 * 2**20
 USABLE_SHARE = 0.8
 
 
-def cgroup_limit(root: Path = Path("/")) -> float:
-    """Return the least memory limit of this process's control group and its ancestors.
+def cgroup_files(root: Path, controller: str, new_name: str, old_name: str) -> Iterator[Path]:
+    """Yield where a limit may be, for this process's control group and its ancestors.
 
-    A container may mount its own group as the top one, so folders that are missing are passed over.
+    A container may mount its own group as the top one, so any of them may be missing.
     """
-    groups, limit = {}, math.inf
+    groups = {}
     with suppress(OSError, ValueError):
         for line in os.fsdecode((root / "proc/self/cgroup").read_bytes()).splitlines():
             _, controllers, path = line.split(":", 2)
             groups.update(dict.fromkeys(controllers.split(","), path))
     # Version 2 has one hierarchy, with no name, and version 1 has one for each controller.
-    for controller, file in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
-        group = Path(groups.get(controller, "").lstrip("/"))
+    for hierarchy, name in ("", new_name), (controller, old_name):
+        group = Path(groups.get(hierarchy, "").lstrip("/"))
         for folder in (group, *group.parents):
-            with suppress(OSError, ValueError):
-                text = (root / "sys/fs/cgroup" / controller / folder / file).read_text()
-                limit = min(limit, int(text))
+            yield root / "sys/fs/cgroup" / hierarchy / folder / name
+
+
+def cgroup_limit(root: Path = Path("/")) -> float:
+    """Return the least memory limit of this process's control groups."""
+    limit = math.inf
+    for file in cgroup_files(root, "memory", "memory.max", "memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limit = min(limit, int(file.read_text()))
     return limit
 
 

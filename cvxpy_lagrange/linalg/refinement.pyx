@@ -7,7 +7,7 @@ while a Krylov method removes one with each step.
 
 from libc.math cimport isfinite, sqrt
 
-from cvxpy_lagrange.linalg.vectors cimport axpy, dot, mix, peak
+from cvxpy_lagrange.linalg.long_vectors cimport axpy, dot, mix, peak
 
 cdef enum:
     MOST_STEPS = 8

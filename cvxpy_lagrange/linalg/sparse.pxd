@@ -18,7 +18,6 @@ cdef class Matrix:
     cdef int _prepare(self) except -1
     cdef int _find_runs(self) except -1
     cdef void multiply(self, const double* x, double* out) noexcept nogil
-    cdef void multiply_rows(self, int first, int end, const double* x, double* out) noexcept nogil
     cdef void magnitudes(self, const double* x, double* out) noexcept nogil
     cpdef diagonal(self)
     cdef bint _has_pattern(self, Py_ssize_t cols, indptr, indices) except -1

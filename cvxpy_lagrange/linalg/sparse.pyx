@@ -9,6 +9,7 @@ from libc.string cimport memcmp, memcpy, memset
 from cvxpy_lagrange.linalg.arrays cimport (
     doubles, empty, empty_ints, holds_doubles, holds_ints, holds_matrix, ints, zeros,
 )
+from cvxpy_lagrange.linalg.threads cimport parts_for, run_parts
 from cvxpy_lagrange.linalg.vectors cimport dot, mix, wide
 
 import numpy as np
@@ -110,12 +111,14 @@ cdef inline double sum_long_row(
 cdef inline void sum_rows(
     Matrix A, int first, int end, const double* x, bint absolute, double* out
 ) noexcept nogil:
-    """Write Ax, or |A||x|, from a window's first row. The commonest lengths' loops unroll."""
+    """Write Ax or |A||x|, for a range of the sorted rows. The commonest lengths' loops unroll."""
     cdef Py_ssize_t k, group
-    cdef const int* rows = A._by_length + first
-    cdef int count, length
+    cdef const int* rows
+    cdef int count, length, at = first // WINDOW * WINDOW
     for group in range(first // WINDOW * (LONG + 1), (end + WINDOW - 1) // WINDOW * (LONG + 1)):
-        count, length = A._group_size[group], group % (LONG + 1)
+        rows, length = A._by_length + max(at, first), group % (LONG + 1)
+        count = min(at + A._group_size[group], end) - max(at, first)
+        at += A._group_size[group]
         if length == 1:
             sum_short_rows(A, rows, count, 1, x, absolute, out)
         elif length == 2:
@@ -129,15 +132,46 @@ cdef inline void sum_rows(
         else:
             for k in range(count):
                 out[rows[k]] = sum_long_row(A, rows[k], x, absolute)
-        rows += count
 
 
 cdef wide sum_terms(Matrix A, int first, int end, const double* x, double* out) noexcept nogil:
     sum_rows(A, first, end, x, False, out)
 
 
-cdef wide sum_magnitudes(Matrix A, const double* x, double* out) noexcept nogil:
-    sum_rows(A, 0, A.rows, x, True, out)
+cdef wide sum_magnitudes(Matrix A, int first, int end, const double* x, double* out) noexcept nogil:
+    sum_rows(A, first, end, x, True, out)
+
+
+cdef struct Multiplication:
+    void* matrix
+    const double* x
+    double* out
+    bint absolute
+
+
+cdef int first_row_of_part(Matrix A, int part, int parts) noexcept nogil:
+    """Return the first row that has this share of the work before it."""
+    cdef double share = (ROW_WORK * A.rows + ENTRY_WORK * A.nnz) * part / parts
+    cdef int middle, low = A.rows if part == parts else 0, high = A.rows
+    while low < high:
+        middle = low + (high - low) // 2
+        if ROW_WORK * middle + ENTRY_WORK * A.start[middle] < share:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+cdef int multiply_part(void* job, int part, int parts) except -1 nogil:
+    """Each row is summed by one thread, so the result does not depend on their number."""
+    cdef Multiplication* given = <Multiplication*>job
+    cdef int first = first_row_of_part(<Matrix>given.matrix, part, parts) if part else 0
+    cdef int end = first_row_of_part(<Matrix>given.matrix, part + 1, parts)
+    if given.absolute:
+        sum_magnitudes(<Matrix>given.matrix, first, end, given.x, given.out)
+    else:
+        sum_terms(<Matrix>given.matrix, first, end, given.x, given.out)
+    return 0
 
 
 cdef bint is_full_and_symmetric(Matrix A) noexcept:
@@ -274,19 +308,13 @@ cdef class Matrix:
         return 0
 
     cdef void multiply(self, const double* x, double* out) noexcept nogil:
-        sum_terms(self, 0, self.rows, x, out)
-
-    cdef void multiply_rows(self, int first, int end, const double* x, double* out) noexcept nogil:
-        """Write these rows of the product. They meet other rows only at `middle_row`."""
-        sum_terms(self, first, end, x, out)
-
-    def middle_row(self):
-        """Return a row at which a product can be split, with about half the entries before it."""
-        return int(self.indptr.searchsorted(self.nnz // 2)) // WINDOW * WINDOW
+        cdef Multiplication job = Multiplication(<void*>self, x, out, False)
+        run_parts(multiply_part, &job, parts_for(self.work))
 
     cdef void magnitudes(self, const double* x, double* out) noexcept nogil:
         """out = |A| |x|: the size of the terms that each row adds up."""
-        sum_magnitudes(self, x, out)
+        cdef Multiplication job = Multiplication(<void*>self, x, out, True)
+        run_parts(multiply_part, &job, parts_for(self.work))
 
     def __matmul__(self, x):
         out = empty(self.rows)

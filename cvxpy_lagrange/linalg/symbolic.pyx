@@ -4,9 +4,13 @@
 Single columns come first, level by level up the tree, so that neighbours in memory do not wait
 for each other. A panel is a few adjacent columns with one row list, stored by columns with its
 diagonal block on top. A single column counts as a panel of width one with no diagonal block.
+
+For threads, the single columns and the panels are each sorted by domain. The top is all panels,
+and comes last.
 """
 
 from libc.limits cimport INT_MAX
+from libc.stdlib cimport qsort
 
 from cvxpy_lagrange.linalg.panel cimport TILE
 
@@ -21,6 +25,7 @@ cdef int BASE_WIDTH = 32, ROWS_PER_COLUMN = 8
 cdef double PADDING = 0.15
 # The places of a column's product are listed up to this length, since they grow as its square.
 cdef int LONGEST_LISTED = 24
+cdef int LAST_PLACE = INT_MAX - LONGEST_LISTED * LONGEST_LISTED  # with a ghost for each
 # But from this length, a column that has this share of its parent's rows goes into a dense product.
 cdef int SHORTEST_DENSE = 12
 cdef double DENSE_SHARE = 0.6
@@ -60,23 +65,29 @@ cdef int sort_by(int n, int* items, int* key, int* spare) except -1:
     return 0
 
 
+cdef int by_source(const void* update, const void* other) noexcept nogil:
+    return (<const int*>update)[0] - (<const int*>other)[0]
+
+
 cdef class SymbolicFactor:
     """The pattern of an LDLᵀ factor, with its predicted work and memory.
 
     Construction only predicts; `build` allocates the row lists.
     """
 
-    def __init__(self, EliminationTree tree):
+    def __init__(self, EliminationTree tree, Domains domains=None):
         cdef Arena scratch = Arena()
         self._memory, self._tree = Arena(), tree
         self.size, self.entries = tree.graph.size, tree.graph.entries
         cdef int* width = scratch.ints(self.size)
-        self._group(width)
-        self._arrange(width)
+        cdef int* domain = scratch.ints(self.size) if domains is None else domains.of_node
+        self.domains = 1 if domains is None else domains.count
+        self._group(width, domain)
+        self._arrange(width, domain)
         self._measure()
         self._count_places()
 
-    cdef int _group(self, int* width) except -1:
+    cdef int _group(self, int* width, int* domain) except -1:
         """Give each panel's first node its width, the panel's others -1, and single columns 0."""
         cdef EliminationTree tree = self._tree
         cdef Arena scratch = Arena()
@@ -87,11 +98,11 @@ cdef class SymbolicFactor:
         while begin < self.size:
             end, zeros, height = begin + 1, 0, tree.below[tree.order[begin]] + 1
             limit = min(WIDEST_PANEL, BASE_WIDTH + height // ROWS_PER_COLUMN)
-            is_panel = above_panel[tree.order[begin]]
+            is_panel = above_panel[tree.order[begin]] or domain[tree.order[begin]] == self.domains
             while end < self.size and end - begin < limit:
                 last, following = tree.order[end - 1], tree.order[end]
                 more = (end - begin) * <double>(tree.below[following] + 1 - tree.below[last])
-                if tree.parent[last] != following or (
+                if tree.parent[last] != following or domain[last] != domain[following] or (
                     zeros + more > PADDING * (end - begin + 1) * (tree.below[following] + 1)
                 ):
                     break
@@ -106,12 +117,13 @@ cdef class SymbolicFactor:
             begin = end
         return 0
 
-    cdef int _arrange(self, int* width) except -1:
+    cdef int _arrange(self, int* width, int* domain) except -1:
         cdef EliminationTree tree = self._tree
         cdef Arena scratch = Arena()
         cdef int* level = scratch.ints(self.size)
         cdef int* spare = scratch.ints(self.size)
         cdef int i, k, count
+        self.domain = <Domain*>self._memory.take(self.domains + 2, sizeof(Domain))
         self.order, self.first = self._memory.ints(self.size), self._memory.ints(self.size + 1)
         for k in range(self.size):
             i = tree.order[k]
@@ -120,23 +132,30 @@ cdef class SymbolicFactor:
             if width[k] == 0:
                 self.order[self.scalars], self.first[self.scalars] = k, self.scalars
                 self.scalars += 1
+                self.domain[domain[k] + 1].first_scalar += 1
         # Columns of equal length side by side make the inner loops' branches predictable.
         sort_by(self.scalars, self.order, tree.below, spare)
         sort_by(self.scalars, self.order, level, spare)
-        count = self.panels = self.scalars
+        count = self.panels = self.domain[0].first_panel = self.scalars
         for k in range(self.size):
-            i = tree.order[k]
-            if width[i] > 0:
-                self.first[self.panels] = count
-                self.panels += 1
-            if width[i] != 0:
-                self.order[count] = i
-                count += 1
-        self.first[self.panels] = self.size
+            if width[tree.order[k]] != 0:
+                self.order[count], count = tree.order[k], count + 1
+        if self.domains > 1:
+            sort_by(self.scalars, self.order, domain, spare)
+            sort_by(self.size - self.scalars, self.order + self.scalars, domain, spare)
+        for k in range(self.scalars, self.size):
+            if width[self.order[k]] > 0:
+                self.first[self.panels], self.panels = k, self.panels + 1
+                self.domain[domain[self.order[k]] + 1].first_panel += 1
+        for k in range(self.domains):
+            self.domain[k + 1].first_scalar += self.domain[k].first_scalar
+            self.domain[k + 1].first_panel += self.domain[k].first_panel
+        self.first[self.panels], self.top = self.size, self.domain[self.domains].first_panel
+        self.top_size = self.size - self.first[self.top]
         return 0
 
     cdef int _measure(self) except -1:
-        """Find each panel's offsets, and predict the memory and the work of ldl.pyx."""
+        """Find each panel's offsets, and predict the memory and the work."""
         cdef int j, width
         cdef double below, cells, per_row
         self.rows_at = self._memory.offsets(self.panels + 1)
@@ -183,7 +202,7 @@ cdef class SymbolicFactor:
             is_listed = j < self.scalars and length <= LONGEST_LISTED
             if is_listed and length >= SHORTEST_DENSE:
                 is_listed = not 0 < DENSE_SHARE * panel_height[parent] < length
-            if not is_listed or self.pivots_at + self.scalars > INT_MAX:
+            if not is_listed or self.pivots_at + self.scalars + self.places_at[j] > LAST_PLACE:
                 length = 0
             self.places_at[j + 1] = self.places_at[j] + length * (length + 1) // 2
         self.bytes += 4.0 * self.places_at[self.panels]
@@ -211,6 +230,7 @@ cdef class SymbolicFactor:
         cdef int* panel_of = scratch.ints(self.size)
         cdef Py_ssize_t* column_at = scratch.offsets(self.size)
         cdef Walk* walk = <Walk*>scratch.take(self.panels, sizeof(Walk))
+        cdef int* last_entry = scratch.ints(self.size)  # by column: its row + 1
         cdef int* listed = scratch.ints(self.scalars)
         cdef int* start = tree.graph.start
         cdef int* rows
@@ -242,7 +262,8 @@ cdef class SymbolicFactor:
                     column = rank[tree.graph.neighbour[p]]
                     if column > k:
                         continue
-                    j = panel_of[column]
+                    self.has_repeats |= last_entry[column] == k + 1
+                    j, last_entry[column] = panel_of[column], k + 1
                     while j != own and walk[j].last_row != k:
                         if self.places_at[j + 1] > self.places_at[j]:
                             listed[count], count = j, count + 1
@@ -264,18 +285,52 @@ cdef class SymbolicFactor:
                     for a in range(length):
                         places[a] = column_at[rows[a]] + walk[panel_of[rows[a]]].slot
                     places[length] = pivot
-            self._find_runs_and_tails()
+            # A panel of the top waits for its sources in the order in which they are begun.
+            for j in range(self.top, self.panels):
+                count = self.updates_at[j + 1] - self.updates_at[j]
+                qsort(self.updates + 2 * self.updates_at[j], count, 2 * sizeof(int), by_source)
+        self._make_ghosts()
+        self._find_runs_and_tails()
         self._tree = None
         return 0
 
+    cdef int _make_ghosts(self) except -1:
+        """Send what each later domain adds to the top to that domain's ghosts."""
+        self.ghosted_rows = self.rows
+        if self.top_size == 0:
+            return 0
+        cdef Arena scratch = Arena()
+        cdef Py_ssize_t p, cell, top_at = self.values_at[self.top]
+        cdef int* slot = scratch.ints(self.stored - top_at)  # the cell's latest ghost + 1
+        cdef int d, shift, first_ghost, top_row = self.size - self.top_size
+        cdef Domain* own
+        self.ghost_of = <int*>self._memory.scratch(self.places_at[self.panels] // 2 + 1)
+        self.ghosted_rows = <int*>self._memory.scratch(self.rows_at[self.top] // 2 + 1)
+        for d in range(self.domains):
+            own, shift, first_ghost = self.domain + d, d * self.top_size, self.ghosts
+            for p in range(self.rows_at[own.first_scalar], self.rows_at[own[1].first_scalar]):
+                self.ghosted_rows[p] = self.rows[p] + shift * (self.rows[p] >= top_row)
+            for p in range(self.rows_at[own.first_panel], self.rows_at[own[1].first_panel]):
+                self.ghosted_rows[p] = self.rows[p] + shift * (self.rows[p] >= top_row)
+            for p in range(self.places_at[own.first_scalar], self.places_at[own[1].first_scalar]):
+                if d and top_at <= self.places[p] < self.stored:
+                    cell = self.places[p] - top_at
+                    if slot[cell] <= first_ghost:
+                        self.ghost_of[self.ghosts], self.ghosts = self.places[p], self.ghosts + 1
+                        slot[cell] = self.ghosts
+                    self.places[p] = self.pivots_at + self.scalars + slot[cell] - 1
+        return 0
+
     cdef void _find_runs_and_tails(self) noexcept nogil:
-        cdef int j, begin, length = -1
+        cdef int d, j, begin, length, runs = 0
         cdef int* rows
-        for j in range(self.scalars):
-            self.runs += length != self.rows_at[j + 1] - self.rows_at[j]
-            self.run_first[self.runs] = j + 1
-            rows, length = self.rows + self.rows_at[j], self.rows_at[j + 1] - self.rows_at[j]
-            begin = length - 1
-            while length >= SHORTEST_TAIL and begin > 0 and rows[begin - 1] == rows[begin] - 1:
-                begin -= 1
-            self.dense_from[j] = begin if length - begin >= SHORTEST_TAIL else length
+        for d in range(self.domains):
+            length = -1
+            for j in range(self.domain[d].first_scalar, self.domain[d + 1].first_scalar):
+                runs += length != self.rows_at[j + 1] - self.rows_at[j]
+                self.run_first[runs], length = j + 1, self.rows_at[j + 1] - self.rows_at[j]
+                rows, begin = self.ghosted_rows + self.rows_at[j], length - 1
+                while length >= SHORTEST_TAIL and begin > 0 and rows[begin - 1] == rows[begin] - 1:
+                    begin -= 1
+                self.dense_from[j] = begin if length - begin >= SHORTEST_TAIL else length
+            self.domain[d + 1].first_run = runs

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from cvxpy_lagrange.cones.semidefinite import Semidefinite
 from cvxpy_lagrange.cones.zero import Zero
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.sparse import require_indexable
+from cvxpy_lagrange.linalg.threads import parts_for
 from cvxpy_lagrange.linalg.types import Indices
 
 NO_SIZES = np.zeros(0, np.int32)
@@ -159,7 +161,23 @@ def product_of(cones: Cones, deadline: Deadline) -> Product:
         Exponential(cones.exp) if cones.exp else None,
         Power(cones.power) if cones.power else None,
     ]
-    return Product(tuple(filter(None, parts)))
+    whole = Product(tuple(filter(None, parts)))
+    threads = 1 if cones.psd else parts_for(whole.work)
+    return whole if threads == 1 else Product(list(_pieces(cones, threads)), threads)
+
+
+def _pieces(cones: Cones, count: int) -> Iterator[Cone]:
+    """Yield the kernels of each kind in so many pieces, of which none is empty."""
+
+    def split(total: int) -> list[slice]:
+        ends = sorted({total * k // count for k in range(count + 1)})
+        return list(starmap(slice, pairwise(ends)))
+
+    yield from (Zero(piece.stop - piece.start) for piece in split(cones.zero))
+    yield from (Nonnegative(piece.stop - piece.start) for piece in split(cones.nonneg))
+    yield from (SecondOrder(cones.soc[piece]) for piece in split(len(cones.soc)))
+    yield from (Exponential(piece.stop - piece.start) for piece in split(cones.exp))
+    yield from (Power(cones.power[piece]) for piece in split(len(cones.power)))
 
 
 def describe(cones: Cones) -> str:

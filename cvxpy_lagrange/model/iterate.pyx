@@ -4,7 +4,7 @@
 from libc.math cimport sqrt
 
 from cvxpy_lagrange.linalg.arrays cimport array_of, doubles, record, zeros
-from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot, mix, norm, peak
+from cvxpy_lagrange.linalg.long_vectors cimport axpy, clear, copy, dot, mix, norm, peak
 
 from cvxpy_lagrange.model.problem import Point
 

@@ -28,6 +28,7 @@ class Settings(Limits):
     cutoff: float | None = None  # a value at which to stop, once the optimum is known to be above
     newton: bool | None = None  # None switches by counted work
     linear_solver: str = "auto"
+    threads: int | None = None  # None takes as many as are allowed
     presolve: bool = True
     dualize: bool = True
     chordal: bool = True  # this and the next two need `presolve`
@@ -39,4 +40,4 @@ class Settings(Limits):
     def set_up_key(self) -> tuple[object, ...]:
         """The settings on which the set-up depends."""
         blocks = self.dualize, self.chordal, self.hermitian, self.facial
-        return self.method, self.linear_solver, self.presolve, self.newton, blocks
+        return self.method, self.linear_solver, self.presolve, self.newton, self.threads, blocks

@@ -5,7 +5,7 @@ A step is cut short by the few products sᵢyᵢ that stray far from the others.
 longer step, and solves with the same factor for the change that draws those products back.
 """
 
-from cvxpy_lagrange.linalg.vectors cimport axpy, mix
+from cvxpy_lagrange.linalg.long_vectors cimport axpy, mix
 
 cdef int MOST_CORRECTORS = 4
 # A corrector looks at a step of this multiple of the present length, and this much longer still.

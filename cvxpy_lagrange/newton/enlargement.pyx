@@ -11,7 +11,7 @@ holds back y. Starting that large on every problem would cost most of them steps
 from libc.math cimport fabs, sqrt
 
 from cvxpy_lagrange.linalg.arrays cimport Arena
-from cvxpy_lagrange.linalg.vectors cimport copy, dot
+from cvxpy_lagrange.linalg.long_vectors cimport copy, dot
 from cvxpy_lagrange.model.iterate cimport Iterate
 
 # A start is judged after so many steps, at a step that is shorter than this.

@@ -8,7 +8,7 @@ The smoothing t falls at each step by Mehrotra's rule.
 from libc.math cimport INFINITY, fabs, isfinite
 
 from cvxpy_lagrange.linalg.arrays cimport Arena
-from cvxpy_lagrange.linalg.vectors cimport axpy, dot, mix, peak
+from cvxpy_lagrange.linalg.long_vectors cimport axpy, dot, mix, peak
 from cvxpy_lagrange.model.iterate cimport Iterate
 from cvxpy_lagrange.newton.centrality cimport Correctors, Lengths, find_room
 from cvxpy_lagrange.newton.system cimport Direction, KKTSystem

@@ -8,7 +8,7 @@ its bound, so from near a solution a few steps find the active set. From afar th
 from libc.math cimport isfinite
 
 from cvxpy_lagrange.linalg.arrays cimport Arena
-from cvxpy_lagrange.linalg.vectors cimport axpy, dot, peak
+from cvxpy_lagrange.linalg.long_vectors cimport axpy, dot, peak
 from cvxpy_lagrange.model.iterate cimport Iterate
 from cvxpy_lagrange.newton.kept_factor cimport KeptFactor
 from cvxpy_lagrange.newton.system cimport Direction, KKTSystem

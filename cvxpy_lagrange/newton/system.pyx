@@ -7,7 +7,7 @@ Eliminating ds leaves a saddle system. PSD cones need schur_system.pyx.
 """
 
 from cvxpy_lagrange.linalg.arrays cimport array_of, doubles
-from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, mix, peak
+from cvxpy_lagrange.linalg.long_vectors cimport axpy, clear, copy, mix, peak
 
 import numpy as np
 

@@ -13,7 +13,7 @@ from libc.string cimport memcpy
 from cvxpy_lagrange.linalg.arrays cimport Arena, doubles, empty, ints
 from cvxpy_lagrange.linalg.deadline cimport Deadline
 from cvxpy_lagrange.linalg.sparse cimport Matrix
-from cvxpy_lagrange.linalg.vectors cimport axpy, clear, dot, mix, peak
+from cvxpy_lagrange.linalg.long_vectors cimport axpy, clear, dot, mix, peak
 
 # The first fit may have a long chain of rows to cross. The later ones only adjust it.
 cdef int FIRST_STEPS = 200

@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from cvxpy_lagrange.core.options import count
 from cvxpy_lagrange.derivatives.sensitivity import Sensitivity
 from cvxpy_lagrange.engine.workspace import Workspace
+from cvxpy_lagrange.linalg.cores import using_threads
 from cvxpy_lagrange.linalg.operator import to_scipy
 from cvxpy_lagrange.linalg.types import BadData
 from cvxpy_lagrange.model.cones import Cones
@@ -248,8 +251,8 @@ class Solver:
         P, A : list of matrices, optional
             One for each problem.
         threads : int, default 1
-            How many problems to solve at once. With more than one, a callback is called from
-            several threads, and their logs interleave.
+            How many problems to solve at once. With more than one, each solve has one thread, a
+            callback is called from several threads, and their logs interleave.
         **options
             As for `solve`. Limits apply to each problem.
 
@@ -266,6 +269,8 @@ class Solver:
         """
         tables = tables_of(_present(P=P, q=q, A=A, b=b, lower=lower, upper=upper, l=l, u=u))
         parsed, threads = self._options_with(options), count("threads", threads)
+        if threads > 1:
+            parsed = parsed._replace(settings=replace(parsed.settings, threads=1))
         forms: list[Form] = []
         for index, rows in enumerate(zip(*tables.values(), strict=True)):
             with naming_problem(index, ValueError, TypeError):
@@ -281,7 +286,8 @@ class Solver:
                 return solve_form(parsed, workspace, forms[index])
 
         self._solved = INTERRUPTED
-        self._solved = solved = solve_all(solve_one, self._workspace, len(forms), threads)
+        with using_threads(1) if threads > 1 else nullcontext():
+            self._solved = solved = solve_all(solve_one, self._workspace, len(forms), threads)
         self._last_tables, self._last_points = tables, [each.point for each in solved]
         return [each.result for each in solved]
 

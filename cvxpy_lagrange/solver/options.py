@@ -22,12 +22,14 @@ CHECKS = {
     **dict.fromkeys(GAP, shared.tolerance),
     **dict.fromkeys((*SDP, "newton"), shared.flag),
     "linear_solver": shared.linear_solver,
+    "threads": shared.count,
 }
 ALIASES = {
     "eps": ("eps_abs", "eps_rel"),
     "tol_feas": ("eps_abs", "eps_rel"),
     "chordal_decomposition_enable": ("chordal",),
     "max_iters": ("max_iter",),
+    "max_threads": ("threads",),
     "time_limit_secs": ("time_limit",),
 }
 _OSQP = """
@@ -48,7 +50,7 @@ _CLARABEL = """
     dynamic_regularization_eps equilibrate_enable equilibrate_max_iter equilibrate_max_scaling
     equilibrate_min_scaling input_sparse_dropzeros iterative_refinement_abstol
     iterative_refinement_enable iterative_refinement_max_iter iterative_refinement_reltol
-    iterative_refinement_stop_ratio linesearch_backtrack_step max_step_fraction max_threads
+    iterative_refinement_stop_ratio linesearch_backtrack_step max_step_fraction
     min_switch_step_length min_terminate_step_length pardiso_iparm pardiso_verbose presolve_enable
     reduced_tol_feas reduced_tol_gap_abs reduced_tol_gap_rel reduced_tol_infeas_abs
     reduced_tol_infeas_rel reduced_tol_ktratio static_regularization_constant
@@ -61,7 +63,7 @@ SCS_LINEAR_SOLVERS = (
 )  # fmt: skip
 # Ours and OSQP's. CVXPY always passes the first, so either one turns a warm start off.
 WARM_START = "warm_start", "warm_starting"
-PLAIN = {*shared.LIMITS, *WARM_START, "verbose", "use_quad_obj"}
+PLAIN = {*shared.LIMITS, *WARM_START, "threads", "verbose", "use_quad_obj"}
 PLAIN_TYPES = frozenset([int, float, bool])
 # Asking for one of these asks for that method, and so for no switch to Newton's.
 NAMES_A_METHOD = ("form", "multiplier", "rate", "restart", "linearize")
@@ -111,7 +113,7 @@ def _parse(own: dict[str, Any]) -> tuple[Settings, dict[str, Any]]:
     if options.get("newton") and options.get("linear_solver") == "cg":
         raise ValueError('newton=True needs a factorisation, which linear_solver="cg" forbids')
     method = Method(**shared.subset(options, shared.METHOD))
-    limits = shared.subset(options, (*shared.LIMITS, *SDP, "newton", "linear_solver"))
+    limits = shared.subset(options, (*shared.LIMITS, *SDP, "newton", "linear_solver", "threads"))
     limits.update((field, options.get(name)) for name, field in GAP.items())
     # A method that is asked for runs on the model as stated, so its hypothesis is the user's own.
     presolve = options.keys().isdisjoint(NAMES_A_METHOD)
@@ -124,8 +126,8 @@ def _translated(aliased: Mapping[str, Any]) -> dict[str, Any]:
     """Give aliased options our names. Of two values for one option, the stricter holds."""
     options: dict[str, Any] = {}
     for alias, value in aliased.items():
-        # To SCS a time limit of 0 is none.
-        if value is None or (alias == "time_limit_secs" and value == 0):
+        # To SCS and Clarabel a limit of 0 is none.
+        if value is None or (alias in ("time_limit_secs", "max_threads") and value == 0):
             continue
         for name in ALIASES[alias]:
             checked = CHECKS[name](alias, value)

@@ -4,7 +4,7 @@
 from libc.math cimport fabs
 
 from cvxpy_lagrange.linalg.arrays cimport Arena, doubles, empty
-from cvxpy_lagrange.linalg.vectors cimport axpy, copy, dot, mix, peak
+from cvxpy_lagrange.linalg.long_vectors cimport axpy, copy, dot, mix, peak
 from cvxpy_lagrange.model.iterate cimport Iterate
 
 # A direction is worth the full test of a certificate once it is this close.

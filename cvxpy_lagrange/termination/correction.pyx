@@ -19,7 +19,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from cvxpy_lagrange.linalg.arrays cimport doubles, ints
 from cvxpy_lagrange.linalg.solver cimport LinearSolver
 from cvxpy_lagrange.linalg.sparse cimport Matrix
-from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot, mix, peak
+from cvxpy_lagrange.linalg.long_vectors cimport axpy, clear, copy, dot, mix, peak
 from cvxpy_lagrange.newton.system cimport KKTSystem
 
 from cvxpy_lagrange.linalg import rounding

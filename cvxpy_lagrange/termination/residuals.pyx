@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from cvxpy_lagrange.linalg.arrays cimport doubles, ints
 from cvxpy_lagrange.linalg.sparse cimport Matrix
-from cvxpy_lagrange.linalg.vectors cimport clear, copy, dot, mix, norm, peak
+from cvxpy_lagrange.linalg.long_vectors cimport clear, copy, dot, mix, norm, peak
 from cvxpy_lagrange.cones.cone cimport Cone
 from cvxpy_lagrange.cones.second_order cimport project_on_cone
 

@@ -57,8 +57,10 @@ def test_osqps_name_turns_the_warm_start_off():
 
 def test_tuning_options_get_one_warning():
     problem = build(lp)
-    with pytest.warns(UserWarning, match="alpha, max_threads, polish, linear_solver") as caught:
-        problem.solve(solver=OURS, polish=True, alpha=1.5, max_threads=1, linear_solver="qdldl")
+    with pytest.warns(
+        UserWarning, match="alpha, max_step_fraction, polish, linear_solver"
+    ) as caught:
+        problem.solve(OURS, polish=True, alpha=1.5, max_step_fraction=0.9, linear_solver="qdldl")
     assert problem.status == cp.OPTIMAL and len(caught) == 1
 
 

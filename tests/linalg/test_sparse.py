@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from cvxpy_lagrange.linalg import parallel
+from cvxpy_lagrange.linalg.cores import using_threads
 from cvxpy_lagrange.linalg.operator import Operator, compressed, to_scipy
 from cvxpy_lagrange.linalg.sparse import MAX_ENTRIES, Matrix, require_indexable
 
@@ -72,12 +72,11 @@ def test_a_submatrix_keeps_the_given_rows_and_columns(seed):
 
 
 @pytest.mark.parametrize(("rows", "per_row"), [(300_001, 4), (3000, 400), (900, 1200)])
-def test_a_product_on_two_threads_is_the_same_bit_for_bit(rows, per_row, monkeypatch):
+@pytest.mark.parametrize("threads", [2, 7])
+def test_a_product_on_threads_is_the_same_bit_for_bit(rows, per_row, threads):
     rng = np.random.default_rng(0)
     A = compressed(sp.random_array((rows, 2000), density=per_row / 2000, random_state=rng), "A")
-    monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    assert parallel.ParallelProduct(A).middle == 0
-    monkeypatch.setattr(parallel, "allowed_threads", lambda: 2)
-    product, x = parallel.ParallelProduct(A), rng.normal(size=2000)
-    assert (product.middle > 0) == (rows > 2000)
-    np.testing.assert_array_equal(product @ x, A @ x)
+    x = rng.normal(size=2000)
+    with using_threads(threads):
+        found = A @ x, A.terms(x)
+    np.testing.assert_array_equal(found, (A @ x, A.terms(x)))

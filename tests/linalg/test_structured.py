@@ -7,6 +7,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
+from cvxpy_lagrange.linalg.cores import using_threads
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.folding import Folding
 from cvxpy_lagrange.linalg.graph import Graph
@@ -15,6 +16,7 @@ from cvxpy_lagrange.linalg.operator import compressed, to_scipy
 from cvxpy_lagrange.linalg.ordering import elimination_order
 from cvxpy_lagrange.linalg.precise_ldl import PreciseLDL
 from cvxpy_lagrange.linalg.saddle import saddle_solver
+from cvxpy_lagrange.linalg.subtrees import Domains
 from cvxpy_lagrange.linalg.symbolic import SymbolicFactor
 from cvxpy_lagrange.linalg.tree import EliminationTree
 
@@ -94,6 +96,51 @@ def test_the_factor_solves_in_any_order_and_again_with_new_values(rng, shuffled,
         assert solver.set_diagonal(diagonal) == 0
         x = rng.normal(size=graph[0])
         np.testing.assert_allclose(solver.solution(whole @ x), x, atol=1e-10)
+
+
+@pytest.mark.parametrize("separated", [False, True])
+@seeded()
+def test_a_factor_in_domains_solves_to_the_same_bits_whoever_runs_them(rng, separated):
+    graph, count = patterns.graph(rng), rng.integers(2, 6)
+    domains = Domains(EliminationTree(Graph(*graph), ordered(*graph)), count)
+    if separated:
+        np.testing.assert_array_equal(np.sort(order := domains.separated_order()), range(graph[0]))
+        domains = Domains(EliminationTree(Graph(*graph), order), count)
+    values, diagonal, whole = dominant(rng, *graph)
+    solver, x = LDL(SymbolicFactor(domains.tree, domains), values, Deadline()), rng.random(graph[0])
+    found = []
+    for threads in 1, int(count):
+        with using_threads(threads):
+            assert solver.set_diagonal(diagonal) == 0
+        found.append(solver.solution(whole @ x))
+    np.testing.assert_array_equal(*found)
+    np.testing.assert_allclose(found[0], x, atol=1e-10)
+
+
+@pytest.mark.parametrize("count", [2, 8])
+def test_a_chain_is_cut_into_stretches(count):
+    nodes = np.arange(20_000, dtype=np.int32)
+    chain = Domains(EliminationTree(Graph(nodes.size, nodes[1:], nodes[:-1]), nodes), count)
+    cut = Domains(EliminationTree(chain.tree.graph, chain.separated_order()), count)
+    assert chain.span == pytest.approx(chain.work) and cut.span < 1.3 * chain.work / count
+
+
+@pytest.mark.parametrize("threads", [2, 5])
+@pytest.mark.parametrize("repeats", [1, 2])
+def test_threads_share_the_panels_of_a_dense_top(threads, repeats):
+    rng = np.random.default_rng(0)
+    rows, cols = np.tile(np.int32(np.tril_indices(900, -1)), repeats)
+    values, diagonal, whole = dominant(rng, 900, rows, cols)
+    domains = Domains(EliminationTree(Graph(900, rows, cols), ordered(900, rows, cols)), threads)
+    solver = LDL(SymbolicFactor(domains.tree, domains), values, Deadline())
+    assert solver.symbolic.panels - solver.symbolic.top > 5
+    x, found = rng.normal(size=900), []
+    with using_threads(threads):
+        for _ in range(5):
+            assert solver.set_diagonal(diagonal) == 0
+            found.append(solver.solution(whole @ x))
+    np.testing.assert_array_equal(found[1:], found[:-1])
+    np.testing.assert_allclose(found[0], x, atol=1e-10)
 
 
 @pytest.mark.parametrize("choice", ["direct", "cg"])

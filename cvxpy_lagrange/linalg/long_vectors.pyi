@@ -1,0 +1,1 @@
+"""The loops are called only from Cython."""

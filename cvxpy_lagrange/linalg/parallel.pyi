@@ -1,9 +1,0 @@
-from cvxpy_lagrange.linalg.sparse import Matrix
-from cvxpy_lagrange.linalg.types import Vector
-
-def allowed_threads() -> int: ...
-
-class ParallelProduct:
-    middle: int
-    def __init__(self, matrix: Matrix) -> None: ...
-    def __matmul__(self, x: Vector) -> Vector: ...
