@@ -14,7 +14,8 @@ from libc.math cimport sqrt
 
 from cvxpy_lagrange.core.subproblem cimport Subproblem
 from cvxpy_lagrange.linalg.arrays cimport array_of, doubles, zeros
-from cvxpy_lagrange.linalg.long_vectors cimport axpy, copy, mix
+from cvxpy_lagrange.linalg.long_vectors cimport PASS_WORK, axpy, copy, mix, times
+from cvxpy_lagrange.linalg.threads cimport for_ranges
 from cvxpy_lagrange.linalg.vectors cimport wide
 
 # The work of a step's vector passes, in about nanoseconds for each row of each block.
@@ -26,47 +27,53 @@ cpdef double next_tau(double tau, bint accelerated) noexcept nogil:
     return 2 * tau / (tau + sqrt(tau * tau + 4)) if accelerated else tau / (1 + tau)
 
 
-cdef wide find_base(
-    Py_ssize_t n, double* b, double* multiplier, double* inverse, double scale, double* base
-) noexcept nogil:
+# A step's own passes. Each joins several, since long vectors do not stay in the cache.
+cdef enum Kind:
+    FIND_BASE
+    HAND_OVER  # write the first block's relaxed miss, and turn its target into the second block's
+    TAKE_IMAGE
+    FIND_DUALS
+
+
+cdef struct Pass:
+    void* iteration
+    Kind kind
+    double rho
+    const double* image
+
+
+cdef wide run_pass(Iteration state, Pass job, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
     cdef Py_ssize_t i
-    for i in range(n):
-        base[i] = b[i] + scale * inverse[i] * multiplier[i]
+    cdef double* b = state._b
+    cdef double* v = state._v
+    cdef double* miss = state._miss
+    cdef double* target = state._target
+    cdef double scale = 1 / job.rho, tau = state.tau, relaxation = state._relaxation
+    if job.kind == FIND_BASE:
+        for i in range(first, end):
+            target[i] = b[i] + scale * state.penalty.inverse[i] * state._lambda[i]
+    elif job.kind == HAND_OVER:
+        for i in range(first, end):
+            miss[i] = relaxation * (job.image[i] - b[i]) + (relaxation - 1) * v[i]
+            target[i] += v[i] - b[i] - miss[i]
+    elif job.kind == TAKE_IMAGE:
+        for i in range(first, end):
+            v[i] = job.image[i]
+            miss[i], target[i] = miss[i] + v[i], target[i] - v[i]
+    else:
+        for i in range(first, end):
+            state._dual[i] = job.rho * state.penalty.weight[i] * target[i]
+            state._dual_mean[i] = (1 - tau) * state._dual_mean[i] + tau * state._dual[i]
 
 
-cdef wide weigh(Py_ssize_t n, double scale, double* weight, double* v, double* out) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(n):
-        out[i] = scale * weight[i] * v[i]
+cdef double run_range(void* job, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+    run_pass(<Iteration>(<Pass*>job).iteration, (<Pass*>job)[0], first, end)
+    return 0
 
 
-# The next three each join several passes, since long vectors do not stay in the cache.
-cdef wide hand_over(
-    Py_ssize_t n, double relaxation, double* image, double* b, double* v, double* miss,
-    double* target,
-) noexcept nogil:
-    """Write the first block's relaxed miss, and turn its target into the second block's."""
-    cdef Py_ssize_t i
-    for i in range(n):
-        miss[i] = relaxation * (image[i] - b[i]) + (relaxation - 1) * v[i]
-        target[i] += v[i] - b[i] - miss[i]
-
-
-cdef wide take_image(
-    Py_ssize_t n, double* image, double* v, double* miss, double* target
-) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(n):
-        v[i], miss[i], target[i] = image[i], miss[i] + image[i], target[i] - image[i]
-
-
-cdef wide find_duals(
-    Py_ssize_t n, double rho, double tau, double* weight, double* v, double* dual, double* mean
-) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(n):
-        dual[i] = rho * weight[i] * v[i]
-        mean[i] = (1 - tau) * mean[i] + tau * dual[i]
+cdef inline void sweep(Iteration state, Kind kind, double rho, const double* image) noexcept nogil:
+    cdef Pass job = Pass(<void*>state, kind, rho, image)
+    for_ranges(run_range, &job, state._rows, state._rows * PASS_WORK)
 
 
 cdef class Iteration:
@@ -158,19 +165,18 @@ cdef class Iteration:
         """Solve P2's two blocks in turn, with x̄₂ = x̃₂, as in Algorithms 1 and 2."""
         cdef Py_ssize_t n = self._rows
         cdef double* target = self._target
-        cdef double* miss = self._miss
         cdef double* v = self._v
         cdef double extra = self._strong * (1 - self.tau), share = extra / (rho + extra)
         axpy(n, -1, v, target)
         cdef double* image = self._answer(0, rho, target)
-        hand_over(n, self._relaxation, image, self._b, v, miss, target)
+        sweep(self, HAND_OVER, rho, image)
         if extra:  # σ(1 - τ)/2·‖x̃₂ - x₂‖² in the metric of D is a second pull on A₂x̃₂.
             mix(n, 1 - share, target, share, self._last_image, v)
             image = self._answer(1, rho + extra, v)
             mix(n, 1 - self.tau, self._last_image, self.tau, image, self._last_image)
         else:
             image = self._answer(1, rho, target)
-        take_image(n, image, v, miss, target)
+        sweep(self, TAKE_IMAGE, rho, image)
         return 0
 
     cdef int _p3(self, double rho) except -1 nogil:
@@ -203,7 +209,7 @@ cdef class Iteration:
         cdef Py_ssize_t n = self._rows
         cdef double tau = self.tau, rho = self._rho()
         cdef double pull = (2 if self._form == 1 else 1) - self._gamma
-        find_base(n, self._b, self._lambda, self.penalty.inverse, 1 / rho, self._target)
+        sweep(self, FIND_BASE, rho, NULL)
         if pull:
             axpy(n, -pull * (1 - tau) / tau, self._residual, self._target)
         if self._form == 1:
@@ -212,11 +218,11 @@ cdef class Iteration:
             self._p2(rho)
         else:
             self._p3(rho)
-        find_duals(n, rho, tau, self.penalty.weight, self._target, self._dual, self._dual_mean)
+        sweep(self, FIND_DUALS, rho, NULL)
         if pull or self._twice:
             mix(n, 1 - tau, self._residual, tau, self._miss, self._residual)
         if pull or self._gamma != 1:
-            weigh(n, self._gamma * rho, self.penalty.weight, self._miss, self._miss)
+            times(n, self._gamma * rho, self.penalty.weight, self._miss, self._miss)
             axpy(n, -1, self._miss, self._lambda)
         else:
             copy(n, self._dual, self._lambda)

@@ -11,7 +11,8 @@ It leaves x̃ in `x_bar`, Ax̃ in `image`, and the next iterate (1 - τ)x + τx�
 from cpython.ref cimport PyObject
 
 from cvxpy_lagrange.linalg.arrays cimport Arena, doubles, empty, zeros
-from cvxpy_lagrange.linalg.long_vectors cimport copy, mix
+from cvxpy_lagrange.linalg.long_vectors cimport PASS_WORK, copy, mix
+from cvxpy_lagrange.linalg.threads cimport for_ranges
 from cvxpy_lagrange.terms.term cimport Term
 
 
@@ -50,6 +51,18 @@ cdef class Subproblem:
         return 0.0
 
 
+cdef double extrapolate(void* block, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+    """Take the next x from where the prox left it, and write the x̃ that leads to it."""
+    cdef double* x = (<SeparableBlock>block)._x
+    cdef double* x_bar = (<SeparableBlock>block)._x_bar
+    cdef double following, inverse = 1 / (<SeparableBlock>block)._tau
+    cdef Py_ssize_t i
+    for i in range(first, end):
+        following = x_bar[i]
+        x_bar[i], x[i] = x[i] + (following - x[i]) * inverse, following
+    return 0
+
+
 cdef class SeparableBlock(Subproblem):
     """A sum of terms, one after another, with A = I. The penalty is constant on their groups."""
 
@@ -57,7 +70,7 @@ cdef class SeparableBlock(Subproblem):
     cdef tuple _terms
     cdef PyObject** _term
     cdef int _count
-    cdef double _spent
+    cdef double _spent, _tau
 
     def __init__(self, terms, Penalty penalty):
         Subproblem.__init__(self, penalty.rows, penalty)
@@ -77,15 +90,13 @@ cdef class SeparableBlock(Subproblem):
         cdef Py_ssize_t i, at = 0
         cdef double* x = self._x
         cdef double* x_bar = self._x_bar
-        cdef double following, inverse = 1 / tau
         mix(self.size, 1 - tau, x, tau, target, x_bar)
         for i in range(self._count):
             (<Term>self._term[i]).prox(x_bar + at, tau / rho, self.penalty.inverse + at)
             self._spent += (<Term>self._term[i]).work
             at += (<Term>self._term[i]).size
-        for i in range(self.size):
-            following = x_bar[i]
-            x_bar[i], x[i] = x[i] + (following - x[i]) * inverse, following
+        self._tau = tau
+        for_ranges(extrapolate, <void*>self, self.size, self.size * PASS_WORK)
         return 0
 
     def forward(self, x):

@@ -7,9 +7,10 @@ a stiff equality that only defines such a variable then costs no iterations.
 
 from cvxpy_lagrange.linalg.arrays cimport Arena
 from cvxpy_lagrange.linalg.deadline cimport Deadline
+from cvxpy_lagrange.linalg.long_vectors cimport axpy, clear, copy, dot, mix, times
 from cvxpy_lagrange.linalg.solver cimport LinearSolver
 from cvxpy_lagrange.linalg.sparse cimport Matrix
-from cvxpy_lagrange.linalg.long_vectors cimport axpy, clear, copy, dot, mix
+from cvxpy_lagrange.linalg.threads cimport for_ranges
 
 import numpy as np
 
@@ -19,6 +20,15 @@ cdef int LONGEST_SLACK = 3  # rows; a longer column would keep many others from 
 cdef int MOST_STEPS = 500  # the next solve carries on from where this one stops
 # The work of a step's vector passes, per unknown; and of a solve's set-up, in steps.
 cdef double VECTOR_WORK = 5, SETUP_STEPS = 0.6
+cdef double ROW_WORK = 1.5  # of a pass for the slacks
+
+
+cdef struct Slacks:
+    void* solver
+    const double* rhs
+    const double* image
+    double* slacks
+    double* y
 
 
 cdef class ConjugateGradient(LinearSolver):
@@ -104,33 +114,31 @@ cdef class ConjugateGradient(LinearSolver):
             self._jacobi[j] = 1 / max(total, 1e-14 * plain)
         return 0
 
-    cdef void _solve_slacks(self, double* slacks, double* y) noexcept nogil:
-        """Find the slacks and y, given the slacks' right-hand side and A·x less the rows'."""
-        cdef Py_ssize_t i
-        for i in range(self._m):
-            slacks[self._slack[i]] -= self._coefficient[i] * self._stiffness[i] * y[i]
-        for i in range(self._n + 1):
-            slacks[i] *= self._slack_inverse[i]
-        for i in range(self._m):
-            y[i] = self._stiffness[i] * (y[i] + self._coefficient[i] * slacks[self._slack[i]])
+    cdef void _solve_slacks(
+        self, const double* rhs, const double* image, double* slacks, double* y
+    ) noexcept nogil:
+        """Find the slacks and y, given their right-hand side or NULL, and A·x less the rows'."""
+        cdef Slacks job = Slacks(<void*>self, rhs, image, slacks, y)
+        for_ranges(find_slacks, &job, self._n, ROW_WORK * self._n)
+        for_ranges(find_multipliers, &job, self._m, ROW_WORK * self._m)
 
     cdef void _gradient(self, double* x, double* y, double* spare, double* out) noexcept nogil:
-        cdef Py_ssize_t j
         self._At.multiply(y, out)
-        self._P.multiply(x, spare)
-        for j in range(self._n):
-            out[j] += spare[j] + self._shift[j] * x[j]
+        if self._P.nnz:
+            self._P.multiply(x, spare)
+            axpy(self._n, 1, spare, out)
+        times(self._n, 1, self._shift, x, spare)
+        axpy(self._n, 1, spare, out)
 
     cdef void _complete(self, const double* rhs, double* slacks, double* y) noexcept nogil:
-        copy(self._n, rhs, slacks)
         mix(self._m, 1, self._image, -1, rhs + self._n, y)
-        self._solve_slacks(slacks, y)
+        self._solve_slacks(rhs, y, slacks, y)
 
     cdef int solve(self, const double* rhs, double* out) except -1 nogil:
         return self._solve(rhs, out, MOST_STEPS)
 
     cdef int _solve(self, const double* rhs, double* out, int most_steps) except -1 nogil:
-        cdef Py_ssize_t j, n = self._n, m = self._m
+        cdef Py_ssize_t n = self._n, m = self._m
         cdef double* slacks = self._scratch
         cdef double* residual = slacks + n + 1
         cdef double* direction = residual + n
@@ -146,8 +154,7 @@ cdef class ConjugateGradient(LinearSolver):
         mix(n, 1, rhs, -1, residual, residual)
         clear(n, direction)
         for step in range(most_steps):
-            for j in range(n):
-                spare[j] = self._jacobi[j] * residual[j]
+            times(n, 1, self._jacobi, residual, spare)
             energy = dot(n, spare, residual)
             if step == 0:
                 goal = self.accuracy * self.accuracy * energy
@@ -157,9 +164,7 @@ cdef class ConjugateGradient(LinearSolver):
             self.spent += self.solve_work
             mix(n, 1, spare, energy / previous, direction, direction)
             self._A.multiply(direction, image)
-            clear(n, slacks)
-            copy(m, image, y)
-            self._solve_slacks(slacks, y)
+            self._solve_slacks(NULL, image, slacks, y)
             self._gradient(direction, y, spare, product)
             length, previous = energy / dot(n, direction, product), energy
             if not 0 < length < 1e100:
@@ -177,3 +182,31 @@ cdef class ConjugateGradient(LinearSolver):
         clear(self._n, self._x)
         clear(self._m, self._image)
         return self._solve(rhs, out, <int>min(1 + work / self.solve_work, MOST_STEPS))
+
+
+cdef inline double slack_of(ConjugateGradient cg, Slacks* job, Py_ssize_t j) noexcept nogil:
+    cdef Py_ssize_t p
+    cdef double rest = job.rhs[j] if job.rhs else 0
+    for p in range(cg._At.start[j], cg._At.start[j + 1]):
+        rest -= cg._At.value[p] * cg._stiffness[cg._At.index[p]] * job.image[cg._At.index[p]]
+    return rest * cg._slack_inverse[j]
+
+
+cdef double find_slacks(void* given, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+    cdef Slacks* job = <Slacks*>given
+    cdef double* inverse = (<ConjugateGradient>job.solver)._slack_inverse
+    cdef Py_ssize_t j
+    for j in range(first, end):
+        job.slacks[j] = slack_of(<ConjugateGradient>job.solver, job, j) if inverse[j] else 0
+    return 0
+
+
+cdef double find_multipliers(void* given, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+    cdef Slacks* job = <Slacks*>given
+    cdef double* stiffness = (<ConjugateGradient>job.solver)._stiffness
+    cdef double* coefficient = (<ConjugateGradient>job.solver)._coefficient
+    cdef int* slack = (<ConjugateGradient>job.solver)._slack
+    cdef Py_ssize_t i
+    for i in range(first, end):
+        job.y[i] = stiffness[i] * (job.image[i] + coefficient[i] * job.slacks[slack[i]])
+    return 0

@@ -17,7 +17,7 @@ from cvxpy_lagrange.linalg.arrays cimport doubles
 from cvxpy_lagrange.linalg.panel cimport STRIP, TILE, room_for, subtract_product
 from cvxpy_lagrange.linalg.symbolic cimport Domain
 from cvxpy_lagrange.linalg.threads cimport (
-    announce, must_stop, parts_for, range_of_part, run_parts, take_next, wait_for,
+    announce, for_ranges, must_stop, run_parts, take_next, wait_for,
 )
 from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot, wide
 
@@ -31,7 +31,7 @@ cdef double BATCH_DENSITY = 0.12
 cdef double PACK_ROW = 0.4, PACK_OVERHEAD = 10
 # An update's work, for the deadline: one multiplication, and scattering a cell in multiplications.
 cdef double PRODUCT_WORK = 0.05, SCATTER_PRODUCTS = 10
-# The work of loading one entry of the matrix.
+# The work of loading one entry of the matrix. Repeated entries are loaded by one thread.
 cdef double ENTRY_WORK = 1.5
 # What replaces a pivot that rounding has wiped out. Large enough to keep the factor bounded.
 cdef double REPAIRED_PIVOT = 1e-7
@@ -217,13 +217,11 @@ cdef int factor_panel(Factor f, Scratch* own, Py_ssize_t j) except -1 nogil:
     return 0
 
 
-cdef int load_entries(void* job, int part, int parts) except -1 nogil:
+cdef double load_entries(void* job, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
     cdef Py_ssize_t p
     cdef Py_ssize_t* position = (<Factor>job).symbolic.position
     cdef double* factor = (<Factor>job)._factor
     cdef double* entries = (<Factor>job).entries
-    cdef Py_ssize_t first, end
-    first, end = range_of_part((<Factor>job).symbolic.entries, part, parts)
     for p in range(first, end):
         factor[position[p]] += entries[p]
     return 0
@@ -290,7 +288,8 @@ cdef class Factor(LinearSolver):
         """Factor for `_diagonal`, and return how many pivots were repaired."""
         cdef Py_ssize_t k, scalars = self.symbolic.scalars, domains = self.symbolic.domains
         cdef double* pivots = self._factor + self.symbolic.pivots_at
-        cdef int repaired = 0, loaders = parts_for(ENTRY_WORK * self.symbolic.entries)
+        cdef int repaired = 0, entries = self.symbolic.entries
+        cdef double loading = 0 if self.symbolic.has_repeats else ENTRY_WORK * entries
         self.spent, self.factorisations = self.spent + self.factor_work, self.factorisations + 1
         for k in range(domains):
             self._scratch[k].repaired = 0
@@ -300,7 +299,7 @@ cdef class Factor(LinearSolver):
             long_vectors.clear(self.symbolic.pivots_at, self._factor)
             long_vectors.copy(scalars, self._diagonal, pivots)
             clear(self.symbolic.ghosts, pivots + scalars)
-            run_parts(load_entries, <void*>self, 1 if self.symbolic.has_repeats else loaders)
+            for_ranges(load_entries, <void*>self, entries, loading)
             self._deadline.spend(self.solve_work)
             run_parts(factor_domain, <void*>self, domains)
             for k in range(self.symbolic.ghosts):

@@ -6,11 +6,13 @@ cimport cvxpy_lagrange.linalg.vectors as serial
 
 cdef enum:
     LONG_VECTOR = 8192
+    PASS_WORK = 1  # of a plain loop, in about nanoseconds for each entry
 
 cdef enum Operation:
     COPY
     CLEAR
     MIX
+    TIMES
     DOT
     PEAK
 
@@ -49,6 +51,15 @@ cdef inline void mix(
         serial.mix(n, a, x, b, y, out)
     else:
         in_parts(MIX, n, a, x, b, y, out)
+
+
+cdef inline void times(
+    Py_ssize_t n, double a, const double* x, const double* y, double* out
+) noexcept nogil:
+    if n < LONG_VECTOR:
+        serial.times(n, a, x, y, out)
+    else:
+        in_parts(TIMES, n, a, x, 0, y, out)
 
 
 cdef inline double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:

@@ -57,8 +57,8 @@ cdef class Refined:
         self.multiply(z, residual)
         mix(n, 1, rhs, -1, residual, residual)
         self.first_top, self.first_bottom = peak(split, residual), peak(n - split, residual + split)
+        self.miss = max(self.first_top / top, self.first_bottom / bottom)
         for k in range(MOST_STEPS + 1):
-            self.miss = max(peak(split, residual) / top, peak(n - split, residual + split) / bottom)
             if self.miss <= 1 or k == min(steps, MOST_STEPS) or stalls == self.most_stalls:
                 break
             step, image = self._basis + (2 * k + 1) * n, self._basis + (2 * k + 2) * n
@@ -78,4 +78,5 @@ cdef class Refined:
             stalls = stalls + 1 if sqrt(max(1 - gain, 0)) > STALL_RATIO else 0
             axpy(n, along, step, z)
             axpy(n, -along, image, residual)
+            self.miss = max(peak(split, residual) / top, peak(n - split, residual + split) / bottom)
         return 0

@@ -9,7 +9,7 @@ from libc.string cimport memcmp, memcpy, memset
 from cvxpy_lagrange.linalg.arrays cimport (
     doubles, empty, empty_ints, holds_doubles, holds_ints, holds_matrix, ints, zeros,
 )
-from cvxpy_lagrange.linalg.threads cimport parts_for, run_parts
+from cvxpy_lagrange.linalg.threads cimport for_ranges
 from cvxpy_lagrange.linalg.vectors cimport dot, mix, wide
 
 import numpy as np
@@ -149,24 +149,22 @@ cdef struct Multiplication:
     bint absolute
 
 
-cdef int first_row_of_part(Matrix A, int part, int parts) noexcept nogil:
-    """Return the first row that has this share of the work before it."""
-    cdef double share = (ROW_WORK * A.rows + ENTRY_WORK * A.nnz) * part / parts
-    cdef int middle, low = A.rows if part == parts else 0, high = A.rows
-    while low < high:
+cdef int row_after(Matrix A, Py_ssize_t count) noexcept nogil:
+    """Return the first row that has so many rows and entries before it."""
+    cdef int middle, low = A.rows if count == <Py_ssize_t>A.rows + A.nnz else 0, high = A.rows
+    while count and low < high:
         middle = low + (high - low) // 2
-        if ROW_WORK * middle + ENTRY_WORK * A.start[middle] < share:
+        if <Py_ssize_t>middle + A.start[middle] < count:
             low = middle + 1
         else:
             high = middle
     return low
 
 
-cdef int multiply_part(void* job, int part, int parts) except -1 nogil:
+cdef double multiply_range(void* job, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
     """Each row is summed by one thread, so the result does not depend on their number."""
     cdef Multiplication* given = <Multiplication*>job
-    cdef int first = first_row_of_part(<Matrix>given.matrix, part, parts) if part else 0
-    cdef int end = first_row_of_part(<Matrix>given.matrix, part + 1, parts)
+    first, end = row_after(<Matrix>given.matrix, first), row_after(<Matrix>given.matrix, end)
     if given.absolute:
         sum_magnitudes(<Matrix>given.matrix, first, end, given.x, given.out)
     else:
@@ -309,12 +307,12 @@ cdef class Matrix:
 
     cdef void multiply(self, const double* x, double* out) noexcept nogil:
         cdef Multiplication job = Multiplication(<void*>self, x, out, False)
-        run_parts(multiply_part, &job, parts_for(self.work))
+        for_ranges(multiply_range, &job, <Py_ssize_t>self.rows + self.nnz, self.work)
 
     cdef void magnitudes(self, const double* x, double* out) noexcept nogil:
         """out = |A| |x|: the size of the terms that each row adds up."""
         cdef Multiplication job = Multiplication(<void*>self, x, out, True)
-        run_parts(multiply_part, &job, parts_for(self.work))
+        for_ranges(multiply_range, &job, <Py_ssize_t>self.rows + self.nnz, self.work)
 
     def __matmul__(self, x):
         out = empty(self.rows)

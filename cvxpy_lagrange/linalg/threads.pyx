@@ -65,8 +65,9 @@ cdef extern from *:
     bint start_thread(void* (*body)(void*) noexcept nogil, void* argument) nogil
     double seconds() nogil
 
-# A part has at least this much work, in about nanoseconds. Handing it over takes a tenth of that.
-cdef double LEAST_WORK = 5000
+# A long loop has so many ranges for each thread, so that a fast one can relieve its neighbour.
+cdef enum:
+    RANGES_PER_THREAD = 8
 # A thread that waits looks so many times before it offers its core to others.
 cdef int SPINS = 500
 cdef double IDLE_SECONDS = 0.002
@@ -78,14 +79,14 @@ cdef enum State:
     RUNNING
 
 cdef struct Worker:
-    int state
-    char own_cache_line[124]
+    int state, next_part, end_part
+    char own_cache_line[116]
 
 cdef struct Pool:
-    Worker workers[MOST_THREADS]  # by part; the first is the caller's, and unused
+    Worker workers[MOST_THREADS]  # the first is the caller
     Task task
     void* job
-    int parts, is_taken, is_cancelled
+    int parts, threads, is_taken, is_cancelled
 
 cdef Pool pool
 
@@ -108,6 +109,19 @@ cdef inline void pause(long* looks) noexcept nogil:
         give_way()
 
 
+cdef int take_parts(int thread) except -1 nogil:
+    """Do this thread's parts, and then any that are left of the next thread's."""
+    cdef Worker* owner
+    cdef int k, part
+    for k in range(2):
+        owner = &pool.workers[(thread + k) % pool.threads]
+        while load(&owner.next_part) < owner.end_part:
+            part = increment(&owner.next_part)
+            if part < owner.end_part:
+                pool.task(pool.job, part, pool.parts)
+    return 0
+
+
 cdef void* serve(void* argument) noexcept nogil:
     global is_in_part, is_worker
     cdef Worker* worker = <Worker*>argument
@@ -116,7 +130,7 @@ cdef void* serve(void* argument) noexcept nogil:
     is_in_part = is_worker = True
     while True:
         if load(&worker.state) == POSTED and replace(&worker.state, POSTED, RUNNING):
-            pool.task(pool.job, worker - &pool.workers[0], pool.parts)
+            take_parts(worker - &pool.workers[0])
             store(&worker.state, IDLE)
             looks = 0
         pause(&looks)
@@ -130,21 +144,24 @@ cdef int share_parts(Task task, void* job, int parts) except -1 nogil:
     """Run a job with the workers, which this thread has taken. None goes on after it returns."""
     global is_in_part
     cdef bint is_missing[MOST_THREADS]
-    cdef int k, finished = 0
+    cdef int k, finished = 0, threads = min(parts, own_count)
     cdef long looks = 0
     pool.task, pool.job, pool.parts, pool.is_cancelled, is_in_part = task, job, parts, False, True
-    for k in range(1, parts):
+    pool.threads = threads
+    for k in range(threads):
+        pool.workers[k].next_part, pool.workers[k].end_part = range_of_part(parts, k, threads)
+    for k in range(1, threads):
         is_missing[k] = exchange(&pool.workers[k].state, POSTED) == ABSENT
         is_missing[k] = is_missing[k] and not start_thread(serve, &pool.workers[k])
     try:
-        for k in range(parts):
+        for k in range(threads):
             if k == 0 or replace(&pool.workers[k].state, POSTED, IDLE):
-                task(job, k, parts)
+                take_parts(k)
             finished += 1
     finally:
-        if finished < parts:
+        if finished < threads:
             store(&pool.is_cancelled, True)
-        for k in range(1, parts):
+        for k in range(1, threads):
             replace(&pool.workers[k].state, POSTED, IDLE)
             while load(&pool.workers[k].state) == RUNNING:
                 pause(&looks)
@@ -158,11 +175,38 @@ cdef int share_parts(Task task, void* job, int parts) except -1 nogil:
 cdef int run_parts(Task task, void* job, int parts) except -1 nogil:
     """Run every part. One solve at a time has the workers, so solves never oversubscribe."""
     cdef int k
-    if 1 < parts <= thread_count() and replace(&pool.is_taken, False, True):
+    if parts > 1 and thread_count() > 1 and replace(&pool.is_taken, False, True):
         return share_parts(task, job, parts)
     for k in range(parts):
         task(job, k, parts)
     return 0
+
+
+cdef struct Ranges:
+    Loop loop
+    void* job
+    Py_ssize_t n
+    double* results
+
+
+cdef int run_range(void* job, int part, int parts) except -1 nogil:
+    cdef Ranges* ranges = <Ranges*>job
+    cdef Py_ssize_t first, end
+    first, end = range_of_part(ranges.n, part, parts)
+    ranges.results[part] = ranges.loop(ranges.job, first, end)
+    return 0
+
+
+cdef double run_ranges(Loop loop, void* job, Py_ssize_t n, double work, bint sums) noexcept nogil:
+    cdef double results[MOST_THREADS * RANGES_PER_THREAD]
+    cdef Ranges ranges = Ranges(loop, job, n, &results[0])
+    cdef int k, parts = parts_for(work)
+    if parts > 1:
+        parts *= <int>min(work / (parts * LEAST_WORK), <double>RANGES_PER_THREAD)
+    run_parts(run_range, &ranges, parts)
+    for k in range(1, parts):
+        results[0] = results[0] + results[k] if sums else max(results[0], results[k])
+    return results[0]
 
 
 cdef int must_stop(Deadline deadline, double work) except -1 nogil:

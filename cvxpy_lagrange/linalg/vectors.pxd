@@ -40,6 +40,15 @@ cdef inline void mix(
         out[i] = a * x[i] + b * y[i]
 
 
+cdef inline void times(
+    Py_ssize_t n, double a, const double* x, const double* y, double* out
+) noexcept nogil:
+    """out = a x y, entry by entry"""
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = a * x[i] * y[i]
+
+
 cdef inline double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
     # Separate partial sums let the compiler vectorise without reordering any addition.
     cdef double part[8]

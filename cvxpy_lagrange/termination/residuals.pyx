@@ -9,8 +9,9 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from cvxpy_lagrange.linalg.arrays cimport doubles, ints
+from cvxpy_lagrange.linalg.long_vectors cimport PASS_WORK, clear, copy, dot, mix, norm, peak
 from cvxpy_lagrange.linalg.sparse cimport Matrix
-from cvxpy_lagrange.linalg.long_vectors cimport clear, copy, dot, mix, norm, peak
+from cvxpy_lagrange.linalg.threads cimport for_ranges, max_of_ranges
 from cvxpy_lagrange.cones.cone cimport Cone
 from cvxpy_lagrange.cones.second_order cimport project_on_cone
 
@@ -31,13 +32,33 @@ cdef int FIRST_REFRESHES = 9
 cdef double NEARLY = 3
 
 
-cdef double worst_ratio(Py_ssize_t n, const double* miss, const double* allowed) noexcept nogil:
+cdef struct Misses:
+    const double* miss
+    const double* allowed
+
+
+cdef double worst_in_range(void* job, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+    cdef const double* miss = (<Misses*>job).miss
+    cdef const double* allowed = (<Misses*>job).allowed
     cdef double worst = 0
     cdef Py_ssize_t i
-    for i in range(n):
+    for i in range(first, end):
         if fabs(miss[i]) > worst * allowed[i]:
             worst = fabs(miss[i]) / allowed[i]
     return worst
+
+
+cdef double worst_ratio(Py_ssize_t n, const double* miss, const double* allowed) noexcept nogil:
+    cdef Misses job = Misses(miss, allowed)
+    return max_of_ranges(worst_in_range, &job, n, n * PASS_WORK)
+
+
+cdef double find_violations(void* job, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+    """Write a range of the inequalities' violations to `_spare`."""
+    cdef Py_ssize_t i, zero = (<Residuals>job)._zero
+    for i in range(zero + first, zero + end):
+        (<Residuals>job)._spare[i] = max((<Residuals>job).Ax[i] - (<Residuals>job)._b[i], 0)
+    return 0
 
 
 cdef inline double rounding_of(Matrix M, Py_ssize_t row) noexcept nogil:
@@ -204,12 +225,12 @@ cdef class Residuals(Iterate):
 
     cdef void _compare(self) noexcept nogil:
         """Divide the residuals and the gap by their tolerances."""
-        cdef Py_ssize_t i, m = self.m, n = self.n
+        cdef Py_ssize_t m = self.m, n = self.n, flat = self._flat_rows
         cdef double* miss = self._spare
         # An inequality's best slack is known, whatever s is.
-        copy(m, self.primal, miss)
-        for i in range(self._zero, self._flat_rows):
-            miss[i] = max(self.Ax[i] - self._b[i], 0)
+        copy(self._zero, self.primal, miss)
+        for_ranges(find_violations, <void*>self, flat - self._zero, (flat - self._zero) * PASS_WORK)
+        copy(m - flat, self.primal + flat, miss + flat)
         cdef double weighed = dot(m, self._y, miss), value = fabs(self.objective + self._offset)
         cdef double slack = self.complementarity + weighed - dot(m, self._y, self.primal)
         cdef double rows_part = fabs(weighed) + fabs(slack)

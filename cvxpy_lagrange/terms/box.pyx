@@ -55,11 +55,12 @@ cdef class Box(Term):
             self._width[self.size] = width
             self._keep(first, 1)
 
-    cdef int prox(self, double* v, double step, const double* scale) except -1 nogil:
+    cdef void prox_of_rows(
+        self, Py_ssize_t first, Py_ssize_t end, double* v, double step, const double* scale
+    ) noexcept nogil:
         cdef Py_ssize_t i
-        for i in range(self.size):
+        for i in range(first, end):
             v[i] = clamp(v[i], 0, self._width[i])
-        return 0
 
     cdef int lift(self, const double* u, const double* w, Conic point) except -1 nogil:
         cdef Py_ssize_t i

@@ -60,13 +60,14 @@ cdef class Entropy(Term):
                 self._keep(row + 1, 1)
         self.count, self.work = self.size, ROW_WORK * self.size
 
-    cdef int prox(self, double* v, double step, const double* scale) except -1 nogil:
+    cdef void prox_of_rows(
+        self, Py_ssize_t first, Py_ssize_t end, double* v, double step, const double* scale
+    ) noexcept nogil:
         cdef Py_ssize_t i
         cdef double own
-        for i in range(self.size):
+        for i in range(first, end):
             own = step * scale[i] * self._items[i].weight
             v[i] = own * wright_omega(v[i] / own - 1 + log(self._items[i].reference / own))
-        return 0
 
     cdef int lift(self, const double* u, const double* w, Conic point) except -1 nogil:
         cdef Py_ssize_t i, row

@@ -99,14 +99,15 @@ cdef class Hinge(Term):
                 self._keep(kink.first, 1)
         self.count, self.work = self.size, ROW_WORK * self.size
 
-    cdef int prox(self, double* v, double step, const double* scale) except -1 nogil:
+    cdef void prox_of_rows(
+        self, Py_ssize_t first, Py_ssize_t end, double* v, double step, const double* scale
+    ) noexcept nogil:
         cdef Py_ssize_t i
         cdef Slopes* at
         cdef double own
-        for i in range(self.size):
+        for i in range(first, end):
             at, own = self._slopes + i, step * scale[i]
             v[i] = clamp(at.kink, v[i] + own * at.low, v[i] + own * at.high)
-        return 0
 
     cdef int lift(self, const double* u, const double* w, Conic point) except -1 nogil:
         cdef Py_ssize_t i
@@ -162,15 +163,16 @@ cdef class Huber(Term):
         search.take(split.kink.second, 1, split.kink.variable)
         self._keep(row, 1)
 
-    cdef int prox(self, double* v, double step, const double* scale) except -1 nogil:
+    cdef void prox_of_rows(
+        self, Py_ssize_t first, Py_ssize_t end, double* v, double step, const double* scale
+    ) noexcept nogil:
         cdef Py_ssize_t i
         cdef Slopes* at
         cdef double own, w
-        for i in range(self.size):
+        for i in range(first, end):
             at, own = self._slopes + i, step * scale[i]
             w = (at.kink - v[i]) / (own + self._splits[i].softness)
             v[i] += own * clamp(w, at.low, at.high)
-        return 0
 
     cdef int lift(self, const double* u, const double* w, Conic point) except -1 nogil:
         cdef Py_ssize_t i

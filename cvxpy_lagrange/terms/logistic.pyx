@@ -122,16 +122,17 @@ cdef class Logistic(Term):
         search.take(fixed.row, 3, fixed.variable)
         self._keep(moving.row, 1)
 
-    cdef int prox(self, double* v, double step, const double* scale) except -1 nogil:
+    cdef void prox_of_rows(
+        self, Py_ssize_t first, Py_ssize_t end, double* v, double step, const double* scale
+    ) noexcept nogil:
         cdef Py_ssize_t i
         cdef Item* item
         cdef double width, own
-        for i in range(self.size):
+        for i in range(first, end):
             item = self._items + i
             width = item.moving.width
             own = step * scale[i] * item.weight / (width * width)
             v[i] = width * (logistic_root(v[i] / width + item.shift, own) - item.shift)
-        return 0
 
     cdef int lift(self, const double* u, const double* w, Conic point) except -1 nogil:
         cdef Py_ssize_t i

@@ -58,16 +58,17 @@ cdef class Monomial(Term):
                 self._keep(row + 2, 1)
         self.count, self.work = self.size, ROW_WORK * self.size
 
-    cdef int prox(self, double* v, double step, const double* scale) except -1 nogil:
+    cdef void prox_of_rows(
+        self, Py_ssize_t first, Py_ssize_t end, double* v, double step, const double* scale
+    ) noexcept nogil:
         cdef Py_ssize_t i
         cdef Item* item
         cdef double own, root
-        for i in range(self.size):
+        for i in range(first, end):
             item = self._items + i
             own = step * scale[i] * item.head.weight / (item.alpha * item.width)
             root = power_root(fabs(v[i]) / item.width, own, 1 / item.alpha - 1)
             v[i] = copysign(item.width * root, v[i])
-        return 0
 
     cdef int lift(self, const double* u, const double* w, Conic point) except -1 nogil:
         cdef Py_ssize_t i, row

@@ -18,6 +18,9 @@ cdef class Term:
     cdef int _reserve(self, Py_ssize_t rows, Search search) except -1
     cdef void _keep(self, int first_row, int rows) noexcept
     cdef int prox(self, double* v, double step, const double* scale) except -1 nogil
+    cdef void prox_of_rows(
+        self, Py_ssize_t first, Py_ssize_t end, double* v, double step, const double* scale
+    ) noexcept nogil
     cdef int lift(self, const double* u, const double* w, Conic point) except -1 nogil
 
 

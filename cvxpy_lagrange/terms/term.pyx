@@ -4,8 +4,22 @@ from libc.string cimport memcpy
 
 from cvxpy_lagrange.cones.cone cimport Projection
 from cvxpy_lagrange.linalg.arrays cimport doubles, empty_ints, ints
+from cvxpy_lagrange.linalg.threads cimport for_ranges
 
 import numpy as np
+
+
+cdef struct Prox:
+    void* term
+    double* v
+    double step
+    const double* scale
+
+
+cdef double prox_of_range(void* given, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+    cdef Prox* job = <Prox*>given
+    (<Term>job.term).prox_of_rows(first, end, job.v, job.step, job.scale)
+    return 0
 
 
 cdef class Term:
@@ -46,8 +60,14 @@ cdef class Term:
 
     cdef int prox(self, double* v, double step, const double* scale) except -1 nogil:
         """Replace v by the u that minimises g(u) + Σ (uᵢ - vᵢ)²/(2·step·scaleᵢ)."""
-        with gil:
-            raise NotImplementedError
+        cdef Prox job = Prox(<void*>self, v, step, scale)
+        for_ranges(prox_of_range, &job, self.size, self.work)
+        return 0
+
+    cdef void prox_of_rows(
+        self, Py_ssize_t first, Py_ssize_t end, double* v, double step, const double* scale
+    ) noexcept nogil:
+        """The same on these rows. A term that does not act row by row overrides `prox` instead."""
 
     cdef int lift(self, const double* u, const double* w, Conic point) except -1 nogil:
         """Write the variables and rows taken, with s in its cones and y in theirs."""
