@@ -17,6 +17,8 @@ from cvxpy_lagrange.model.iterate cimport Iterate
 # A start is judged after so many steps, at a step that is shorter than this.
 cdef int LEAST_STEPS = 5
 cdef double SHORT_STEP = 0.4
+# An infeasible LP holds y back too, and is mostly proved so within this many steps.
+cdef int LEAST_STEPS_FOR_Y = 15
 # One side is held back if its term is this share of the gap, and this multiple of the other's.
 cdef double HELD_SHARE = 0.4, HELD_RATIO = 2
 # That side then grows by this factor. More enlargements only delay a proof of infeasibility.
@@ -64,6 +66,8 @@ cdef class Enlargement:
         cdef double on_y = self._primal_left * dot(point.m, self._s, point._y)
         cdef double held = max(HELD_SHARE * point.complementarity, HELD_RATIO * min(on_s, on_y))
         if not max(on_s, on_y) > held:
+            return False
+        if on_y > on_s and not point.P.nnz and self._steps < LEAST_STEPS_FOR_Y:
             return False
         cdef double s_size = self._mean_size(point._s) * (GROWTH if on_s > on_y else 1)
         cdef double y_size = self._mean_size(point._y) * (1 if on_s > on_y else GROWTH)
