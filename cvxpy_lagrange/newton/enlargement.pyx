@@ -2,10 +2,11 @@
 """Enlarging the start of an interior-point run, once the run shows it to have been too small.
 
 Infeasible steps are long only if the start (s₀, y₀) dominates the solution (Wright, Primal-Dual
-Interior-Point Methods, chapter 6). With a share θ of the residuals left, a point solves a problem
-whose rows are relaxed by θs₀, and whose cost has θy₀ᵀs added. If that cost is much of the gap sᵀy,
-it keeps s from growing to its true size, as a store's level must over a season. Likewise θs₀ᵀy
-holds back y. Starting that large on every problem would cost most of them steps.
+Interior-Point Methods, chapter 6). With a share θ of the dual residual left, a point solves a
+problem whose cost has θy₀ᵀs added. If that cost is much of the gap sᵀy, it keeps s from growing to
+its true size, as a store's level must over a season. Likewise the primal residual r relaxes the
+rows, and holds y back if its price yᵀr is much of the gap. Starting that large on every problem
+would cost most of them steps.
 """
 
 from libc.math cimport fabs, sqrt
@@ -31,20 +32,18 @@ cdef class Enlargement:
 
     cdef Arena _memory
     cdef Iterate _point
-    cdef double* _s
     cdef double* _y
-    cdef double _primal_left, _dual_left
+    cdef double _dual_left
     cdef int _count, _steps
 
     def __init__(self, Iterate point):
         self._memory, self._point = Arena(), point
-        self._s, self._y = self._memory.scratch(point.m), self._memory.scratch(point.m)
+        self._y = self._memory.scratch(point.m)
         self._take_start()
 
     cdef void _take_start(self) noexcept:
-        copy(self._point.m, self._point._s, self._s)
         copy(self._point.m, self._point._y, self._y)
-        self._primal_left, self._dual_left, self._steps = 1, 1, 0
+        self._dual_left, self._steps = 1, 0
 
     cdef double _mean_size(self, const double* v) noexcept:
         cdef Py_ssize_t i
@@ -56,14 +55,13 @@ cdef class Enlargement:
     def follow(self, double primal_length, double dual_length):
         """Note a step that was taken, and return whether the point has been enlarged."""
         cdef Iterate point = self._point
-        self._primal_left *= 1 - primal_length
         self._dual_left *= 1 - dual_length
         self._steps += 1
         cdef bint is_short = min(primal_length, dual_length) < SHORT_STEP
         if not (is_short and self._steps >= LEAST_STEPS and self._count < MOST_ENLARGEMENTS):
             return False
         cdef double on_s = self._dual_left * dot(point.m, self._y, point._s)
-        cdef double on_y = self._primal_left * dot(point.m, self._s, point._y)
+        cdef double on_y = dot(point.m, point.primal, point._y)
         cdef double held = max(HELD_SHARE * point.complementarity, HELD_RATIO * min(on_s, on_y))
         if not max(on_s, on_y) > held:
             return False
