@@ -50,7 +50,7 @@ class LayerSolver(SolverInterface):
 
     Parameters
     ----------
-    threads : int, default 1
+    threads : int, optional
         How many problems of a batch to solve at once.
     **options
         Those of ``problem.solve(solver="LAGRANGE_NE")``. One call's `solver_args` override them,
@@ -74,9 +74,10 @@ class LayerSolver(SolverInterface):
     canon_solver = LayerFormat()
     supports_quad_obj = True
 
-    def __init__(self, *, threads: int = 1, **options: Any) -> None:
+    def __init__(self, *, threads: int | None = None, **options: Any) -> None:
         parse(options)
-        self._threads, self._options = count("threads", threads), options
+        self._threads = None if threads is None else count("threads", threads)
+        self._options = options
         self._solver: Solver | None = None
         self._lock = threading.RLock()
 

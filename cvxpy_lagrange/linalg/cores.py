@@ -34,12 +34,15 @@ def cgroup_cores(root: Path = Path("/")) -> float:
 _quota = cache(cgroup_cores)
 
 
-def allowed_cores() -> int:
-    """Return the least of the process's cores, its quota and OMP_NUM_THREADS."""
+def usable_cores() -> int:
+    """Return the lesser of the process's cores and its quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(int(min(cores or 1, _quota())), 1)
+
+
+def _environment_limit() -> float:
     limit = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
-    cores = min(cores or 1, int(limit) if limit.isdecimal() and int(limit) else cores or 1)
-    return 1 if cores == 1 else max(int(min(cores, _quota())), 1)
+    return (limit.isdecimal() and int(limit)) or math.inf
 
 
 @cache
@@ -87,15 +90,22 @@ class BlasLimit:
             library.set_num_threads(count)
         self._own = []
 
-    def after_fork(self) -> None:
-        """The solves of other threads do not go on in the child."""
-        self._lock, self._holders = threading.Lock(), []
-        self._restore()
+    def watch_forks(self) -> None:
+        """Let no fork fall while the count is being set, which would leave OpenBLAS locked."""
+
+        def in_child() -> None:  # The solves of other threads do not go on there.
+            self._holders = []
+            self._restore()
+            self._lock.release()
+
+        os.register_at_fork(
+            before=self._lock.acquire, after_in_parent=self._lock.release, after_in_child=in_child
+        )
 
 
 BLAS = BlasLimit()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=BLAS.after_fork)
+    BLAS.watch_forks()
 
 
 @contextmanager
@@ -104,11 +114,15 @@ def using_threads(asked: int | None, for_blas: bool = False) -> Iterator[None]:
 
     None asks for as many as the process and the user's limit on BLAS allow.
     """
-    count = asked or allowed_cores()
+    if not asked and for_blas:
+        yield
+        return
+    count = asked or int(min(usable_cores(), _environment_limit()))
+    if not asked and count > 1:
+        count = int(min(count, BLAS.of_user()))
     with ExitStack() as stack:
-        if not asked and count > 1:
-            count = int(min(count, BLAS.of_user()))
-        if asked or (count > 1 and not for_blas):
-            stack.enter_context(BLAS.held_at(count if for_blas else 1))
+        if asked or count > 1:
+            # BLAS's threads spin, and so must not outnumber the cores.
+            stack.enter_context(BLAS.held_at(min(count, usable_cores()) if for_blas else 1))
         stack.callback(set_thread_count, set_thread_count(1 if for_blas else count))
         yield

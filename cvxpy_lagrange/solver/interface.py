@@ -239,7 +239,7 @@ class Solver:
         upper: Any = None,
         l: Any = None,
         u: Any = None,
-        threads: int = 1,
+        threads: int | None = None,
         **options: Any,
     ) -> list[Result]:
         """Solve one problem for each row of the given arrays. The solver's own data is unchanged.
@@ -250,9 +250,10 @@ class Solver:
             As for `update`, with one row for each problem. All are checked before any is solved.
         P, A : list of matrices, optional
             One for each problem.
-        threads : int, default 1
-            How many problems to solve at once. With more than one, each solve has one thread, a
-            callback is called from several threads, and their logs interleave.
+        threads : int, optional
+            How many problems to solve at once, each on one thread. With more than one, a callback
+            is called from several threads, and their logs interleave. By default the problems are
+            solved in turn, each on as many threads as `solve` would use.
         **options
             As for `solve`. Limits apply to each problem.
 
@@ -268,8 +269,9 @@ class Solver:
         [0.5, -1.0]
         """
         tables = tables_of(_present(P=P, q=q, A=A, b=b, lower=lower, upper=upper, l=l, u=u))
-        parsed, threads = self._options_with(options), count("threads", threads)
-        if threads > 1:
+        parsed = self._options_with(options)
+        if threads is not None:
+            threads = count("threads", threads)
             parsed = parsed._replace(settings=replace(parsed.settings, threads=1))
         forms: list[Form] = []
         for index, rows in enumerate(zip(*tables.values(), strict=True)):
@@ -286,8 +288,8 @@ class Solver:
                 return solve_form(parsed, workspace, forms[index])
 
         self._solved = INTERRUPTED
-        with using_threads(1) if threads > 1 else nullcontext():
-            self._solved = solved = solve_all(solve_one, self._workspace, len(forms), threads)
+        with using_threads(1) if threads else nullcontext():
+            self._solved = solved = solve_all(solve_one, self._workspace, len(forms), threads or 1)
         self._last_tables, self._last_points = tables, [each.point for each in solved]
         return [each.result for each in solved]
 

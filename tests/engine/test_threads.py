@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -102,12 +103,15 @@ def test_psd_cones_and_small_blocks_leave_the_threads_to_blas(four_cores):
     blocks = BlockProblem([Block(prox.L1()), Block(prox.LeastSquares(None, [3, -2]), -1)], [0, 0])
     for solve in blocks.solve, lambda **options: build(sdp).solve(OURS, **options):
         assert counts_in(solve) == {(1, 4)} and counts_in(solve, threads=2) == {(1, 2)}
+        assert counts_in(solve, threads=50) == {(1, 4)}
 
 
 @pytest.mark.parametrize("n", [200, 12_000])
 def test_a_batch_on_threads_gives_each_solve_one(four_cores, n):
     solver, q = smoothing(n), np.random.default_rng(1).normal(size=(3, n))
     assert counts_in(solver.solve_batch, q=q, threads=2) == {(1, 1)}
+    assert counts_in(solver.solve_batch, q=q, threads=1) == {(1, 1)}
+    assert counts_in(solver.solve_batch, q=q) == {(4, 1) if n > 10_000 else (1, 4)}
     assert blas_threads() == {4}
 
 
@@ -144,6 +148,32 @@ def test_a_child_that_is_forked_within_a_solve_can_solve(four_cores):
 
     smoothing().solve(threads=2, callback=fork)
     assert codes == [0]
+
+
+@pytest.mark.filterwarnings("ignore:.*multi-threaded:DeprecationWarning")
+def test_a_fork_waits_until_blas_has_its_count(monkeypatch):
+    is_setting, events = threading.Event(), []
+
+    class Slow:
+        num_threads = 4
+
+        def set_num_threads(self, count):
+            if count == 1:
+                is_setting.set()
+                time.sleep(0.2)
+                events.append("set")
+
+    def hold():
+        with cores.using_threads(1):
+            pass
+
+    monkeypatch.setattr(cores, "_libraries", lambda: [Slow()])
+    (holder := threading.Thread(target=hold)).start()
+    is_setting.wait()
+    if not (child := os.fork()):
+        os._exit(events != ["set"])
+    holder.join()
+    assert os.waitpid(child, 0)[1] == 0
 
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt, deadline.OutOfTime])
