@@ -32,9 +32,9 @@ SETS = {
     "everyday": [Case(model, everyday.USUAL) for model in everyday.MODELS],
     "re-solve": [Case(model, n) for model, sizes in resolves.MODELS.items() for n in sizes],
     "heavy": [Case(model, sizes[0]) for model, sizes in heavy.MODELS.items()],
-    "long": [Case(model, n) for model, sizes in horizons.MODELS.items() for n in sizes],
     "sdp": [Case(model, n) for model, sizes in semidefinite.MODELS.items() for n in sizes],
+    "long": [Case(model, n) for model, sizes in horizons.MODELS.items() for n in sizes],
     "heavier": [Case(model, sizes[1]) for model, sizes in heavy.MODELS.items()],
 }
-# The last would treble the time of a run.
-USUAL_SETS = [name for name in SETS if name != "heavier"]
+# The last two would more than treble the time of a run.
+USUAL_SETS = [name for name in SETS if name not in ("long", "heavier")]
