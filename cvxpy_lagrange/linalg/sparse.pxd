@@ -19,10 +19,19 @@ cdef class Matrix:
     cdef int _find_runs(self) except -1
     cdef void multiply(self, const double* x, double* out) noexcept nogil
     cdef void magnitudes(self, const double* x, double* out) noexcept nogil
+    cdef void add_row(self, Py_ssize_t i, double factor, double* out) noexcept nogil
+    cdef void add_rows(self, const double* factors, double* out) noexcept nogil
     cpdef diagonal(self)
     cdef bint _has_pattern(self, Py_ssize_t cols, indptr, indices) except -1
     cdef Matrix _with_pattern(self)
     cpdef Matrix scaled(self, left, right)
+
+
+cdef inline (Py_ssize_t, Py_ssize_t) run_of(Matrix A, Py_ssize_t i) noexcept nogil:
+    """Return the first entry and the end of a row's run of adjacent columns, which may be empty."""
+    if A._run:
+        return A._run[2 * i], A._run[2 * i + 1]
+    return A.start[i + 1], A.start[i + 1]
 
 
 cpdef require_indexable(count)

@@ -3,14 +3,14 @@
 
 cimport cython
 from libc.limits cimport INT_MAX
-from libc.math cimport fabs
+from libc.math cimport fabs, sqrt
 from libc.string cimport memcmp, memcpy, memset
 
 from cvxpy_lagrange.linalg.arrays cimport (
     doubles, empty, empty_ints, holds_doubles, holds_ints, holds_matrix, ints, zeros,
 )
 from cvxpy_lagrange.linalg.threads cimport for_ranges
-from cvxpy_lagrange.linalg.vectors cimport dot, mix, wide
+from cvxpy_lagrange.linalg.vectors cimport axpy, dot, mix, wide
 
 import numpy as np
 
@@ -19,6 +19,7 @@ import numpy as np
 cdef enum:
     WINDOW = 1024
     LONG = 12
+    ROWS_TOGETHER = 16  # in a transposition
 # A stretch of this many adjacent columns is multiplied as a dense vector.
 cdef int SHORTEST_RUN = 12
 cdef int RUN_DIVISOR = 4  # runs pay for their bookkeeping once they hold one entry in this many
@@ -89,10 +90,9 @@ cdef inline void sum_short_rows(
 cdef inline double sum_long_row(
     Matrix A, Py_ssize_t i, const double* x, bint absolute
 ) noexcept nogil:
-    cdef Py_ssize_t p, end = A.start[i + 1]
-    cdef Py_ssize_t first = A._run[2 * i] if A._run else end
-    cdef Py_ssize_t last = A._run[2 * i + 1] if A._run else end
+    cdef Py_ssize_t p, first, last, end = A.start[i + 1]
     cdef double total = 0, odd = 0
+    first, last = run_of(A, i)
     p = A.start[i]
     while p + 1 < first:
         total, odd, p = total + term(A, p, x, absolute), odd + term(A, p + 1, x, absolute), p + 2
@@ -142,6 +142,84 @@ cdef wide sum_magnitudes(Matrix A, int first, int end, const double* x, double* 
     sum_rows(A, first, end, x, True, out)
 
 
+cdef wide add_multiples(
+    Matrix A, Py_ssize_t row, Py_ssize_t count, const double* factors, double* out
+) noexcept nogil:
+    """Add multiples of so many rows, from this one on."""
+    cdef Py_ssize_t i, p, first, last
+    cdef double factor
+    for i in range(row, row + count):
+        factor = factors[i - row]
+        if factor:
+            first, last = run_of(A, i)
+            for p in range(A.start[i], first):
+                out[A.index[p]] += factor * A.value[p]
+            if last > first:
+                axpy(last - first, factor, A.value + first, out + A.index[first])
+            for p in range(last, A.start[i + 1]):
+                out[A.index[p]] += factor * A.value[p]
+
+
+cdef Py_ssize_t gather_row(
+    Matrix A, Py_ssize_t i, const int* chosen, const int* before, int* index, double* value
+) noexcept nogil:
+    """Count a row's entries in the chosen columns, and write them if there is an `index`.
+
+    `before[j]` of those columns are less than j.
+    """
+    cdef Py_ssize_t k, first, last, low, high, p = A.start[i], count = 0
+    first, last = run_of(A, i)
+    while p < A.start[i + 1]:
+        if p == first:
+            low, high = before[A.index[p]], before[A.index[last - 1] + 1]
+            for k in range(high - low if index else 0):
+                index[count + k] = low + k
+                value[count + k] = A.value[p + chosen[low + k] - A.index[first]]
+            count, p = count + high - low, last
+        else:
+            low, high = before[A.index[p]], before[A.index[p] + 1]
+            if index and high > low:
+                index[count], value[count] = low, A.value[p]
+            count, p = count + high - low, p + 1
+    return count
+
+
+cdef inline void transpose_entries(
+    Matrix A, int row, Py_ssize_t first, Py_ssize_t end, int* place, Matrix out
+) noexcept nogil:
+    cdef Py_ssize_t p, q
+    for p in range(first, end):
+        q = place[A.index[p]]
+        place[A.index[p]] += 1
+        out.index[q], out.value[q] = row, A.value[p]
+
+
+cdef inline int transpose_rows(Matrix A, int row, int* place, Matrix out) noexcept nogil:
+    """Write this row to the transpose, and the next few if they have its run. Return how many.
+
+    Together they fill whole cache lines.
+    """
+    cdef Py_ssize_t j, k, q, first, last, other, end, count = 0
+    cdef const double* runs[ROWS_TOGETHER]
+    first, last = run_of(A, row)
+    if first == last:
+        transpose_entries(A, row, A.start[row], A.start[row + 1], place, out)
+        return 1
+    while count < min(<int>ROWS_TOGETHER, A.rows - row):
+        other, end = run_of(A, row + count)
+        if end - other != last - first or A.index[other] != A.index[first]:
+            break
+        transpose_entries(A, row + count, A.start[row + count], other, place, out)
+        transpose_entries(A, row + count, end, A.start[row + count + 1], place, out)
+        runs[count], count = A.value + other, count + 1
+    place += A.index[first]
+    for j in range(last - first):
+        q, place[j] = place[j], place[j] + count
+        for k in range(count):
+            out.index[q + k], out.value[q + k] = row + k, runs[k][j]
+    return count
+
+
 cdef struct Multiplication:
     void* matrix
     const double* x
@@ -170,6 +248,20 @@ cdef double multiply_range(void* job, Py_ssize_t first, Py_ssize_t end) noexcept
     else:
         sum_terms(<Matrix>given.matrix, first, end, given.x, given.out)
     return 0
+
+
+cdef inline Py_ssize_t end_of_run(const int* index, Py_ssize_t p, Py_ssize_t limit) noexcept nogil:
+    """Return the entry farthest from p, towards `limit`, up to which the columns are adjacent."""
+    cdef Py_ssize_t middle
+    while index[limit] - index[p] != limit - p:
+        middle = p + (limit - p) // 2
+        if middle == p:
+            return p
+        if index[middle] - index[p] == middle - p:
+            p = middle
+        else:
+            limit = middle
+    return limit
 
 
 cdef bint is_full_and_symmetric(Matrix A) noexcept:
@@ -286,12 +378,8 @@ cdef class Matrix:
             if self.start[i + 1] - self.start[i] < SHORTEST_RUN:
                 continue
             first = last = self.start[i] + (self.start[i + 1] - self.start[i]) // 2
-            if self.start[i + 1] - self.start[i] == self.cols:
-                first, last = self.start[i], self.start[i + 1] - 1
-            while first > self.start[i] and self.index[first - 1] == self.index[first] - 1:
-                first -= 1
-            while last + 1 < self.start[i + 1] and self.index[last + 1] == self.index[last] + 1:
-                last += 1
+            first = end_of_run(self.index, first, self.start[i])
+            last = end_of_run(self.index, last, self.start[i + 1] - 1)
             if last + 1 - first >= SHORTEST_RUN:
                 if run == NULL:
                     run = self._memory.ints(2 * <Py_ssize_t>self.rows)
@@ -317,6 +405,31 @@ cdef class Matrix:
     def __matmul__(self, x):
         out = empty(self.rows)
         self.multiply(doubles(x, self.cols), doubles(out, self.rows))
+        return out
+
+    cdef void add_row(self, Py_ssize_t i, double factor, double* out) noexcept nogil:
+        add_multiples(self, i, 1, &factor, out)
+
+    cdef void add_rows(self, const double* factors, double* out) noexcept nogil:
+        """out += Aᵀ·factors. A row whose factor is zero is not read."""
+        add_multiples(self, 0, self.rows, factors, out)
+
+    def transposed_times(self, y):
+        out = zeros(self.cols)
+        cdef double* factors = doubles(y, self.rows)
+        cdef double* total = doubles(out, self.cols)
+        with nogil:
+            self.add_rows(factors, total)
+        return out
+
+    def row_norms(self):
+        out = empty(self.rows)
+        cdef double* norms = doubles(out, self.rows)
+        cdef double* row
+        cdef Py_ssize_t i
+        for i in range(self.rows):
+            row = self.value + self.start[i]
+            norms[i] = sqrt(dot(self.start[i + 1] - self.start[i], row, row))
         return out
 
     def terms(self, x):
@@ -382,18 +495,16 @@ cdef class Matrix:
         cdef Matrix out = blank(self.cols, self.rows, self.nnz)
         cdef Arena memory = Arena()
         cdef int* place = memory.ints(self.cols)
-        cdef Py_ssize_t i, p, q
+        cdef Py_ssize_t i, p
         with nogil:
             for p in range(self.nnz):
                 out.start[self.index[p] + 1] += 1
             for i in range(self.cols):
                 place[i] = out.start[i]
                 out.start[i + 1] += out.start[i]
-            for i in range(self.rows):
-                for p in range(self.start[i], self.start[i + 1]):
-                    q = place[self.index[p]]
-                    place[self.index[p]] += 1
-                    out.index[q], out.value[q] = i, self.value[p]
+            i = 0
+            while i < self.rows:
+                i += transpose_rows(self, i, place, out)
         out._prepare()
         return out
 
@@ -465,25 +576,30 @@ cdef class Matrix:
 
     def submatrix(self, rows, columns):
         """Return the given rows in the given order, with only these ascending columns."""
-        cdef Py_ssize_t i, p, kept = 0, count = len(columns)
-        cdef int* chosen = ints(columns, count)
+        cdef Py_ssize_t i, at, count = len(rows), width = len(columns), nnz = 0
+        cdef int* chosen = ints(columns, width)
+        cdef int* row = ints(rows, count)
         cdef Arena memory = Arena()
-        cdef int* place = memory.ints(self.cols)  # plus one
-        for i in range(count):
+        cdef int* before = memory.ints(<Py_ssize_t>self.cols + 1)
+        for i in range(width):
             if not (chosen[i - 1] if i else -1) < chosen[i] < self.cols:
                 raise IndexError(f"column {chosen[i]} of {self.cols}, or out of order")
-            place[chosen[i]] = i + 1
-        cdef Matrix out = self.take(rows)
-        cdef int end = 0
-        for i in range(out.rows):
-            for p in range(end, out.start[i + 1]):
-                out.value[kept], out.index[kept] = out.value[p], place[out.index[p]] - 1
-                kept += out.index[kept] >= 0
-            end, out.start[i + 1] = out.start[i + 1], kept
-        cdef Matrix made = Matrix.__new__(Matrix)
-        made._adopt(out.rows, count, out.indptr, out.indices[:kept], out.data[:kept])
-        made._prepare()
-        return made
+            before[chosen[i] + 1] = 1
+        if width == self.cols:
+            return self.take(rows)
+        for i in range(self.cols):
+            before[i + 1] += before[i]
+        for i in range(count):
+            if not 0 <= row[i] < self.rows:
+                raise IndexError(f"row {row[i]} of {self.rows}")
+            nnz += gather_row(self, row[i], chosen, before, NULL, NULL)
+        cdef Matrix out = blank(count, width, nnz)
+        for i in range(count):
+            at = out.start[i]
+            at += gather_row(self, row[i], chosen, before, out.index + at, out.value + at)
+            out.start[i + 1] = at
+        out._prepare()
+        return out
 
     def transposed_product(self, Matrix right):
         """Return (self · right)ᵀ. An entry that cancels to rounding error is dropped."""

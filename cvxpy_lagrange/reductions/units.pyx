@@ -12,8 +12,9 @@ from libc.string cimport memcpy
 
 from cvxpy_lagrange.linalg.arrays cimport Arena, doubles, empty, ints
 from cvxpy_lagrange.linalg.deadline cimport Deadline
-from cvxpy_lagrange.linalg.sparse cimport Matrix
+from cvxpy_lagrange.linalg.sparse cimport Matrix, run_of
 from cvxpy_lagrange.linalg.long_vectors cimport axpy, clear, dot, mix, peak
+from cvxpy_lagrange.linalg.vectors cimport wide
 
 # The first fit may have a long chain of rows to cross. The later ones only adjust it.
 cdef int FIRST_STEPS = 200
@@ -76,6 +77,27 @@ cdef inline double scale_of(Row row, const double* u) noexcept nogil:
     if row.share == 1:
         return u[row.node]
     return row.share * u[row.node] + (1 - row.share) * u[row.other]
+
+
+cdef wide multiply_run(
+    Py_ssize_t n, const float* weight, double own, const double* u, double* out, double* total
+) noexcept nogil:
+    """Add the terms of a run of adjacent columns to those columns, and their sum to `total`."""
+    cdef double part[8]
+    cdef double terms[8]
+    cdef Py_ssize_t _, k
+    for k in range(8):
+        part[k] = 0
+    for _ in range(n >> 3):
+        for k in range(8):
+            terms[k] = weight[k] * (own + u[k])
+        for k in range(8):
+            out[k], part[k] = out[k] + terms[k], part[k] + terms[k]
+        weight, u, out = weight + 8, u + 8, out + 8
+    for k in range(n & 7):
+        out[k], part[k] = out[k] + weight[k] * (own + u[k]), part[k] + weight[k] * (own + u[k])
+    for k in range(8):
+        total[0] += part[k]
 
 
 cdef class LogFit:
@@ -158,14 +180,16 @@ cdef class LogFit:
         cdef double under
         if kind == WEIGH:
             scale += rough_log2(datum)
-            under = 0 if self._first_fit else min(scale / OUTLYING, 0)
-            under = trust / (1 + (under * under) * (under * under) * (under * under))
-            self._change = max(self._change, self._weight[number] / under)
-            self._weight[number] = under
+            if not self._first_fit and scale < 0:
+                under = (scale * scale) * (1 / (OUTLYING * OUTLYING))
+                trust /= 1 + under * under * under
+            if self._weight[number] > self._change * trust:
+                self._change = self._weight[number] / trust
+            self._weight[number] = trust
         return self._weight[number] * scale
 
     cdef inline void _sweep(self, Pass kind, const double* u, double* out) noexcept nogil:
-        cdef Py_ssize_t i, j, p, cost = self._size - 2, extent = self._size - 1
+        cdef Py_ssize_t i, j, p, first, last, cost = self._size - 2, extent = self._size - 1
         cdef Py_ssize_t m = self._A.rows, n = self._A.cols, other = self._A.nnz
         cdef double term, total, mass, own, trust
         cdef Row row
@@ -174,12 +198,19 @@ cdef class LogFit:
         for i in range(m):
             total, mass, row = 0, 0, self._row[i]
             own = scale_of(row, u)
-            for p in range(self._A.start[i], self._A.start[i + 1]):
+            p = self._A.start[i]
+            first, last = run_of(self._A, i)
+            while p < self._A.start[i + 1]:
                 j = self._A.index[p]
+                if p == first and kind == PRODUCT:
+                    multiply_run(last - p, self._weight + p, own, u + j, out + j, &total)
+                    p = last
+                    continue
                 term = self._term(kind, p, self._A.value[p], own + u[j], 1)
                 out[j], total = out[j] + term, total + term
                 if kind == WEIGH:
                     diagonal[j], mass = diagonal[j] + self._weight[p], mass + self._weight[p]
+                p += 1
             if self._b[i] != 0:
                 trust = VECTOR_WEIGHT
                 if self._sides is not None:  # One long row may be all that sizes many cones.
