@@ -33,7 +33,7 @@ modules = {
   'solver': ['intervals', 'validation'],
   'terms': [
     'box', 'entropy', 'hinge', 'largest', 'logistic', 'monomial', 'norm', 'nuclear', 'search',
-    'term',
+    'square', 'term',
   ],
   'termination': [
     'answer', 'candidates', 'certificates', 'correction', 'domains', 'residuals', 'snapping',

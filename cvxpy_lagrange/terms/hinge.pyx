@@ -5,7 +5,8 @@ from libc.math cimport fabs
 
 from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.terms.search cimport Search, entry, length, place
-from cvxpy_lagrange.terms.term cimport Conic, Term, clamp
+from cvxpy_lagrange.terms.square cimport Squared, find_square
+from cvxpy_lagrange.terms.term cimport Conic, Slopes, Term, clamp
 
 from cvxpy_lagrange.linalg import rounding
 
@@ -19,10 +20,6 @@ cdef struct Kink:
     # The variable t ≥ -u·slope/cost, for the first row's u and the second's ratio·u + offset.
     int variable, first, second
     double cost, first_slope, second_slope, ratio, offset
-
-
-cdef struct Slopes:
-    double kink, low, high  # w is anywhere from low to high at u = kink
 
 
 cdef bint are_parallel(Matrix A, int row, int other, int column, double* ratio) noexcept:
@@ -62,6 +59,7 @@ cdef bint find_kink(Search search, int variable, Kink* kink, Slopes* slopes) noe
     kink.offset = search.b[kink.second] - kink.ratio * search.b[kink.first]
     slopes.kink = kink.second_slope * kink.offset / (kink.first_slope - other)
     slopes.low, slopes.high = min(kink.first_slope, other), max(kink.first_slope, other)
+    slopes.softness = 0
     return slopes.high - slopes.low > LEAST_BEND * kink.first_slope
 
 
@@ -83,7 +81,6 @@ cdef class Hinge(Term):
     name = "hinge"
 
     cdef Kink* _kinks
-    cdef Slopes* _slopes
 
     def __init__(self, Search search):
         cdef int j, most = (search.flat_rows - search.zero) // 2 + 1
@@ -117,10 +114,10 @@ cdef class Hinge(Term):
 
 
 cdef struct Split:
-    # An equality splits u into inlier·x[square] + outlier·x[linear].
-    int square, linear
-    double inlier, outlier
-    double softness  # inlier²/P[square, square]
+    # An equality splits u into the square's part and outlier·x[linear].
+    Squared square
+    int linear
+    double outlier
     double bound, coefficient  # the kink's own u is bound - coefficient·x[linear]
     Kink kink
 
@@ -131,7 +128,6 @@ cdef class Huber(Term):
     name = "Huber"
 
     cdef Split* _splits
-    cdef Slopes* _slopes
 
     def __init__(self, Search search):
         cdef int j, most = min(search.zero, (search.flat_rows - search.zero) // 2) + 1
@@ -151,14 +147,16 @@ cdef class Huber(Term):
         cdef int k = place(A, first, 0) == linear
         if not find_kink(search, place(A, first, k), &split.kink, slopes):
             return
-        if not (split.kink.ratio and split.kink.first == first and find_square(search, row, split)):
+        split.square = find_square(search, row)
+        if not (split.kink.ratio and split.kink.first == first and split.square.softness):
             return
         split.linear, split.outlier = linear, entry(At, linear, 0)
         split.bound, split.coefficient = search.b[first], entry(At, linear, 1)
         cdef double factor = -split.coefficient / split.outlier
         cdef double low = factor * slopes.low, high = factor * slopes.high
-        slopes[0] = Slopes((slopes.kink - split.bound) / factor, min(low, high), max(low, high))
-        search.take(row, 1, split.square)
+        cdef double kink = (slopes.kink - split.bound) / factor
+        slopes[0] = Slopes(kink, min(low, high), max(low, high), split.square.softness)
+        search.take(row, 1, split.square.variable)
         search.take(first, 1, linear)
         search.take(split.kink.second, 1, split.kink.variable)
         self._keep(row, 1)
@@ -171,7 +169,7 @@ cdef class Huber(Term):
         cdef double own, w
         for i in range(first, end):
             at, own = self._slopes + i, step * scale[i]
-            w = (at.kink - v[i]) / (own + self._splits[i].softness)
+            w = (at.kink - v[i]) / (own + at.softness)
             v[i] += own * clamp(w, at.low, at.high)
 
     cdef int lift(self, const double* u, const double* w, Conic point) except -1 nogil:
@@ -181,25 +179,13 @@ cdef class Huber(Term):
         cdef double inside, outside
         for i in range(self.size):
             split, at = self._splits + i, self._slopes + i
-            inside = clamp(u[i] - at.kink, -split.softness * at.high, -split.softness * at.low)
+            inside = clamp(u[i] - at.kink, -at.softness * at.high, -at.softness * at.low)
             outside = (u[i] - inside) / split.outlier
-            point.x[split.square], point.x[split.linear] = inside / split.inlier, outside
+            point.x[split.square.variable] = inside / split.square.coefficient
+            point.x[split.linear] = outside
             point.s[self._row[i]], point.y[self._row[i]] = 0, w[i]
             lift_kink(
                 &split.kink, split.bound - split.coefficient * outside,
                 -w[i] * split.outlier / split.coefficient, point,
             )
         return 0
-
-
-cdef bint find_square(Search search, int row, Split* split) noexcept:
-    """Whether the row has a variable that stands nowhere else, and costs only its square."""
-    cdef int k, j
-    for k in range(length(search.A, row)):
-        j = place(search.A, row, k)
-        if length(search.At, j) == 1 and length(search.P, j) == 1 and search.q[j] == 0:
-            if place(search.P, j, 0) == j and entry(search.P, j, 0) > 0:
-                split.square, split.inlier = j, entry(search.A, row, k)
-                split.softness = split.inlier * split.inlier / entry(search.P, j, 0)
-                return True
-    return False

@@ -5,7 +5,7 @@ from libc.math cimport exp, fabs, log, log1p
 
 from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.terms.search cimport Search, entry, length, place
-from cvxpy_lagrange.terms.term cimport Conic, Term, clamp
+from cvxpy_lagrange.terms.term cimport Conic, Slopes, Term, clamp
 
 from cvxpy_lagrange.linalg import rounding
 
@@ -78,7 +78,10 @@ cdef inline void lift_summand(
 
 
 cdef class Logistic(Term):
-    """Seven rows and three variables become one row."""
+    """Seven rows and three variables become one row.
+
+    Its `slopes` are those of the hinge that it rounds off, and their softness is its width.
+    """
 
     name = "logistic"
 
@@ -89,6 +92,7 @@ cdef class Logistic(Term):
         cdef int j, count = cones.exp, end = search.A.rows - 3 * len(cones.power)
         self._reserve(count // 2, search)
         self._items = <Item*>self._memory.take(count // 2 + 1, sizeof(Item))
+        self._slopes = <Slopes*>self._memory.take(count // 2 + 1, sizeof(Slopes))
         for j in range(search.A.cols if count else 0):
             if search.is_linear(j, 2) and place(search.At, j, 1) < end:
                 self._take(search, j, end - 3 * count, self._items + self.size)
@@ -117,6 +121,8 @@ cdef class Logistic(Term):
         item.constant = search.b[fixed.row] / fixed.width
         item.constant += log(fixed.share * fixed.width / item.total)
         item.shift = log(moving.share * moving.width / item.total) - item.constant
+        cdef double width = moving.width
+        self._slopes[self.size] = Slopes(-item.shift * width, -item.weight / width, 0, width)
         search.take(item.sum_row, 1, j)
         search.take(moving.row, 3, moving.variable)
         search.take(fixed.row, 3, fixed.variable)

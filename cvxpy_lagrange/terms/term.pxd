@@ -8,12 +8,19 @@ cdef struct Conic:  # a point of the conic problem
     double* y
 
 
+cdef struct Slopes:
+    # w is `low` for u well above the kink and `high` well below it. Between those it is
+    # (kink - u)/softness, so with no softness it is anything between them at the kink.
+    double kink, low, high, softness
+
+
 cdef class Term:
     cdef Arena _memory
     cdef readonly int size, count
     cdef readonly double work
     cdef int* _row
     cdef int* _group_size
+    cdef Slopes* _slopes
     cdef int _variables, _rows
     cdef int _reserve(self, Py_ssize_t rows, Search search) except -1
     cdef void _keep(self, int first_row, int rows) noexcept

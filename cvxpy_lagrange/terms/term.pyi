@@ -9,6 +9,7 @@ class Term:
     work: float
     rows: Indices
     group_sizes: Indices
+    slopes: Vector | None
     def proximal(self, v: Vector, steps: Vector) -> Vector: ...
     def restore(self, u: Vector, w: Vector, x: Vector, s: Vector, y: Vector) -> None: ...
 

@@ -3,7 +3,7 @@
 from libc.string cimport memcpy
 
 from cvxpy_lagrange.cones.cone cimport Projection
-from cvxpy_lagrange.linalg.arrays cimport doubles, empty_ints, ints
+from cvxpy_lagrange.linalg.arrays cimport array_of, doubles, empty_ints, ints
 from cvxpy_lagrange.linalg.threads cimport for_ranges
 
 import numpy as np
@@ -57,6 +57,12 @@ cdef class Term:
         if self._group_size:
             memcpy(ints(out, self.count), self._group_size, self.count * sizeof(int))
         return out
+
+    @property
+    def slopes(self):
+        """The fields of `Slopes`, with a column for each row; None if the term has no such form."""
+        if self._slopes:
+            return array_of(4 * <Py_ssize_t>self.size, <double*>self._slopes).reshape(-1, 4).T
 
     cdef int prox(self, double* v, double step, const double* scale) except -1 nogil:
         """Replace v by the u that minimises g(u) + Σ (uᵢ - vᵢ)²/(2·step·scaleᵢ)."""

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from itertools import compress, islice
 
 import numpy as np
 
 from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.cones import Cones, product_of
 from cvxpy_lagrange.model.problem import ConicProblem, Point
@@ -21,6 +24,8 @@ from cvxpy_lagrange.terms.norm import Norm
 from cvxpy_lagrange.terms.nuclear import Nuclear
 from cvxpy_lagrange.terms.search import Search
 from cvxpy_lagrange.terms.term import Indicator, Term
+
+Kinds = Sequence[Callable[[Search], Term]]
 
 # The more specific come first, and those whose rows share a step last, as `Penalty` wants them.
 KINDS = Logistic, Huber, Hinge, Largest, Box, Entropy, Monomial, Norm, Nuclear
@@ -46,15 +51,17 @@ def separable_form(problem: ConicProblem, least_rows: int, deadline: Deadline) -
     return Separable(search, found)
 
 
-def find_terms(problem: ConicProblem, deadline: Deadline) -> tuple[Search, list[Term]]:
+def find_terms(
+    problem: ConicProblem, deadline: Deadline, kinds: Kinds = KINDS
+) -> tuple[Search, list[Term]]:
     search = Search(problem, psd_blocks(problem.cones), deadline)
-    return search, [term for kind in KINDS if (term := kind(search)).size]
+    return search, [term for kind in kinds if (term := kind(search)).size]
 
 
 class Separable:
     """The rows are those of `terms`: flat cones that are left, what was found, and curved cones."""
 
-    def __init__(self, search: Search, found: list[Term]) -> None:
+    def __init__(self, search: Search, found: list[Term], kinds: Kinds = KINDS) -> None:
         p, deadline, self._search, self._found = search.problem, search.deadline, search, found
         left, self.columns = _untaken(search.row_is_taken), _untaken(search.column_is_taken)
         self.zero, flat = left.searchsorted([p.cones.zero, p.cones.flat_rows]).tolist()
@@ -65,9 +72,13 @@ class Separable:
         self._rows = np.concatenate([term.rows for term in self.terms])
         self.group_sizes = np.concatenate([*(t.group_sizes for t in found), cones.curved_sizes])
         self.A = p.A.submatrix(self._rows, self.columns)
-        self.At, self._point = self.A.transposed(), p.origin()
+        self._kinds, self._point = kinds, p.origin()
         self.P = p.P if self.A.cols == p.A.cols else p.P.submatrix(self.columns, self.columns)
         self.q, self.b = p.q[self.columns], p.b[self._rows]
+
+    @cached_property
+    def At(self) -> Matrix:
+        return self.A.transposed()
 
     @property
     def terms(self) -> list[Term]:
@@ -75,7 +86,7 @@ class Separable:
 
     def update(self, problem: ConicProblem) -> bool:
         """Take a new q and b, unless they make other terms."""
-        search, found = find_terms(problem, self._search.deadline)
+        search, found = find_terms(problem, self._search.deadline, self._kinds)
         if _layout(search, found) != _layout(self._search, self._found):
             return False
         self._search, self._found = search, found
