@@ -7,6 +7,7 @@ project(
 
 # The Cython modules of each folder. A new `.pyx` file needs its name here, and a `.pyi` stub.
 modules = {
+  'active_rows': ['envelope', 'hessian', 'semismooth'],
   'active_set': ['dual', 'working_set'],
   'cones': [
     'cone', 'exponential', 'nonnegative', 'power', 'product', 'psd_path', 'second_order',

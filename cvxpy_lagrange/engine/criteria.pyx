@@ -10,7 +10,7 @@ from cvxpy_lagrange.termination.residuals cimport Residuals
 
 from cvxpy_lagrange.core.progress import Progress
 from cvxpy_lagrange.linalg.rounding import LEAST_MARGIN, SUM_ERROR
-from cvxpy_lagrange.model.outcome import Ending, Finding
+from cvxpy_lagrange.model.outcome import INACCURATE, Ending, Finding
 from cvxpy_lagrange.termination import certificates
 from cvxpy_lagrange.termination.candidates import Candidates
 
@@ -92,6 +92,9 @@ cdef class ConicCriteria:
         cdef Residuals iterate = stage.iterate
         iterate.counts_cones = self.counts_cones
         cdef double error = iterate.assess()
+        if stage.is_provisional:  # Untested, it is at best nearly right.
+            self._keep_if_best(iterate, max(error, INACCURATE), False)
+            return Finding(None, error)
         cdef bint passes = error <= 1
         if self.workspace.far_rows.rows and (passes or iterate.assessed % FAR_INTERVAL == 0):
             if self.crosses(self._stack.undo(iterate.point()).x):

@@ -9,6 +9,7 @@ cdef class Stage:
     cdef readonly long steps  # in the last advance
     cdef readonly bint restarted  # whether a restart follows the last advance
     cdef bint failed  # whether the last advance broke down, and left no new iterate
+    cdef bint is_provisional  # whether the iterate is only to be watched, and may end nothing
     cpdef advance(self, long most_steps)
     cpdef double spent(self) except -1
 

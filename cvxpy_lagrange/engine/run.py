@@ -63,12 +63,27 @@ class Run:
         if monitor.log:
             monitor.note(f"problem: {problem}")
             monitor.note(f"presolve: {workspace.stack}")
-            if workspace.active_set_budget:
-                monitor.note("method: dual active set")
-            else:
-                self.log_solvers()
+            self._log_method()
 
-    def log_solvers(self) -> None:
+    def give_up(self, method: str) -> None:
+        """Forget the points of a first method that has failed."""
+        self.criteria = ConicCriteria(self.workspace, self.is_auxiliary)
+        if self.monitor.log:
+            self.monitor.note(f"{method} does not suit this problem")
+            self._log_method()
+
+    def _log_method(self) -> None:
+        workspace, note = self.workspace, self.monitor.note
+        if workspace.piecewise and not workspace.history.exact_p1_failed:
+            note(f"method: {workspace.piecewise}")
+            if terms := str(workspace.piecewise.separable):
+                note(f"terms found: {terms}")
+        elif workspace.active_set_budget and not workspace.history.active_set_failed:
+            note("method: dual active set")
+        else:
+            self._log_blocks()
+
+    def _log_blocks(self) -> None:
         form, note = self.workspace.form, self.monitor.note
         note(f"method: {form}")
         if form.separable:

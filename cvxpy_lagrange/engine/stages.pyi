@@ -15,6 +15,10 @@ class GivenPoint(Stage):
         work: float = 0.0,
     ) -> None: ...
 
+class ExactP1(Stage):
+    is_over: bool
+    def __init__(self, criteria: ConicCriteria, start: Point | None, stepwise: bool) -> None: ...
+
 class ActiveSet(Stage):
     is_over: bool
     def __init__(self, criteria: ConicCriteria, y: Vector | None, stepwise: bool) -> None: ...

@@ -1,13 +1,15 @@
 # cython: cdivision=True
-"""The stages that only a conic solve has: a given point, an active set, and Newton's two."""
+"""The stages that only a conic solve has: a given point, two on active rows, and Newton's two."""
 
 from libc.math cimport sqrt
 
 from cvxpy_lagrange.engine.loop cimport Stage
 from cvxpy_lagrange.termination.residuals cimport Residuals
 
+from cvxpy_lagrange.active_rows.method import ActiveRows
 from cvxpy_lagrange.active_set.dual import DualActiveSet, work_of_change
 from cvxpy_lagrange.active_set.working_set import WorkingSet
+from cvxpy_lagrange.linalg.deadline import OutOfTime
 from cvxpy_lagrange.newton.enlargement import Enlargement
 from cvxpy_lagrange.newton.primal_dual import PrimalDual
 from cvxpy_lagrange.newton.smoothed import SmoothedNewton
@@ -62,6 +64,37 @@ cdef class GivenPoint(Stage):
     cpdef advance(self, long most_steps):
         x, s, y = self._point
         self.iterate.load(x, s, y, self._project, self._project)
+
+
+cdef class ExactP1(Stage):
+    """The paper's P1 with its exact step on the active rows.
+
+    It runs to its end at once, unless it is `stepwise`. It has failed if it `is_over` unsolved.
+    """
+
+    cdef object _form, _method
+    cdef bint _stepwise
+    cdef readonly bint is_over
+
+    def __init__(self, criteria, start, bint stepwise):
+        workspace, form = criteria.workspace, criteria.workspace.piecewise
+        self.criteria, self.iterate, self._stepwise = criteria, criteria.iterate("active"), stepwise
+        self._form, start = form, start and form.apply(start)
+        self._method = ActiveRows(form.problem, start, form.budget, workspace.deadline)
+
+    cpdef advance(self, long most_steps):
+        method, self.steps = self._method, 0
+        try:
+            while not method.is_over and self.steps < (1 if self._stepwise else most_steps):
+                self.steps += 1
+                method.step()
+        except OutOfTime:  # The monitor sees that too, once this point has been kept.
+            pass
+        self.is_over, self.is_provisional = method.is_over, not method.is_over
+        self.iterate.load(*self._form.undo(*method.point()))
+
+    cpdef double spent(self) except -1:
+        return self._method.spent
 
 
 cdef class ActiveSet(Stage):

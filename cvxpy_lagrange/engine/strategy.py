@@ -1,6 +1,6 @@
 """Which stage runs next. Choices follow counted work, and never the clock.
 
-    active set -> warm start -> first order -> polish -> interior point
+    exact P1 or active set -> warm start -> first order -> polish -> interior point
 
 Each stage may end the solve. If the last one stalls, recovery.py takes over.
 """
@@ -15,10 +15,9 @@ from cvxpy_lagrange.engine.convergence import (
     InteriorPointConvergence,
     PolishConvergence,
 )
-from cvxpy_lagrange.engine.criteria import ConicCriteria
 from cvxpy_lagrange.engine.first_order import conic_stage
 from cvxpy_lagrange.engine.run import Run
-from cvxpy_lagrange.engine.stages import ActiveSet, GivenPoint, InteriorPoint, Polish
+from cvxpy_lagrange.engine.stages import ActiveSet, ExactP1, GivenPoint, InteriorPoint, Polish
 from cvxpy_lagrange.linalg.arrays import magnitude
 from cvxpy_lagrange.linalg.deadline import OutOfTime
 from cvxpy_lagrange.linalg.saddle import review_of_cg
@@ -45,6 +44,8 @@ def solve(run: Run) -> Ending:
     """Run the stages in turn, from the workspace's point if it has one."""
     workspace = run.workspace
     start = workspace.point and workspace.stack.apply(workspace.point)
+    if workspace.piecewise and (ending := _exact_p1(run, start)):
+        return ending
     if workspace.active_set_budget and (ending := _active_set(run, start)):
         return ending
     if start is None:
@@ -65,6 +66,22 @@ def solve(run: Run) -> Ending:
     return first_order(run, start, workspace.settings.anderson)
 
 
+def _exact_p1(run: Run, start: Point | None) -> Ending | None:
+    """Run P1 on the active rows. If it fails, it is not tried again on this set-up."""
+    workspace, monitor = run.workspace, run.monitor
+    is_usable = start and magnitude(start.x) <= LARGEST_START
+    stage = ExactP1(run.criteria, start if is_usable else None, monitor.is_watched)
+    try:
+        while not stage.is_over:
+            if ending := monitor.step(stage).ending:
+                return ending
+    except OutOfTime:
+        return Ending.TIME
+    workspace.history.exact_p1_failed = True
+    run.give_up("the exact P1 step")
+    return None
+
+
 def _active_set(run: Run, start: Point | None) -> Ending | None:
     """Run the dual active-set method. If it fails, it is not tried again on this set-up."""
     workspace, monitor = run.workspace, run.monitor
@@ -74,10 +91,7 @@ def _active_set(run: Run, start: Point | None) -> Ending | None:
         if ending := monitor.step(stage).ending:
             return ending
     workspace.history.active_set_failed = True
-    run.criteria = ConicCriteria(workspace, run.is_auxiliary)
-    if monitor.log:
-        monitor.note("the active-set method does not suit this problem")
-        run.log_solvers()
+    run.give_up("the active-set method")
     return None
 
 

@@ -6,12 +6,14 @@ from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.newton.analysis import KKTAnalysis
 from cvxpy_lagrange.reductions.reduction import Stack
 from cvxpy_lagrange.translator.form import BlockForm
+from cvxpy_lagrange.translator.piecewise import PiecewiseForm
 
 class History:
     first_order_work: float
     polishes_to_skip: int
     polish_backoff: int
     active_set_failed: bool
+    exact_p1_failed: bool
 
 class Workspace:
     deadline: Deadline
@@ -23,6 +25,7 @@ class Workspace:
     settings: Settings
     cone: Product
     form: BlockForm
+    piecewise: PiecewiseForm | None
     kkt: KKTAnalysis | None
     point: Point | None
     reach: float

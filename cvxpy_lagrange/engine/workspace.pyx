@@ -15,6 +15,7 @@ from cvxpy_lagrange.termination.residuals cimport Residuals
 from cvxpy_lagrange.active_set.dual import work_budget
 from cvxpy_lagrange.engine.bound import lower_bound
 from cvxpy_lagrange.linalg.analysis import Analyses
+from cvxpy_lagrange.linalg.convexity import require_convex
 from cvxpy_lagrange.linalg.deadline import in_force
 from cvxpy_lagrange.model.cones import product_of
 from cvxpy_lagrange.newton.analysis import KKTAnalysis
@@ -22,6 +23,7 @@ from cvxpy_lagrange.reductions.far_rows import FarRows
 from cvxpy_lagrange.reductions.presolve import presolve
 from cvxpy_lagrange.reductions.scaling import Scaling, scale
 from cvxpy_lagrange.translator.form import BlockForm
+from cvxpy_lagrange.translator.piecewise import piecewise_form
 from cvxpy_lagrange.translator.separable import separable_form
 
 # If Newton's method may finish the solve, terms must take more rows than this to pay their set-up.
@@ -33,7 +35,7 @@ cdef class History:
 
     cdef public double first_order_work  # infinite if Newton's method finished
     cdef public long polishes_to_skip, polish_backoff
-    cdef public bint active_set_failed
+    cdef public bint active_set_failed, exact_p1_failed
 
 
 cdef class Workspace:
@@ -49,7 +51,7 @@ cdef class Workspace:
     cdef readonly Deadline deadline
     cdef readonly Stack stack
     cdef readonly History history
-    cdef readonly object given, settings, reduced, far_rows, scaling, cone
+    cdef readonly object given, settings, reduced, far_rows, scaling, cone, piecewise
     cdef readonly bint is_reused
     cdef public bint is_general
     cdef readonly long set_ups
@@ -69,7 +71,7 @@ cdef class Workspace:
         self._drop_solvers()
 
     cdef void _drop_solvers(self) noexcept:
-        self._form = self._kkt = self._analysis = self.working_set = None
+        self._form = self._kkt = self._analysis = self.working_set = self.piecewise = None
 
     def load(self, problem, settings, bint every_face=False, Stack centred=None):
         """Take a problem, and keep as much of the set-up as still holds.
@@ -100,13 +102,25 @@ cdef class Workspace:
             self._drop_solvers()
         has_failed = self.history.active_set_failed
         self.active_set_budget = 0 if has_failed else work_budget(self.reduced, settings)
-        if self._form is None and not self.active_set_budget:
+        self._choose_piecewise()
+        if self._form is None and not (self.active_set_budget or self.piecewise):
             self.make_solvers()
         self.stack = stack
 
+    cdef int _choose_piecewise(self) except -1:
+        """Keep or make the form for the exact P1 step, if that is likely to need the least work."""
+        is_ruled_out = self.active_set_budget or self.history.exact_p1_failed
+        if is_ruled_out or self.scaling.free_rows or not self.settings.chooses:
+            self.piecewise = None
+        elif not (self.piecewise.update(self.reduced) if self.piecewise else self._form):
+            self.piecewise = piecewise_form(self.reduced, self.deadline)
+            if self.piecewise:  # No pivot of its stiff matrices would show an indefinite P.
+                require_convex(self.given.P, True, self.deadline, self.analyses)
+        return 0
+
     @property
     def form(self):
-        """The paper's blocks. Beside the active-set method they wait until they are needed."""
+        """The paper's blocks. Beside a method on active rows they wait until they are needed."""
         if self._form is None:
             self.make_solvers()
         return self._form

@@ -37,6 +37,12 @@ class Settings(Limits):
     anderson: bool = True  # needs the default method
 
     @cached_property
+    def chooses(self) -> bool:
+        """Whether the options leave the choice among the paper's methods to the solver."""
+        is_free = self.presolve and self.method == Method() and self.linear_solver != "cg"
+        return is_free and not self.newton
+
+    @cached_property
     def set_up_key(self) -> tuple[object, ...]:
         """The settings on which the set-up depends."""
         blocks = self.dualize, self.chordal, self.hermitian, self.facial

@@ -1,0 +1,6 @@
+from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.sparse import Matrix
+from cvxpy_lagrange.linalg.types import Vector
+
+def dense_factor_work(n: float) -> float: ...
+def gram_matrix(P: Matrix, A: Matrix, weights: Vector, deadline: Deadline) -> Matrix: ...
