@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from models import everyday, heavy, horizons, resolves, semidefinite
+from models import everyday, few_active, heavy, horizons, resolves, semidefinite
 
 
 class Case(NamedTuple):
@@ -32,6 +32,7 @@ SETS = {
     "everyday": [Case(model, everyday.USUAL) for model in everyday.MODELS],
     "re-solve": [Case(model, n) for model, sizes in resolves.MODELS.items() for n in sizes],
     "heavy": [Case(model, sizes[0]) for model, sizes in heavy.MODELS.items()],
+    "few-active": [Case(model, sizes[1]) for model, sizes in few_active.MODELS.items()],
     "sdp": [Case(model, n) for model, sizes in semidefinite.MODELS.items() for n in sizes],
     "long": [Case(model, n) for model, sizes in horizons.MODELS.items() for n in sizes],
     "heavier": [Case(model, sizes[1]) for model, sizes in heavy.MODELS.items()],
