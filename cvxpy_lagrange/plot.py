@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cvxpy_lagrange.blocks.problem import BlockProblem
+from cvxpy_lagrange.blocks.options import PAPERS_OWN
+from cvxpy_lagrange.blocks.problem import BlockProblem, BlockResult
+from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.report.comparison import Comparison
 from cvxpy_lagrange.report.measurement import is_solved, whole_call_time
 
@@ -100,6 +102,7 @@ def rates(
     ax: Axes | None = None,
     *,
     max_iter: int = 1000,
+    baselines: Iterable[str] = (),
     **options: Any,
 ) -> Axes:
     """Plot |f - f*| + ‖Ax - b‖ at each rate that the problem admits, with and without restarts.
@@ -113,6 +116,8 @@ def rates(
         By default, those of a new figure.
     max_iter : int, default 1000
         The length of each run.
+    baselines : list of {"admm", "alm"}, optional
+        Textbook methods to draw as well. They take those of the options that they have.
     **options
         For `BlockProblem.solve`, other than `rate` and `restart`.
 
@@ -142,19 +147,27 @@ def rates(
                 raise
             continue  # The faster rate's hypothesis fails.
         for run, style, suffix in zip(runs, ("-", "--"), ("", ", restarted"), strict=True):
-            history = _history_of(run)
-            steps = history["iteration"]
-            error = np.abs(history["objective"] - optimum) + history["primal_residual"]
+            steps, error = _errors_of(run, optimum)
             ax.loglog(steps, error, style, color=f"C{power - 1}", label=f"rate {label}{suffix}")
             if not suffix:
                 # The first tenth of the run is a transient, which the guide ignores.
                 constant = np.max((error * steps**power)[steps.size // 10 :])
                 guide = _GUIDE_OFFSET * constant / steps**power
                 ax.loglog(steps, guide, ":", color=f"C{power - 1}", label=f"{label} guide")
+    fixed = {name: value for name, value in fixed.items() if name not in PAPERS_OWN}
+    for colour, baseline in enumerate([baselines] if isinstance(baselines, str) else baselines, 2):
+        run = problem.solve(baseline=baseline, **fixed)
+        ax.loglog(*_errors_of(run, optimum), color=f"C{colour}", label=baseline.upper())
     ax.set(xlabel="iteration k", ylabel="|f − f*| + ‖Ax − b‖")
     ax.set_ylim(bottom=max(ax.get_ylim()[0], _LEAST_ERROR))
     ax.legend(loc="lower left")
     return ax
+
+
+def _errors_of(run: BlockResult, optimum: float) -> tuple[Vector, Vector]:
+    """Return a run's iteration numbers, and |f - f*| + ‖Ax - b‖ at each."""
+    history = _history_of(run)
+    return history["iteration"], np.abs(history["objective"] - optimum) + history["primal_residual"]
 
 
 def _solved_times(comparison: Comparison, whole_call: bool = False) -> dict[str, dict[str, float]]:

@@ -12,7 +12,7 @@ import pytest
 
 import cvxpy_lagrange
 from cvxpy_lagrange import prox
-from cvxpy_lagrange.blocks import problem
+from cvxpy_lagrange.blocks import options as block_options
 from cvxpy_lagrange.distributed import consensus
 from cvxpy_lagrange.solver import options
 
@@ -22,7 +22,7 @@ SMALL = {"scaling": ["20"], "large": ["20000"]}
 PRINTS = {
     "backtest": r"wealth 1\.90 on simulated returns; last solve optimal\n",
     "consensus": r"optimal after \d+ rounds: \[ 1\.02 -2\.39  0\.07  0\.49\]",
-    "deblur": r"optimal after \d+ iterations: PSNR 11\.2 to 32\.\d dB",
+    "deblur": r"optimal after \d+ iterations: PSNR 22\.7 to 24\.8 dB",
     "demo": r"optimal: utility 0\.12066\d, 60 assets held",
     "denoise": r"optimal: PSNR from 20\.0 dB to 27\.4 dB",
     "large": r"lasso: optimal, 1036\.\d+;.*\nsvm: optimal, 181\.9",
@@ -71,7 +71,7 @@ def named_in_table(page, heading):
     [
         ("options.md", "Options", options.CHECKS),
         ("migration.md", "Names that carry over", {*options.ALIASES, "warm_starting"}),
-        ("blocks.md", "Options", problem.CHECKS),
+        ("blocks.md", "Options", block_options.CHECKS),
         ("blocks.md", "Functions", set(prox.__all__) - {"Function"}),
         ("scale.md", "Options", consensus.CHECKS),
     ],

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from cvxpy_lagrange.core.progress import Progress
 from cvxpy_lagrange.core.steps import Iteration
 from cvxpy_lagrange.core.subproblem import Subproblem
+from cvxpy_lagrange.linalg.arrays import magnitude
 from cvxpy_lagrange.linalg.operator import Operator
 from cvxpy_lagrange.linalg.rounding import SUM_ERROR
 from cvxpy_lagrange.linalg.types import Vector
@@ -39,10 +42,11 @@ class Member(NamedTuple):
     value: Callable[[Vector], float]
 
 
-class BlockIterate(NamedTuple):
+@dataclass
+class BlockIterate:
     """A point and its residuals. `dual_squared` is the square of the scaled dual residual.
 
-    `error` holds each row and column to its own terms, and `coarse_error` to the largest of all.
+    `coarse_error` holds each row and column to the largest terms of all.
     """
 
     x: list[Vector]
@@ -50,8 +54,18 @@ class BlockIterate(NamedTuple):
     residual: Vector
     stationarity: list[Vector]
     dual_squared: float
-    error: float
     coarse_error: float
+    find_error: Callable[[BlockIterate], float]
+
+    @cached_property
+    def error(self) -> float:
+        """The error with each row and column held to its own terms, which takes many products."""
+        return self.find_error(self)
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """A key that is less for a better point, and needs `error` only near the end."""
+        return (1, self.error) if self.coarse_error <= 1 else (self.coarse_error, 0)
 
     def merit(self, beta: float) -> float:
         return math.sqrt(beta * (self.residual @ self.residual) + self.dual_squared / beta)
@@ -72,24 +86,38 @@ class BlockReader:
         members, iteration = self._members, self._iteration
         x = [member.subproblem.x.copy() for member in members]
         images = [member.operator.forward(part) for member, part in zip(members, x, strict=True)]
-        residual = np.sum(images, axis=0) - iteration.b
-        primal = self._ratios(residual, _peak(iteration.b, *images), self._row_allowances(x))
+        residual, row_size = reduce(np.add, images) - iteration.b, _peak(iteration.b, *images)
         subgradients, candidates = [member.subgradient() for member in members], []
         for dual in (iteration.dual, iteration.dual_mean)[: 1 + (long_runs and self._restarts)]:
-            pulls = [member.operator.adjoint(dual) for member in members]
+            pulls, largest = [member.operator.adjoint(dual) for member in members], _peak(dual)
             misses = [g - pull for g, pull in zip(subgradients, pulls, strict=True)]
-            ratios, squared, largest = [primal], 0.0, _peak(dual)
-            counted = np.maximum(np.abs(dual), min(largest, LEAST_MULTIPLIER))
-            shares = self._limits.eps_rel * counted + SUM_ERROR * largest
-            for member, miss, pull, gain in zip(members, misses, pulls, self._gains, strict=True):
-                blind = iteration.penalty.beta * gain**2 * np.spacing(np.abs(member.subproblem.x))
-                own = np.maximum(member.operator.transposed.terms(shares), gain * shares.min())
-                size = max(_peak(pull), gain * largest)
-                ratios.append(self._ratios(miss, size, own, BLIND_SHARE * blind))
+            sizes, squared = [row_size], 0.0
+            for miss, pull, gain in zip(misses, pulls, self._gains, strict=True):
+                sizes.append(max(_peak(pull), gain * largest))
                 squared += float(miss @ miss) / gain**2
-            errors = map(max, zip(*ratios, strict=True))
-            candidates.append(BlockIterate(x, dual.copy(), residual, misses, squared, *errors))
+            coarse = max(map(self._coarse_ratio, [residual, *misses], sizes))
+            find = partial(self._error, sizes, iteration.penalty.beta)
+            candidates.append(BlockIterate(x, dual.copy(), residual, misses, squared, coarse, find))
         return candidates
+
+    def _coarse_ratio(self, miss: Vector, size: float) -> float:
+        allowed, largest = self._limits.eps_abs + self._limits.eps_rel * size, _peak(miss)
+        return largest / allowed if allowed > 0 and math.isfinite(largest) else math.inf
+
+    def _error(self, sizes: list[float], beta: float, now: BlockIterate) -> float:
+        """Return the worst ratio of an entry's miss to its own allowance."""
+        if now.coarse_error == math.inf:
+            return math.inf
+        error = self._ratio(now.residual, sizes[0], self._row_allowances(now.x))
+        largest = _peak(now.dual)
+        counted = np.maximum(np.abs(now.dual), min(largest, LEAST_MULTIPLIER))
+        shares = self._limits.eps_rel * counted + SUM_ERROR * largest
+        blocks = zip(self._members, self._gains, now.x, now.stationarity, sizes[1:], strict=True)
+        for member, gain, x, miss, size in blocks:
+            blind = BLIND_SHARE * beta * gain**2 * np.spacing(np.abs(x))
+            own = np.maximum(member.operator.transposed.terms(shares), gain * shares.min())
+            error = max(error, self._ratio(np.fmax(np.abs(miss), blind), size, own))
+        return error
 
     def _row_allowances(self, x: list[Vector]) -> Vector:
         """Return what each row may miss by, beyond `eps_abs`."""
@@ -99,18 +127,9 @@ class BlockReader:
             total += member.operator.terms(self._limits.eps_rel * counted + SUM_ERROR * size)
         return total
 
-    def _ratios(
-        self, miss: Vector, size: float, own: Vector, least: Vector | float = 0.0
-    ) -> tuple[float, float]:
-        """Return the miss in tolerances: with each entry's `own` allowance, and by `size` alone.
-
-        In the first, an entry misses by at least `least`.
-        """
-        eps_abs, relative, largest = self._limits.eps_abs, self._limits.eps_rel * size, _peak(miss)
-        if not (eps_abs + relative > 0 and math.isfinite(largest)):
-            return math.inf, math.inf
-        allowed = np.maximum(eps_abs + np.fmin(own, relative), np.finfo(float).tiny)
-        return _peak(np.fmax(np.abs(miss), least) / allowed), largest / (eps_abs + relative)
+    def _ratio(self, miss: Vector, size: float, own: Vector) -> float:
+        allowed = self._limits.eps_abs + np.fmin(own, self._limits.eps_rel * size)
+        return _peak(miss / np.maximum(allowed, np.finfo(float).tiny))
 
     def start_at(self, iterate: BlockIterate) -> tuple[list[Vector], Vector]:
         return iterate.x, iterate.dual
@@ -125,21 +144,22 @@ class BlockCriteria:
 
     def __init__(self, members: Sequence[Member], first: BlockIterate, restarts: bool) -> None:
         self._members, self._restarts = members, restarts
-        self.best, self.has_stalled = first._replace(error=math.inf, coarse_error=math.inf), False
+        self.best, self.has_stalled = replace(first, coarse_error=math.inf), False
         self._checkpoints, self._fell_at, self._fell_to = 0, 0, math.inf
 
     def assess(self, stage: Any) -> Finding:
         now = stage.iterate
-        if not self._restarts or (stage.is_checkpoint and now.error <= self.best.error):
+        if not self._restarts or (stage.is_checkpoint and now.rank <= self.best.rank):
             self.best = now
-        return Finding(self._ending(now) if stage.is_checkpoint else None, now.error)
+        return Finding(self._ending(now) if stage.is_checkpoint else None, now.coarse_error)
 
     def _ending(self, now: BlockIterate) -> Ending | None:
-        if now.error <= 1:
+        error = now.error if now.coarse_error <= 1 else math.inf
+        if error <= 1:
             return Ending.OPTIMAL
         self._checkpoints += 1
-        if now.error < STALL_SHARE * self._fell_to:
-            self._fell_at, self._fell_to = self._checkpoints, now.error
+        if error < STALL_SHARE * self._fell_to:
+            self._fell_at, self._fell_to = self._checkpoints, error
         is_flat = self._checkpoints - self._fell_at > max(STALL_CHECKPOINTS, self._fell_at)
         self.has_stalled = is_flat and self.best.coarse_error <= 1
         return Ending.STALLED if self.has_stalled else None
@@ -159,7 +179,7 @@ def objective(members: Sequence[Member], iterate: BlockIterate) -> float:
 
 
 def _peak(*vectors: Vector) -> float:
-    return max(float(np.abs(v).max(initial=0)) for v in vectors)
+    return max(map(magnitude, vectors))
 
 
 def _typical_gain(operator: Operator) -> float:

@@ -9,32 +9,27 @@ from typing import Any
 
 import numpy as np
 
-from cvxpy_lagrange.blocks.block import Block, constants_of, member_of, operator_of
+from cvxpy_lagrange.blocks.block import Block
 from cvxpy_lagrange.blocks.criteria import Member, objective
+from cvxpy_lagrange.blocks.members import member_of
+from cvxpy_lagrange.blocks.options import CHECKS, method_of
+from cvxpy_lagrange.blocks.real_block import RealBlock, joined
 from cvxpy_lagrange.blocks.solve import solve_blocks
 from cvxpy_lagrange.core import options as shared
 from cvxpy_lagrange.core.method import Method, choose_parameters, make_iteration
 from cvxpy_lagrange.core.penalty import Penalty
+from cvxpy_lagrange.core.progress import BlockProgress, Progress
 from cvxpy_lagrange.core.steps import Iteration
 from cvxpy_lagrange.linalg.cores import using_threads
 from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime, in_force
 from cvxpy_lagrange.linalg.operator import real_vector
+from cvxpy_lagrange.linalg.pairs import from_real, is_complex, number_vector, to_real
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.outcome import OUT_OF_TIME_IN_SET_UP
 from cvxpy_lagrange.model.settings import Limits
+from cvxpy_lagrange.prox.function import has_complex_data
 from cvxpy_lagrange.report.watch import Watch
 
-CHECKS: dict[str, shared.Check] = {
-    **shared.LIMITS,
-    **shared.METHOD,
-    **shared.WATCHING,
-    "linearize": lambda name, v: v if isinstance(v, str) and v == "all" else shared.flag(name, v),
-    "linear_solver": shared.linear_solver,
-    "threads": shared.count,
-    "verbose": shared.flag,
-    "x0": lambda _, value: value,
-    "dual0": lambda name, value: real_vector(value, name),
-}
 # With fewer entries in the matrices, threads are left to the BLAS calls of the blocks' functions.
 LEAST_ENTRIES = 1_000_000
 
@@ -64,8 +59,8 @@ class BlockResult:
     reason: str
     value: float
     iterations: int
-    x: list[Vector] = field(repr=False)
-    dual: Vector = field(repr=False)
+    x: list[np.ndarray] = field(repr=False)
+    dual: np.ndarray = field(repr=False)
     history: dict[str, Any] | None = field(repr=False)
 
 
@@ -77,7 +72,8 @@ class BlockProblem:
     blocks : iterable of Block
         One block is the paper's P1, two are P2, and more are P3.
     b : vector
-        With one entry for each row of the blocks' matrices.
+        With one entry for each row of the blocks' matrices. If it or any other data is complex,
+        so are the variables and the multiplier.
 
     Examples
     --------
@@ -91,13 +87,17 @@ class BlockProblem:
     """
 
     def __init__(self, blocks: Iterable[Block], b: Any) -> None:
-        self.blocks, self.b = tuple(blocks), real_vector(b, "b")
+        self.blocks, self.b = tuple(blocks), number_vector(b, "b")
         if not self.blocks or not all(isinstance(block, Block) for block in self.blocks):
             raise TypeError("blocks must be a list of at least one Block")
         if self.b.ndim != 1 or not self.b.size:
             raise ValueError(f"b must be a vector with entries, got shape {self.b.shape}")
-        self._operators = [
-            operator_of(block, self.b.size, f"block {i}") for i, block in enumerate(self.blocks)
+        self._is_complex = is_complex(self.b) or any(
+            is_complex(block.A) or has_complex_data(block.function) for block in self.blocks
+        )
+        self._real = [
+            RealBlock(block, self.b.size, self._is_complex, f"block {i}")
+            for i, block in enumerate(self.blocks)
         ]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -127,6 +127,8 @@ class BlockProblem:
             True linearises P1's block or P2's second. "all" is outside the theorems.
         restart : bool, default True
             False runs the iteration as published, and returns its last iterate.
+        baseline : {"admm", "alm"}, optional
+            Run that textbook method instead, with a fixed `beta` and the dual step `gamma`.
         x0, dual0 : list of vectors, and vector, optional
             The starting point; zeros by default.
         linear_solver : {"auto", "direct", "cg"}, optional
@@ -134,7 +136,8 @@ class BlockProblem:
         threads : int, optional
             The most threads to use. By default, as many as the process is allowed.
         callback : callable, optional
-            Called with a `Progress` at every iteration. A true result stops the solve.
+            Called at every iteration with a `Progress`, which also has the `multiplier` λᵏ.
+            A true result stops the solve.
         history, progress, verbose : bool, default False
             Keep the progress in the result; show a bar; print a log.
 
@@ -153,20 +156,24 @@ class BlockProblem:
         """
         began, options = perf_counter(), shared.checked(options, CHECKS)
         limits = Limits(**shared.subset(options, shared.LIMITS))
-        deadline, start = Deadline(limits.time_limit), self._start(options)
-        entries = sum(each.matrix.nnz for each in self._operators if each.matrix is not None)
+        deadline, (x, dual) = Deadline(limits.time_limit), self._start(options)
+        matrices = [block.operator.matrix for block in self._real]
+        entries = sum(matrix.nnz for matrix in matrices if matrix is not None)
+        watching = shared.subset(options, (*shared.WATCHING, "verbose"))
+        iteration: Iteration
+        if (callback := options.get("callback")) is not None:
+            watching["callback"] = lambda progress: callback(self._told(progress, iteration))
         with (
             using_threads(options.get("threads"), for_blas=entries < LEAST_ENTRIES),
-            Watch(**shared.subset(options, (*shared.WATCHING, "verbose"))) as watch,
+            Watch(**watching) as watch,
+            in_force(deadline),
         ):
             try:
-                with in_force(deadline):
-                    method, iteration, members = self._prepare(options, deadline)
+                method, iteration, members = self._prepare(options, deadline)
             except OutOfTime:
-                return BlockResult(
-                    "user_limit", OUT_OF_TIME_IN_SET_UP, np.nan, 0, *start, watch.history()
-                )
-            iteration.start(*start, method.first_tau)
+                reason, start = OUT_OF_TIME_IN_SET_UP, self._as_given(x, dual)
+                return BlockResult("user_limit", reason, np.nan, 0, *start, watch.history())
+            iteration.start(x if len(members) > 1 else [np.concatenate(x)], dual, method.first_tau)
             if note := watch.observer.note:
                 kinds = (f"{type(m.subproblem).__name__} {m.operator.cols:,}" for m in members)
                 note(f"method: {method}; beta {iteration.penalty.beta:.4g}; {' | '.join(kinds)}")
@@ -174,53 +181,58 @@ class BlockProblem:
                 iteration, members, method, limits, (deadline, began), watch.observer
             )
             watch.finish(status, reason, count)
-        value = objective(members, last)
-        return BlockResult(status, reason, value, count, last.x, last.dual, watch.history())
+        value, point = objective(members, last), self._as_given(last.x, last.dual)
+        return BlockResult(status, reason, value, count, *point, watch.history())
 
     def _start(self, options: dict[str, Any]) -> tuple[list[Vector], Vector]:
-        shapes = [(operator.cols,) for operator in self._operators]
+        shapes = [(block.size // (1 + block.in_pairs),) for block in self._real]
         given = options.get("x0", [np.zeros(shape) for shape in shapes])
-        x = [real_vector(part, "x0") for part in given] if isinstance(given, Iterable) else []
+        x = [number_vector(part, "x0") for part in given] if isinstance(given, Iterable) else []
         if [part.shape for part in x] != shapes:
             raise ValueError(f"x0 must be a list with one array for each block, of shapes {shapes}")
         dual = options.get("dual0", np.zeros(self.b.size))
         if dual.shape != self.b.shape:
             raise ValueError(f"dual0 must have shape {self.b.shape}, got {dual.shape}")
-        return x, dual
 
-    def _method(self, options: dict[str, Any]) -> Method:
-        count, linearize = len(self.blocks), options.get("linearize", False)
-        form = options.get("form", f"P{min(count, 3)}")
-        if form != f"P{min(count, 3)}" and (form, count) != ("P3", 2):
-            needed = {"P1": "one block", "P2": "two blocks", "P3": "at least two blocks"}[form]
-            raise ValueError(f"form={form!r} takes {needed}, but this problem has {count}")
-        if form == "P3" and linearize is True:
-            raise ValueError(
-                'the paper does not linearise P3; linearize="all" does so outside its theorems'
-            )
-        given = shared.subset(options, shared.METHOD)
-        return Method(**{**given, "form": form, "linearize": bool(linearize)})
+        def real(v: np.ndarray, in_pairs: bool, name: str) -> Vector:
+            return to_real(v, True) if in_pairs else real_vector(v, name)
+
+        parts = [
+            real(part, block.in_pairs, "x0") for block, part in zip(self._real, x, strict=True)
+        ]
+        return parts, real(dual, self._is_complex, "dual0")
+
+    def _as_given(self, x: list[Vector], dual: Vector) -> tuple[list[np.ndarray], np.ndarray]:
+        """Return the method's vectors as one for each of the user's blocks, complex where it is."""
+        if len(x) == 1:
+            x = np.split(x[0], np.cumsum([block.size for block in self._real])[:-1])
+        parts = [from_real(part, block.in_pairs) for block, part in zip(self._real, x, strict=True)]
+        return parts, from_real(dual, self._is_complex)
+
+    def _told(self, progress: Progress, iteration: Iteration) -> BlockProgress:
+        x, multiplier = self._as_given(progress.x or [], iteration.multiplier())
+        told = BlockProgress(*progress._replace(x=x))
+        told.multiplier = multiplier
+        return told
 
     def _prepare(
         self, options: dict[str, Any], deadline: Deadline
     ) -> tuple[Method, Iteration, Sequence[Member]]:
-        method, last = self._method(options), len(self.blocks) - 1
-        parameters = choose_parameters(
-            method, constants_of(self.blocks[-1], self._operators[-1]), 1
-        )
-        penalty = Penalty(self.b.size, parameters.beta)
+        method, b = method_of(options, len(self.blocks)), to_real(self.b, self._is_complex)
+        blocks = [joined(self._real)] if method.form == "P1" else self._real
+        parameters, last = choose_parameters(method, blocks[-1].constants(), 1), blocks[-1]
+        penalty = Penalty(b.size, parameters.beta)
         members = [
             member_of(
                 block,
-                operator,
                 penalty,
-                linearize=options.get("linearize") == "all" or (method.linearize and i == last),
-                sigma=parameters.sigma if i == last else 0.0,
+                linearize=options.get("linearize") == "all" or (method.linearize and block is last),
+                sigma=parameters.sigma if block is last else 0.0,
                 proximal=method.restart and not method.accelerated,
                 linear_solver=options.get("linear_solver", "auto" if method.restart else "direct"),
                 deadline=deadline,
             )
-            for i, (block, operator) in enumerate(zip(self.blocks, self._operators, strict=True))
+            for block in blocks
         ]
         subproblems = [member.subproblem for member in members]
-        return method, make_iteration(method, parameters, subproblems, self.b, penalty), members
+        return method, make_iteration(method, parameters, subproblems, b, penalty), members

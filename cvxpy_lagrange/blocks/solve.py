@@ -11,6 +11,7 @@ from cvxpy_lagrange.blocks.criteria import BlockCriteria, BlockIterate, BlockRea
 from cvxpy_lagrange.core.method import Method
 from cvxpy_lagrange.core.progress import Observer
 from cvxpy_lagrange.core.steps import Iteration
+from cvxpy_lagrange.engine.convergence import AndersonConvergence
 from cvxpy_lagrange.engine.first_order import BATCH, FirstOrder
 from cvxpy_lagrange.engine.loop import Monitor
 from cvxpy_lagrange.linalg.deadline import Deadline
@@ -42,20 +43,25 @@ def solve_blocks(
     limits: Limits,
     clock: tuple[Deadline, float],
     observer: Observer,
-    anderson: bool = False,
+    has_dear_steps: bool = False,
 ) -> BlockOutcome:
     """Run one first-order stage to its end. `clock` is the deadline, and when the solve began.
 
-    `anderson` restarts and checks after every step, which suits steps that are dear.
+    If it `has_dear_steps`, each is followed by a check and by Anderson's restart.
     """
     reader = BlockReader(iteration, members, limits, method.restart)
     with np.errstate(over="ignore"):
         criteria = BlockCriteria(members, reader.read(long_runs=False)[0], method.restart)
-    batch, stepwise = 1 if anderson else BATCH, observer.step is not None
+    batch, stepwise = 1 if has_dear_steps else BATCH, observer.step is not None
+    anderson = has_dear_steps or method.allows_anderson
     stage = FirstOrder(iteration, method, reader, criteria, anderson, batch, stepwise)
     monitor = Monitor(limits.max_iter, clock[0], observer, clock[1])
     with np.errstate(over="ignore", invalid="ignore"):
-        ending = monitor.run(stage).ending
+        may_leave = anderson and not has_dear_steps
+        ending = monitor.run(stage, AndersonConvergence(stage) if may_leave else None).ending
+        if not ending:
+            stage.leave_anderson()
+            ending = monitor.run(stage).ending
     assert ending
     best = criteria.best
     if criteria.has_stalled:

@@ -10,11 +10,12 @@ from libc.math cimport sqrt
 from cvxpy_lagrange.core.steps cimport Iteration
 from cvxpy_lagrange.linalg.arrays cimport Arena
 from cvxpy_lagrange.linalg.long_vectors cimport copy, dot
-from cvxpy_lagrange.linalg.vectors cimport wide
+from cvxpy_lagrange.linalg.vectors cimport clear, wide
 
 cdef enum:
     RUN = 2  # steps; one is no better, and pays for the mixing twice as often
     DEPTH = 8
+    PIECE = 2048  # Long vectors are taken a piece at a time, which stays in the cache.
 
 # The history is single precision: it holds differences, and halves the traffic.
 cdef double RIDGE = 1e-6, LEAST_RIDGE = 1e-10
@@ -40,16 +41,16 @@ cdef inline double short_dot(Py_ssize_t n, const float* x, const float* y) noexc
     return total
 
 
-cdef wide products(
-    Py_ssize_t n, int count, const float* rows, const float* x, double* out
+cdef wide add_products(
+    Py_ssize_t n, int count, const float* rows, Py_ssize_t stride, const float* x, double* out
 ) noexcept nogil:
     cdef int k
     for k in range(count):
-        out[k] = short_dot(n, rows + k * n, x)
+        out[k] += short_dot(n, rows + k * stride, x)
 
 
 cdef wide combine(
-    Py_ssize_t n, int count, const float* rows, const double* weights, float* out
+    Py_ssize_t n, int count, const float* rows, Py_ssize_t stride, const double* weights, float* out
 ) noexcept nogil:
     cdef Py_ssize_t i, k
     cdef float weight
@@ -58,7 +59,7 @@ cdef wide combine(
     for k in range(count):
         weight = weights[k]
         for i in range(n):
-            out[i] += weight * rows[k * n + i]
+            out[i] += weight * rows[k * stride + i]
 
 
 cdef wide difference(Py_ssize_t n, double scale, double* a, double* b, float* out) noexcept nogil:
@@ -95,10 +96,11 @@ cdef class Anderson:
     cdef Arena _memory
     cdef Iteration _iteration
     cdef Py_ssize_t _rows
-    cdef int _stored, _version
+    cdef int _stored, _version, _run, _taken
     cdef bint _mixed, _running
     cdef double _beta, _last_movement
     cdef double _gram[DEPTH][DEPTH]
+    cdef double _along_move[DEPTH]
     cdef double* _root
     cdef double* _start
     cdef double* _end
@@ -107,17 +109,15 @@ cdef class Anderson:
     cdef double* _last_move
     cdef float* _end_changes
     cdef float* _move_changes
-    cdef float* _spare
 
-    def __init__(self, Iteration iteration):
+    def __init__(self, Iteration iteration, int longest_run=RUN):
         cdef Py_ssize_t n = 2 * <Py_ssize_t>iteration.penalty.rows
         self._memory, self._iteration, self._rows = Arena(), iteration, iteration.penalty.rows
         self._root, self._start = self._memory.scratch(self._rows), self._memory.scratch(n)
         self._end, self._last_end = self._memory.scratch(n), self._memory.scratch(n)
         self._move, self._last_move = self._memory.scratch(n), self._memory.scratch(n)
-        self._end_changes = <float*>self._memory.scratch((2 * DEPTH + 1) * self._rows)
-        self._move_changes = self._end_changes + DEPTH * n
-        self._spare = self._move_changes + DEPTH * n
+        self._end_changes = <float*>self._memory.scratch(2 * DEPTH * self._rows)
+        self._move_changes, self._run = self._end_changes + DEPTH * n, min(RUN, longest_run)
 
     @property
     def work(self):
@@ -148,25 +148,35 @@ cdef class Anderson:
         self._read(self._start)
 
     cdef void _remember(self, double movement) noexcept nogil:
-        cdef Py_ssize_t k, n = 2 * self._rows, slot = self._stored % DEPTH
+        """Store the changes since the last run, and take the products that `_mix` needs."""
+        cdef Py_ssize_t i, piece, at, size, n = 2 * self._rows, slot = self._stored % DEPTH
+        cdef int count = min(self._stored + 1, DEPTH)
         cdef double scale = 1 / sqrt(movement + self._last_movement + 1e-200)
+        cdef double unit = 1 / sqrt(movement) if movement else 0
+        cdef float* end_change = self._end_changes + slot * n
         cdef float* change = self._move_changes + slot * n
-        difference(n, scale, self._end, self._last_end, self._end_changes + slot * n)
-        difference(n, scale, self._move, self._last_move, change)
-        products(n, min(self._stored + 1, DEPTH), self._move_changes, change, self._gram[slot])
-        for k in range(DEPTH):
-            self._gram[k][slot] = self._gram[slot][k]
+        cdef float move[PIECE]
+        clear(DEPTH, self._gram[slot])
+        clear(DEPTH, self._along_move)
+        for piece in range(1 + (n - 1) // PIECE):
+            at, size = piece * PIECE, min(n - piece * PIECE, PIECE)
+            difference(size, scale, self._end + at, self._last_end + at, end_change + at)
+            difference(size, scale, self._move + at, self._last_move + at, change + at)
+            for i in range(size):
+                move[i] = unit * self._move[at + i]
+            add_products(size, count, self._move_changes + at, n, change + at, self._gram[slot])
+            add_products(size, count, self._move_changes + at, n, move, self._along_move)
+        for i in range(DEPTH):
+            self._gram[i][slot] = self._gram[slot][i]
 
     cdef bint _mix(self, double movement) noexcept nogil:
         """Set the start to the mixture of ends with the least mixed movement; false on failure."""
-        cdef Py_ssize_t i, n = 2 * self._rows
+        cdef Py_ssize_t i, piece, at, size, n = 2 * self._rows
         cdef int count = min(self._stored, DEPTH)
         cdef double system[DEPTH][DEPTH]
-        cdef double weights[DEPTH]
-        cdef double length = sqrt(movement), scale = 1 / length
-        for i in range(n):
-            self._spare[i] = scale * self._move[i]
-        products(n, count, self._move_changes, self._spare, weights)
+        cdef double* weights = self._along_move
+        cdef double length = sqrt(movement)
+        cdef float shift[PIECE]
         copy(DEPTH * DEPTH, &self._gram[0][0], &system[0][0])
         for i in range(count):
             system[i][i] += RIDGE * system[i][i] + LEAST_RIDGE
@@ -174,9 +184,11 @@ cdef class Anderson:
             return False
         if not dot(count, weights, weights) < MOST_SQUARED_WEIGHTS:
             return False
-        combine(n, count, self._end_changes, weights, self._spare)
-        for i in range(n):
-            self._start[i] = self._end[i] - length * self._spare[i]
+        for piece in range(1 + (n - 1) // PIECE):
+            at, size = piece * PIECE, min(n - piece * PIECE, PIECE)
+            combine(size, count, self._end_changes + at, n, weights, shift)
+            for i in range(size):
+                self._start[at + i] = self._end[at + i] - length * shift[i]
         return True
 
     cdef void _restart(self) noexcept nogil:
@@ -201,15 +213,15 @@ cdef class Anderson:
         self._write(self._start)
 
     def advance(self, long steps):
-        """Take this many steps, ending with a run so that the blocks hold a true iterate."""
-        cdef long k
+        """Take this many steps. A restart waits for the next, so the blocks hold a true iterate."""
         penalty = self._iteration.penalty
         if penalty.beta != self._beta or penalty.version != self._version:
             self._reset()
         with nogil:
-            for k in range(steps):
-                if k % RUN == 0:
+            for _ in range(steps):
+                if self._taken == 0:
                     if self._running:
                         self._restart()
                     self._iteration.tau, self._running = 1, True
                 self._iteration._step()
+                self._taken = (self._taken + 1) % self._run

@@ -18,11 +18,16 @@ RELAXATION = 1.6
 DEFAULT_TAU = 0.5
 # P3's correction contracts strictly only for γ < 1.
 P3_GAMMA = 0.9
+# The longest step of the multiplier with which ADMM on two blocks is known to converge.
+GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
 @dataclass(frozen=True)
 class Method:
-    """One of the paper's methods. None leaves a parameter to the theorem; `tau` is τ⁻¹."""
+    """One of the paper's methods. None leaves a parameter to the theorem; `tau` is τ⁻¹.
+
+    `textbook` holds τ at 1 and leaves out P3's correction, which makes P1 ALM, and the rest ADMM.
+    """
 
     form: str = "P2"
     multiplier: str = "once"
@@ -32,6 +37,7 @@ class Method:
     beta: float | None = None
     gamma: float | None = None
     tau: float | None = None
+    textbook: bool = False
 
     @cached_property
     def accelerated(self) -> bool:
@@ -48,8 +54,14 @@ class Method:
         return self.restart and not bounded
 
     @cached_property
+    def allows_anderson(self) -> bool:
+        """Whether a run from a restart depends on the second block's image and λ̄ alone."""
+        is_plain = self.form == "P2" and not (self.accelerated or self.linearize)
+        return is_plain and self.restart and self.gamma in (None, 1) and self.tau is None
+
+    @cached_property
     def first_tau(self) -> float:
-        if self.tau is None and self.restart:
+        if self.textbook or (self.tau is None and self.restart):
             return 1.0
         return next_tau(self.tau or DEFAULT_TAU, self.accelerated)
 
@@ -59,6 +71,8 @@ class Method:
 
     def __str__(self) -> str:
         words = [self.form, f"multiplier {self.multiplier}", f"rate {self.rate}"]
+        if self.textbook:
+            words = [f"textbook {'ALM' if self.form == 'P1' else 'ADMM'}"]
         words += ["linearised"] * self.linearize + ["restarted"] * self.restart
         return ", ".join(words)
 
@@ -70,6 +84,12 @@ class LastBlock(NamedTuple):
     lipschitz: Callable[[], float]
     norm_squared: Callable[[], float]
     least_squared: Callable[[], float]
+    is_users_choice: bool = True
+
+    def remedy(self, wanted: str) -> str:
+        """Return what to do about a failed hypothesis, which a `wanted` last block would meet."""
+        other = f"{wanted} last" if self.is_users_choice else 'form="P1", which has no hypothesis'
+        return f'Use rate="1/k", or {other}.'
 
 
 class Parameters(NamedTuple):
@@ -81,11 +101,12 @@ class Parameters(NamedTuple):
 
 def choose_parameters(method: Method, last: LastBlock | None, free_beta: float) -> Parameters:
     """Return parameters that meet the method's theorem, with `free_beta` if it allows any β."""
-    default_gamma = P3_GAMMA if method.form == "P3" and not method.accelerated else 1.0
-    gamma = default_gamma if method.gamma is None else method.gamma
-    highest = 2 if method.form == "P1" else 1
+    is_damped = method.form == "P3" and not (method.accelerated or method.textbook)
+    gamma = method.gamma or (P3_GAMMA if is_damped else 1.0)
+    highest = 2 if method.form == "P1" else GOLDEN_RATIO if method.textbook else 1
     if not 0 < gamma <= highest:
-        raise ValueError(f"gamma must lie in (0, {highest}] for {method.form}, got {gamma}")
+        name = method if method.textbook else method.form
+        raise ValueError(f"gamma must lie in (0, {highest:.4g}] for {name}, got {gamma}")
     if not (method.accelerated and last):
         return Parameters(method.beta or free_beta, gamma)
     tau = 1.0 if method.restart else method.first_tau
@@ -98,13 +119,19 @@ def choose_parameters(method: Method, last: LastBlock | None, free_beta: float) 
 
 
 def _strongly_convex(method: Method, last: LastBlock, gamma: float, theta: float) -> Parameters:
-    label, which = ("[G105]", "the") if method.form == "P1" else ("[G56]", "the second")
-    sigma = last.strong_convexity()
-    if not sigma > 0:
-        other = "linearize=False" if method.form == "P1" else "a strongly convex block last"
+    label, sigma = "[G105]" if method.form == "P1" else "[G56]", last.strong_convexity()
+    if not sigma > 0 and method.form == "P1":
         raise ValueError(
-            f'rate="1/k^2" for {method.form} needs {which} function to be strongly convex '
-            f'{label}, and it is not. Use rate="1/k", or {other}.'
+            f'rate="1/k^2" for P1 needs the function to be strongly convex {label}, and it is not. '
+            'Use rate="1/k", or linearize=False.'
+        )
+    if not sigma > 0:
+        which = (
+            "the second function" if last.is_users_choice else "a sum of squares in the objective"
+        )
+        raise ValueError(
+            f'rate="1/k^2" for P2 needs {which} to be strongly convex {label}, which fails here. '
+            + last.remedy("a strongly convex block")
         )
     sigma_per_norm = sigma / (last.norm_squared() or 1.0)
     highest = theta * sigma_per_norm
@@ -121,13 +148,13 @@ def _smooth_beta(method: Method, last: LastBlock, gamma: float, theta: float) ->
     if not math.isfinite(lipschitz):
         raise ValueError(
             'rate="1/k^2" for P3 needs the last function to have a Lipschitz gradient [G79], and '
-            'it has none. Use rate="1/k", or a smooth block last.'
+            f"it has none. {last.remedy('a smooth block')}"
         )
     least = last.least_squared()
     if not least > 0:
         raise ValueError(
             'rate="1/k^2" for P3 needs the last matrix to have full row rank [G79], and it has '
-            'not. Use rate="1/k", or a block with such a matrix last.'
+            f"not. {last.remedy('a block with such a matrix')}"
         )
     room = least / (least + lipschitz) * (theta - 1 + gamma)
     highest = 1 / (1 - gamma) if gamma < 1 else math.inf
@@ -158,6 +185,7 @@ def make_iteration(
         form=int(method.form[1]),
         twice=method.multiplier == "twice",
         accelerated=method.accelerated,
+        textbook=method.textbook,
         gamma=parameters.gamma,
         relaxation=RELAXATION if plain_p2 and method.restart and parameters.gamma == 1 else 1.0,
         strong=0.0 if method.linearize else parameters.sigma_per_norm,

@@ -43,6 +43,15 @@ class Progress(NamedTuple):
     x: list[Vector] | None = None
 
 
+class BlockProgress(Progress):
+    """The `Progress` of a block problem. `multiplier` is a copy of the paper's λᵏ.
+
+    That is an attribute and not a field, so that the tuple keeps its length.
+    """
+
+    multiplier: Vector
+
+
 class Observer(NamedTuple):
     """The hooks through which a solve reports its progress.
 

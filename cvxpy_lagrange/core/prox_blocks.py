@@ -23,13 +23,13 @@ MOST_INNER_STEPS = 5000
 class ProxBlock(PythonBlock):
     """A block solved by one prox, with D = ‖A‖²I: exact if AᵀA = D, else linearised.
 
-    `sigma` weighs the strong-convexity term. `subgradient` is one of f at the last iterate.
+    `sigma` weighs the strong-convexity term.
     """
 
     def __init__(self, prox: Prox, operator: Operator, penalty: Penalty, sigma: float = 0) -> None:
         super().__init__(operator.cols, penalty)
         self.prox, self.operator, self.sigma = prox, operator, sigma
-        self.subgradient = np.zeros(operator.cols)
+        self._last_prox = np.zeros(self.size), np.zeros(self.size), 1.0
         self._norm_squared = operator.norm_squared or 1.0
 
     def forward(self, x: Vector) -> Vector:
@@ -38,9 +38,14 @@ class ProxBlock(PythonBlock):
     def position(self) -> Vector:
         return math.sqrt(self._norm_squared) * self.x
 
+    @property
+    def subgradient(self) -> Vector:
+        """A subgradient of f at the last iterate."""
+        point, following, step = self._last_prox
+        return (point - following) / step
+
     def _prox(self, point: Vector, step: float) -> Vector:
-        following = self.prox(point, step)
-        self.subgradient = (point - following) / step
+        self._last_prox = point, (following := self.prox(point, step)), step
         return following
 
     def minimise(self, tau: float, rho: float, target: Vector) -> Vector:

@@ -86,9 +86,9 @@ cdef class AndersonRestarts(Restarts):
     cdef long _reviewed
     cdef double _growth
 
-    def __init__(self, Iteration iteration):
+    def __init__(self, Iteration iteration, int longest_run):
         Restarts.__init__(self, iteration)
-        self._anderson, self._adaptation = Anderson(iteration), Adaptation(iteration)
+        self._anderson, self._adaptation = Anderson(iteration, longest_run), Adaptation(iteration)
         self._reviewed, self.work = 0, self._anderson.work
         self._growth = REVIEW_GROWTH_OF_ROWS if iteration.penalty.is_by_rows else REVIEW_GROWTH
 

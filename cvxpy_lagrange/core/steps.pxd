@@ -13,7 +13,7 @@ cdef class Iteration:
     cdef readonly double tau
     cdef readonly long count
     cdef int _form, _size, _rows
-    cdef bint _twice, _accelerated
+    cdef bint _twice, _accelerated, _textbook
     cdef double _gamma, _relaxation, _strong
     cdef PyObject** _block
     cdef double* _b
@@ -28,6 +28,6 @@ cdef class Iteration:
     cdef double _rho(self) noexcept nogil
     cdef double* _answer(self, int i, double rho, double* target) except NULL nogil
     cdef int _p1(self, double rho) except -1 nogil
-    cdef int _p2(self, double rho) except -1 nogil
+    cdef double* _p2(self, double rho) except NULL nogil
     cdef int _p3(self, double rho) except -1 nogil
     cdef int _step(self) except -1 nogil

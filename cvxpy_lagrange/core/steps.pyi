@@ -27,6 +27,7 @@ class Iteration:
         twice: bool,
         accelerated: bool,
         gamma: float,
+        textbook: bool = False,
         relaxation: float = 1,
         strong: float = 0,
     ) -> None: ...

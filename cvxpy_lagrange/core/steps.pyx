@@ -27,52 +27,65 @@ cpdef double next_tau(double tau, bint accelerated) noexcept nogil:
     return 2 * tau / (tau + sqrt(tau * tau + 4)) if accelerated else tau / (1 + tau)
 
 
-# A step's own passes. Each joins several, since long vectors do not stay in the cache.
-cdef enum Kind:
-    FIND_BASE
-    HAND_OVER  # write the first block's relaxed miss, and turn its target into the second block's
-    TAKE_IMAGE
-    FIND_DUALS
+# A step's own passes. Several are made on one piece, since long vectors do not stay in the cache.
+cdef enum:
+    FIND_BASE = 1
+    REMOVE_IMAGE = 2
+    HAND_OVER = 4  # write the first block's relaxed miss, and turn its target into the second's
+    TAKE_IMAGE = 8
+    FIND_DUALS = 16
+    ADOPT_DUAL = 32
+    PIECE = 1024
 
 
-cdef struct Pass:
+cdef struct Passes:
     void* iteration
-    Kind kind
+    int kinds
     double rho
     const double* image
 
 
-cdef wide run_pass(Iteration state, Pass job, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+cdef wide run_passes(Iteration state, Passes job, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
     cdef Py_ssize_t i
     cdef double* b = state._b
     cdef double* v = state._v
     cdef double* miss = state._miss
     cdef double* target = state._target
     cdef double scale = 1 / job.rho, tau = state.tau, relaxation = state._relaxation
-    if job.kind == FIND_BASE:
+    if job.kinds & FIND_BASE:
         for i in range(first, end):
             target[i] = b[i] + scale * state.penalty.inverse[i] * state._lambda[i]
-    elif job.kind == HAND_OVER:
+    if job.kinds & REMOVE_IMAGE:
+        for i in range(first, end):
+            target[i] -= v[i]
+    if job.kinds & HAND_OVER:
         for i in range(first, end):
             miss[i] = relaxation * (job.image[i] - b[i]) + (relaxation - 1) * v[i]
             target[i] += v[i] - b[i] - miss[i]
-    elif job.kind == TAKE_IMAGE:
+    if job.kinds & TAKE_IMAGE:
         for i in range(first, end):
             v[i] = job.image[i]
             miss[i], target[i] = miss[i] + v[i], target[i] - v[i]
-    else:
+    if job.kinds & FIND_DUALS:
         for i in range(first, end):
             state._dual[i] = job.rho * state.penalty.weight[i] * target[i]
             state._dual_mean[i] = (1 - tau) * state._dual_mean[i] + tau * state._dual[i]
+    if job.kinds & ADOPT_DUAL:
+        for i in range(first, end):
+            state._lambda[i] = state._dual[i]
 
 
 cdef double run_range(void* job, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
-    run_pass(<Iteration>(<Pass*>job).iteration, (<Pass*>job)[0], first, end)
+    while first < end:
+        run_passes(
+            <Iteration>(<Passes*>job).iteration, (<Passes*>job)[0], first, min(first + PIECE, end)
+        )
+        first += PIECE
     return 0
 
 
-cdef inline void sweep(Iteration state, Kind kind, double rho, const double* image) noexcept nogil:
-    cdef Pass job = Pass(<void*>state, kind, rho, image)
+cdef inline void sweep(Iteration state, int kinds, double rho, const double* image) noexcept nogil:
+    cdef Passes job = Passes(<void*>state, kinds, rho, image)
     for_ranges(run_range, &job, state._rows, state._rows * PASS_WORK)
 
 
@@ -82,11 +95,12 @@ cdef class Iteration:
     `dual` is the multiplier given by the last subproblem's optimality condition, and `dual_mean`
     its average with the weights that make the last iterate an average of the x̃.
     `strong` is σ/σ_max(D) of P2's strong-convexity term, when D is exact.
+    `textbook` holds τ where it starts, and leaves out P3's correction.
     """
 
     def __init__(
         self, blocks, b, Penalty penalty, *, int form, bint twice, bint accelerated, double gamma,
-        double relaxation=1, double strong=0,
+        bint textbook=False, double relaxation=1, double strong=0,
     ):
         cdef Subproblem block
         cdef Py_ssize_t rows = penalty.rows
@@ -94,6 +108,7 @@ cdef class Iteration:
         self._form, self._size, self._rows = form, len(blocks), rows
         self._twice, self._accelerated, self.tau = twice, accelerated, 1
         self._gamma, self._relaxation, self._strong = gamma, relaxation, strong
+        self._textbook = textbook
         if self._size != form and not (form == 3 and self._size >= 2):
             raise ValueError(f"P{form} cannot take {self._size} blocks")
         self._block = <PyObject**>self._memory.take(self._size, sizeof(PyObject*))
@@ -161,13 +176,12 @@ cdef class Iteration:
         axpy(self._rows, -1, image, self._target)
         return 0
 
-    cdef int _p2(self, double rho) except -1 nogil:
-        """Solve P2's two blocks in turn, with x̄₂ = x̃₂, as in Algorithms 1 and 2."""
+    cdef double* _p2(self, double rho) except NULL nogil:
+        """Solve P2's two blocks in turn, as in Algorithms 1 and 2, and return A₂x̃₂ = A₂x̄₂."""
         cdef Py_ssize_t n = self._rows
         cdef double* target = self._target
         cdef double* v = self._v
         cdef double extra = self._strong * (1 - self.tau), share = extra / (rho + extra)
-        axpy(n, -1, v, target)
         cdef double* image = self._answer(0, rho, target)
         sweep(self, HAND_OVER, rho, image)
         if extra:  # σ(1 - τ)/2·‖x̃₂ - x₂‖² in the metric of D is a second pull on A₂x̃₂.
@@ -176,8 +190,7 @@ cdef class Iteration:
             mix(n, 1 - self.tau, self._last_image, self.tau, image, self._last_image)
         else:
             image = self._answer(1, rho, target)
-        sweep(self, TAKE_IMAGE, rho, image)
-        return 0
+        return image
 
     cdef int _p3(self, double rho) except -1 nogil:
         """Sweep P3's blocks and correct them, as in Algorithms 3 and 4.
@@ -187,6 +200,7 @@ cdef class Iteration:
         cdef Py_ssize_t i, n = self._rows
         cdef double* image
         cdef double* v
+        cdef double gamma = 1 if self._textbook else self._gamma
         mix(n, -1, self._b, 0, self._b, self._miss)
         for i in range(1, self._size):
             axpy(n, -1, self._v + (i - 1) * n, self._target)
@@ -197,36 +211,37 @@ cdef class Iteration:
             image = self._answer(i, rho, self._target)
             axpy(n, -1, image, self._target)
             axpy(n, 1, image, self._miss)
-            if i > 1:
-                axpy(n, self._gamma, v, v - n)
-                axpy(n, -self._gamma, image, v - n)
+            if i > 1 and not self._textbook:
+                axpy(n, gamma, v, v - n)
+                axpy(n, -gamma, image, v - n)
             if i > 0:
-                mix(n, 1 - self._gamma, v, self._gamma, image, v)
+                mix(n, 1 - gamma, v, gamma, image, v)
         return 0
 
     cdef int _step(self) except -1 nogil:
-        """Take one step. Each form leaves Ax̃ - b in `_miss`, and base - Ax̃ in `_target`."""
+        """Take one step, which leaves Ax̃ - b in `_miss`, and base - Ax̃ in `_target`."""
         cdef Py_ssize_t n = self._rows
         cdef double tau = self.tau, rho = self._rho()
         cdef double pull = (2 if self._form == 1 else 1) - self._gamma
-        sweep(self, FIND_BASE, rho, NULL)
+        cdef bint adopts = not pull and self._gamma == 1
+        cdef int last_passes = FIND_DUALS | (ADOPT_DUAL if adopts else 0)
+        sweep(self, FIND_BASE | (REMOVE_IMAGE if self._form == 2 else 0), rho, NULL)
         if pull:
             axpy(n, -pull * (1 - tau) / tau, self._residual, self._target)
         if self._form == 1:
             self._p1(rho)
+            sweep(self, last_passes, rho, NULL)
         elif self._form == 2:
-            self._p2(rho)
+            sweep(self, TAKE_IMAGE | last_passes, rho, self._p2(rho))
         else:
             self._p3(rho)
-        sweep(self, FIND_DUALS, rho, NULL)
+            sweep(self, last_passes, rho, NULL)
         if pull or self._twice:
             mix(n, 1 - tau, self._residual, tau, self._miss, self._residual)
-        if pull or self._gamma != 1:
+        if not adopts:
             times(n, self._gamma * rho, self.penalty.weight, self._miss, self._miss)
             axpy(n, -1, self._miss, self._lambda)
-        else:
-            copy(n, self._dual, self._lambda)
-        self.tau = next_tau(tau, self._accelerated)
+        self.tau = tau if self._textbook else next_tau(tau, self._accelerated)
         self.count += 1
         return 0
 

@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from cvxpy_lagrange.core.penalty import Penalty
 from cvxpy_lagrange.linalg.types import Vector
@@ -21,6 +21,12 @@ class Subproblem:
 class SeparableBlock(Subproblem):
     def __init__(self, terms: Sequence[Term], penalty: Penalty) -> None: ...
     def set_terms(self, terms: Sequence[Term]) -> None: ...
+
+class IdentityBlock(Subproblem):
+    subgradient: Vector
+    def __init__(
+        self, prox: Callable[[Vector, float], Vector], factor: float, penalty: Penalty
+    ) -> None: ...
 
 class PythonBlock(Subproblem):
     def minimise(self, tau: float, rho: float, target: Vector) -> Vector: ...

@@ -51,16 +51,27 @@ cdef class Subproblem:
         return 0.0
 
 
-cdef double extrapolate(void* block, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
-    """Take the next x from where the prox left it, and write the x̃ that leads to it."""
-    cdef double* x = (<SeparableBlock>block)._x
-    cdef double* x_bar = (<SeparableBlock>block)._x_bar
-    cdef double following, inverse = 1 / (<SeparableBlock>block)._tau
+cdef struct Move:
+    double* x
+    double* x_bar
+    const double* following
+    double tau
+
+
+cdef double extrapolate(void* job, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+    """Take the next x, and write the x̃ that leads to it."""
+    cdef Move move = (<Move*>job)[0]
+    cdef double following, inverse = 1 / move.tau
     cdef Py_ssize_t i
     for i in range(first, end):
-        following = x_bar[i]
-        x_bar[i], x[i] = x[i] + (following - x[i]) * inverse, following
+        following = move.following[i]
+        move.x_bar[i], move.x[i] = move.x[i] + (following - move.x[i]) * inverse, following
     return 0
+
+
+cdef inline void step_to(Subproblem block, const double* following, double tau) noexcept nogil:
+    cdef Move move = Move(block._x, block._x_bar, following, tau)
+    for_ranges(extrapolate, &move, block.size, block.size * PASS_WORK)
 
 
 cdef class SeparableBlock(Subproblem):
@@ -70,7 +81,7 @@ cdef class SeparableBlock(Subproblem):
     cdef tuple _terms
     cdef PyObject** _term
     cdef int _count
-    cdef double _spent, _tau
+    cdef double _spent
 
     def __init__(self, terms, Penalty penalty):
         Subproblem.__init__(self, penalty.rows, penalty)
@@ -95,8 +106,7 @@ cdef class SeparableBlock(Subproblem):
             (<Term>self._term[i]).prox(x_bar + at, tau / rho, self.penalty.inverse + at)
             self._spent += (<Term>self._term[i]).work
             at += (<Term>self._term[i]).size
-        self._tau = tau
-        for_ranges(extrapolate, <void*>self, self.size, self.size * PASS_WORK)
+        step_to(self, x_bar, tau)
         return 0
 
     def forward(self, x):
@@ -107,6 +117,41 @@ cdef class SeparableBlock(Subproblem):
 
     def spent(self):
         return self._spent
+
+
+cdef class IdentityBlock(Subproblem):
+    """A function that is known by its `prox`, with A = factor·I."""
+
+    cdef object _prox, _point
+    cdef double _factor, _step
+
+    def __init__(self, prox, double factor, Penalty penalty):
+        Subproblem.__init__(self, penalty.rows, penalty)
+        self._prox, self._factor, self._point, self._step = prox, factor, zeros(self.size), 1
+
+    cdef int solve(self, double tau, double rho, const double* target) except -1 nogil:
+        self._step = tau / (rho * self._factor * self._factor)
+        with gil:
+            point = doubles(self._point, self.size)
+            mix(self.size, 1 - tau, self._x, tau / self._factor, target, point)
+            following = self._prox(self._point, self._step)
+            step_to(self, doubles(following, self.size), tau)
+        mix(self.size, self._factor, self._x_bar, 0, self._x_bar, self._image)
+        return 0
+
+    def forward(self, x):
+        return self._factor * x
+
+    def move_to(self, x, bint with_image=True):
+        Subproblem.move_to(self, x)
+
+    def position(self):
+        return self._factor * self.x
+
+    @property
+    def subgradient(self):
+        """A subgradient of f at the iterate of the last step."""
+        return (self._point - self.x) / self._step
 
 
 cdef class PythonBlock(Subproblem):
@@ -124,7 +169,6 @@ cdef class PythonBlock(Subproblem):
             given = empty(self.rows)
             copy(self.rows, target, doubles(given, self.rows))
             following = self.minimise(tau, rho, given)
-            self.x_bar[:] = self.x + (following - self.x) / tau
-            self.x[:] = following
+            step_to(self, doubles(following, self.size), tau)
             self.image[:] = self.forward(self.x_bar)
         return 0

@@ -1,8 +1,13 @@
+from typing import Any
+
 from cvxpy_lagrange.engine.first_order import FirstOrder
 from cvxpy_lagrange.engine.loop import Convergence
 from cvxpy_lagrange.engine.stages import InteriorPoint, Polish
 from cvxpy_lagrange.engine.workspace import Workspace
 from cvxpy_lagrange.newton.analysis import KKTAnalysis
+
+class AndersonConvergence(Convergence):
+    def __init__(self, stage: Any) -> None: ...
 
 class FirstOrderConvergence(Convergence):
     spent: float

@@ -51,6 +51,28 @@ cdef double OVERSHOOT = 1e4
 cdef int OVERSHOOT_ROWS = 500
 
 
+cdef bint has_stalled(list errors, long checks, double gain) except -1:
+    """Whether the least error fell little in the later half of a run, or in so many last checks."""
+    cdef long count = len(errors), back = max(checks, count // 2)
+    return count > back and errors[-1] > gain * errors[-1 - back]
+
+
+cdef class AndersonConvergence(Convergence):
+    """Stops a first-order stage on blocks when Anderson's restarts have stalled."""
+
+    cdef list _errors  # the least so far, at each checkpoint
+    cdef object _stage
+
+    def __init__(self, stage):
+        self._stage, self._errors = stage, []
+
+    cpdef bint goes_on(self, finding) except -1:
+        errors = self._errors
+        if self._stage.is_checkpoint:
+            errors.append(min(finding.error, errors[-1]) if errors else finding.error)
+        return not has_stalled(errors, ANDERSON_PATIENCE // self._stage.batch, GAIN)
+
+
 cdef class FirstOrderConvergence(Convergence):
     """Stops a first-order stage when one of its flags is set, or its work reaches `review_at`.
 
@@ -93,9 +115,7 @@ cdef class FirstOrderConvergence(Convergence):
         return not is_stuck and self.spent < self.review_at
 
     cdef bint _has_stalled(self, long patience, double gain) except -1:
-        """Whether the later half of the run, and at least so many iterations, gained little."""
-        cdef long count = len(self._errors), back = max(patience // self._stage.batch, count // 2)
-        return count > back and self._errors[-1] > gain * self._errors[-1 - back]
+        return has_stalled(self._errors, patience // self._stage.batch, gain)
 
     cdef double _work_to_go(self) except -1:
         """Predict the work still needed, at the rate seen over the later half of the run."""

@@ -36,7 +36,7 @@ cdef class FirstOrder(Stage):
         self.criteria, self.anderson, self.batch = criteria, anderson, batch
         self._stride, self._first = 1 if stepwise else batch, iteration.count
         self._spent_before, self._merit = iteration.spent(), INFINITY
-        self.restarts = AndersonRestarts(iteration) if anderson else self._plain_restarts()
+        self.restarts = AndersonRestarts(iteration, batch) if anderson else self._plain_restarts()
 
     cdef _plain_restarts(self):
         if self._method.restart:

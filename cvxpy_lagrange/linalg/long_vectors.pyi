@@ -1,1 +1,3 @@
-"""The loops are called only from Cython."""
+from cvxpy_lagrange.linalg.types import Vector
+
+def combination(a: float, x: Vector, b: float, y: Vector) -> Vector: ...

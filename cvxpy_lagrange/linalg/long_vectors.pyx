@@ -1,5 +1,6 @@
 """The loops over long vectors, a range at a time."""
 
+from cvxpy_lagrange.linalg.arrays cimport doubles, empty
 from cvxpy_lagrange.linalg.threads cimport run_ranges
 from cvxpy_lagrange.linalg.vectors cimport wide
 
@@ -39,3 +40,11 @@ cdef double in_parts(
 ) noexcept nogil:
     cdef Operands given = Operands(operation, a, b, x, y, out)
     return run_ranges(apply_to_range, &given, n, n * PASS_WORK, operation == DOT)
+
+
+def combination(double a, x, double b, y):
+    """Return a·x + b·y, in one pass where NumPy takes three."""
+    cdef Py_ssize_t n = len(x)
+    out = empty(n)
+    mix(n, a, doubles(x, n), b, doubles(y, n), doubles(out, n))
+    return out

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
@@ -36,6 +36,8 @@ def real_values(value: Any, name: str) -> Vector:
         if any(kind.__name__ in ("NAType", "NoneType") for kind in kinds):
             raise TypeError(f"{name} must hold real numbers, but has a missing value")
         is_real = all(issubclass(kind, Real | np.bool_) for kind in kinds)
+    if given.dtype.kind == "c":
+        raise TypeError(f"{name} must hold real numbers, but is complex")
     if not is_real:
         raise TypeError(
             f"{name} must hold real numbers in rows of one length, got {type(value).__name__}"
@@ -49,7 +51,7 @@ def real_values(value: Any, name: str) -> Vector:
 def real_array(value: Any, name: str, allow_infinite: bool = False) -> Vector:
     """Return `real_values`, or raise a ValueError if one is NaN or wrongly infinite."""
     array = real_values(value, name)
-    if np.isnan(array).any() or not (allow_infinite or np.isfinite(array).all()):
+    if np.isnan(array).any() if allow_infinite else not np.isfinite(array).all():
         raise ValueError(f"{name} contains NaN{'' if allow_infinite else ' or an infinite entry'}")
     return array
 
@@ -203,3 +205,13 @@ class Operator:
         if self.rows > self.cols:
             return 0.0
         return self.gram_scalar or extreme_eigenvalue(self.rows, self._outer, False)
+
+
+class ScaledIdentity(Operator):
+    def __init__(self, size: int, factor: float) -> None:
+        times = partial(np.multiply, factor)
+        super().__init__((size, size), times, times)
+        self.factor, self.gram_scalar, self.transposed = factor, factor**2 or None, self
+
+    def terms(self, x: Vector) -> Vector:
+        return np.abs(self.factor * x)

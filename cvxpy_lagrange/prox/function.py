@@ -8,18 +8,22 @@ from typing import Any
 import numpy as np
 
 from cvxpy_lagrange.linalg.operator import real_array, real_vector
+from cvxpy_lagrange.linalg.pairs import is_complex, number_array
 from cvxpy_lagrange.linalg.types import Vector
 
 # A relative error this small is put down to rounding in a test of membership of a set.
 ROUNDING_TOLERANCE = 1e-9
 # Sizes stay below this, well within the range of a C int.
 MAX_SIZE = 2**30
+# Their functions return a new array and leave their argument alone, so they need no copies.
+TRUSTED_MODULES = {f"{__package__}.{name}" for name in ("norms", "separable", "sets")}
 
 
 class Function:
     """The base class of closed convex functions of a vector.
 
-    Subclass it, or write any class with `value` and `prox`.
+    Subclass it, or write any class with `value` and `prox`. In a problem with complex data they
+    are given complex vectors.
 
     Attributes
     ----------
@@ -61,14 +65,41 @@ class Indicator(Function):
     """A function that is 0 on a set, allowing for rounding, and infinite elsewhere."""
 
     def value(self, x: Vector) -> float:
-        x = np.asarray(x, np.float64)
+        x = np.asarray(x, np.complex128 if is_complex(x) else np.float64)
         distance = np.abs(self.prox(x, 1.0) - x).max(initial=0)
         return 0.0 if distance <= ROUNDING_TOLERANCE * (1 + np.abs(x).max(initial=0)) else math.inf
 
 
-def checked_prox(function: Any, v: Vector, step: float) -> Vector:
+def require_function(function: Any) -> Any:
+    if not all(callable(getattr(function, name, None)) for name in ("value", "prox")):
+        raise TypeError(
+            f"a block's function needs value(x) and prox(v, step); {type(function).__name__} "
+            "lacks one. Wrap a PyProximal operator in prox.PyProximal."
+        )
+    if isinstance(function, type):
+        raise TypeError(f"pass an instance of {function.__name__}, not the class")
+    return function
+
+
+def has_complex_data(function: Any) -> bool:
+    return getattr(function, "_is_complex", False)
+
+
+def strong_convexity_of(function: Any) -> float:
+    return scalar(getattr(function, "strong_convexity", 0.0), "strong_convexity")
+
+
+def lipschitz_of(function: Any) -> float:
+    value = getattr(function, "lipschitz", None)
+    return math.inf if value in (None, math.inf) else scalar(value, "lipschitz")
+
+
+def checked_prox(function: Any, v: np.ndarray, step: float) -> np.ndarray:
+    """Return a function's prox, and leave v as it is."""
+    if type(function).__module__ in TRUSTED_MODULES:
+        return function.prox(v, step)
     name = f"the result of {type(function).__name__}.prox"
-    result = real_array(function.prox(v.copy(), step), name)
+    result = (number_array if is_complex(v) else real_array)(function.prox(v.copy(), step), name)
     if result.shape != v.shape:
         raise ValueError(f"{name} has shape {result.shape}, but its argument has {v.shape}")
     return result

@@ -1,8 +1,9 @@
-"""Norms and losses."""
+"""Norms and losses. Of a complex entry they take the modulus."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,19 @@ from cvxpy_lagrange.prox.function import (
 GRAM_THRESHOLD = 1e-3
 
 
+def _clip(v: Vector, radius: Vector | float) -> Vector:
+    """Return the nearest entries whose modulus is at most the radius."""
+    if np.iscomplexobj(v):
+        return v * _share_within(np.abs(v), radius)
+    return np.clip(v, -radius, radius)
+
+
+def _share_within(lengths: Vector, radius: Vector | float) -> Vector:
+    return radius / np.maximum(lengths, np.maximum(radius, np.finfo(float).tiny))
+
+
 def _soft_threshold(v: Vector, by: Vector | float) -> Vector:
-    return np.sign(v) * np.maximum(np.abs(v) - by, 0)
+    return v - _clip(v, by)
 
 
 class ElasticNet(Function):
@@ -49,7 +61,8 @@ class ElasticNet(Function):
         self.size = common_size(l1=self._l1)
 
     def value(self, x: Vector) -> float:
-        return float(np.sum(self._l1 * np.abs(x)) + self.strong_convexity * np.vdot(x, x) / 2)
+        x = np.abs(x)
+        return float(np.sum(self._l1 * x) + self.strong_convexity * np.vdot(x, x) / 2)
 
     def prox(self, v: Vector, step: float) -> Vector:
         return _soft_threshold(v, step * self._l1) / (1 + step * self.strong_convexity)
@@ -105,7 +118,7 @@ class GroupL2(Function):
 
     Parameters
     ----------
-    groups : iterable of lists of int
+    groups : iterable of lists of int, or a matrix with a row for each group
         Together they hold each index of x once.
     weight : float, default 1
         Nonnegative.
@@ -118,24 +131,40 @@ class GroupL2(Function):
     """
 
     def __init__(self, groups: Iterable[Any], weight: float = 1.0) -> None:
-        members = [np.atleast_1d(group) for group in groups]
+        if isinstance(groups, np.ndarray) and groups.ndim == 2:
+            members, sizes = [groups.ravel()], np.full(*groups.shape)
+        else:
+            members = [np.atleast_1d(group) for group in groups]
+            sizes = np.array([group.size for group in members], int)
         places = np.concatenate([np.zeros(0, int), *members])
         if places.dtype.kind != "i" or not np.array_equal(np.sort(places), np.arange(places.size)):
             raise ValueError("groups must be lists of indices that hold each of 0..n-1 once")
-        labels = np.repeat(np.arange(len(members)), [group.size for group in members])
+        labels = np.repeat(np.arange(sizes.size), sizes)
         self._labels, self.size = labels[np.argsort(places)], places.size
         self._weight = scalar(weight, "weight")
 
+    @cached_property
+    def _layers(self) -> int:
+        """How many arrays x stacks, if each group is one entry of each, as in a gradient; or 0."""
+        count = int(self._labels.max(initial=0)) + 1
+        layers = self._labels.size // count
+        return layers * np.array_equal(self._labels, np.tile(np.arange(count), layers))
+
     def _norms(self, x: Vector) -> Vector:
+        x = np.abs(x) if np.iscomplexobj(x) else x
+        if self._layers:
+            layers = np.reshape(x, (self._layers, -1))
+            return np.sqrt(np.einsum("ij,ij->j", layers, layers))
         return np.sqrt(np.bincount(self._labels, np.square(x)))
 
     def value(self, x: Vector) -> float:
         return self._weight * float(self._norms(x).sum())
 
     def prox(self, v: Vector, step: float) -> Vector:
-        norms = self._norms(v)
-        kept = _soft_threshold(norms, step * self._weight) / np.where(norms > 0, norms, 1)
-        return v * kept[self._labels]
+        kept = 1 - _share_within(self._norms(v), step * self._weight)
+        if self._layers:
+            return (np.reshape(v, (self._layers, -1)) * kept).ravel()
+        return v * kept.take(self._labels)
 
 
 class NuclearNorm(Function):
@@ -166,14 +195,14 @@ class NuclearNorm(Function):
 
     def prox(self, v: Vector, step: float) -> Vector:
         matrix, threshold = np.reshape(v, self._shape), step * self._weight
-        if threshold**2 <= GRAM_THRESHOLD**2 * np.vdot(matrix, matrix):
+        if threshold**2 <= GRAM_THRESHOLD**2 * np.vdot(matrix, matrix).real:
             left, values, right = np.linalg.svd(matrix, full_matrices=False)
             return (left * _soft_threshold(values, threshold) @ right).ravel()
         tall = matrix if len(matrix) >= matrix.shape[1] else matrix.T
-        squares, vectors = np.linalg.eigh(tall.T @ tall)
+        squares, vectors = np.linalg.eigh(tall.conj().T @ tall)
         first = np.searchsorted(squares, threshold**2, "right")
         kept = vectors[:, first:]
-        shrunk = tall @ kept * (1 - threshold / np.sqrt(squares[first:])) @ kept.T
+        shrunk = tall @ kept * (1 - threshold / np.sqrt(squares[first:])) @ kept.conj().T
         return (shrunk if tall is matrix else shrunk.T).ravel()
 
 
@@ -205,11 +234,11 @@ class Huber(Function):
 
     def prox(self, v: Vector, step: float) -> Vector:
         weighted_step = step * self.lipschitz
-        return v - weighted_step * np.clip(v / (1 + weighted_step), -self._delta, self._delta)
+        return v - weighted_step * _clip(v / (1 + weighted_step), self._delta)
 
 
 class NegLogDet(Function):
-    """The barrier -weight·log det X, on symmetric positive definite matrices.
+    """The barrier -weight·log det X, on symmetric or Hermitian positive definite matrices.
 
     Parameters
     ----------
@@ -231,13 +260,13 @@ class NegLogDet(Function):
 
     def value(self, x: Vector) -> float:
         matrix = np.reshape(x, (self._side, self._side))
-        values = np.linalg.eigvalsh(matrix)
-        if values[0] <= 0 or np.abs(matrix - matrix.T).max() > ROUNDING_TOLERANCE * values[-1]:
+        values, skew = np.linalg.eigvalsh(matrix), matrix - matrix.conj().T
+        if values[0] <= 0 or np.abs(skew).max() > ROUNDING_TOLERANCE * values[-1]:
             return np.inf
         return -self._weight * float(np.log(values).sum())
 
     def prox(self, v: Vector, step: float) -> Vector:
         matrix, product = np.reshape(v, (self._side, self._side)), step * self._weight
-        values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+        values, vectors = np.linalg.eigh((matrix + matrix.conj().T) / 2)
         large = (np.abs(values) + np.sqrt(values**2 + 4 * product)) / 2
-        return (vectors * np.where(values > 0, large, product / large) @ vectors.T).ravel()
+        return (vectors * np.where(values > 0, large, product / large) @ vectors.conj().T).ravel()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from functools import cached_property
 from typing import Any
 
@@ -10,33 +9,33 @@ import numpy as np
 
 from cvxpy_lagrange.linalg.convexity import is_semidefinite
 from cvxpy_lagrange.linalg.deadline import Deadline
-from cvxpy_lagrange.linalg.operator import (
-    DENSE_SIZE,
-    compressed,
-    extreme_eigenvalue,
-    real_vector,
-    to_scipy,
+from cvxpy_lagrange.linalg.operator import compressed, to_scipy
+from cvxpy_lagrange.linalg.pairs import (
+    from_real,
+    is_complex,
+    linear_map,
+    number_vector,
+    real_matrix,
+    real_operator,
+    to_real,
 )
-from cvxpy_lagrange.linalg.saddle import saddle_solver
-from cvxpy_lagrange.linalg.solver import LinearSolver
 from cvxpy_lagrange.linalg.sparse import Matrix
-from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.prox.function import Function, common_size, scalar
+from cvxpy_lagrange.prox.quadratic_forms import (
+    ExplicitForm,
+    OperatorForm,
+    QuadraticForm,
+    least_squares_form,
+)
 
 # P may miss symmetry and semidefiniteness by these relative amounts, which rounding can cause.
 SYMMETRY_TOLERANCE, SEMIDEFINITE_TOLERANCE = 1e-10, 1e-9
 # Or by these, as a Gram matrix made in single precision does, once scaled to a unit diagonal.
 SINGLE_SYMMETRY_TOLERANCE, SINGLE_SEMIDEFINITE_TOLERANCE = 1e-5, 1e-6
-# Above this share of nonzeros in P, a sparse factor saves little on a dense eigendecomposition.
-EIGEN_DENSITY = 1 / 4
-# Above this share of nonzeros in M, a dense product forms MᵀM faster than a sparse one.
-GRAM_DENSITY = 1 / 10
-# MMᵀ stands in for a large MᵀM that takes this many times as many products to form.
-WIDE_RATIO = 2
 
 
 class Linear(Function):
-    """The linear function cᵀx.
+    """The linear function cᵀx, or the real part of cᴴx.
 
     Parameters
     ----------
@@ -53,13 +52,13 @@ class Linear(Function):
     lipschitz = 0.0
 
     def __init__(self, c: Any) -> None:
-        self._c = real_vector(c, "c")
-        self.size = common_size(c=self._c)
+        self._c = number_vector(c, "c")
+        self.size, self._is_complex = common_size(c=self._c), is_complex(self._c)
 
-    def value(self, x: Vector) -> float:
-        return float(np.sum(self._c * x))
+    def value(self, x: np.ndarray) -> float:
+        return float(np.sum(self._c.conj() * x).real)
 
-    def prox(self, v: Vector, step: float) -> Vector:
+    def prox(self, v: np.ndarray, step: float) -> np.ndarray:
         return v - step * self._c
 
 
@@ -78,31 +77,47 @@ class Zero(Linear):
         super().__init__(0.0)
 
 
-def _symmetric_semidefinite(P: Matrix) -> Matrix:
-    """Return P's symmetric part. Raise unless P is symmetric and semidefinite up to rounding."""
-    matrix, root = to_scipy(P), np.sqrt(np.maximum(P.diagonal(), 0))
+def _explicit(M: Any, name: str) -> Any:
+    """Return a dense matrix as it is, and a sparse one by rows, once its entries are checked."""
+    if hasattr(M, "matvec") or M.ndim != 2:
+        kind = "a LinearOperator" if hasattr(M, "matvec") else f"shape {M.shape}"
+        raise ValueError(f"{name} must be a two-dimensional matrix, got {kind}")
+    if isinstance(M, np.ndarray):
+        return M
+    real = real_matrix(M, name, False, False)
+    return real + 1j * real_matrix(M.imag, name, False, False) if is_complex(M) else real
+
+
+def _hermitian_semidefinite(P: Any) -> Any:
+    """Return P's Hermitian part. Raise unless P is that, and semidefinite, up to rounding."""
+    matrix = real_matrix(P, "P", is_complex(P), is_complex(P))
+    root = np.sqrt(np.maximum(matrix.diagonal(), 0))
     skew = (matrix - matrix.T).tocoo()
     allowed = SINGLE_SYMMETRY_TOLERANCE * root[skew.row] * root[skew.col]
-    if (np.abs(skew.data) > allowed + SYMMETRY_TOLERANCE * np.abs(P.data).max(initial=0)).any():
-        raise ValueError("P must be symmetric")
-    P = compressed((matrix + matrix.T) / 2, "P")
-    if is_semidefinite(P, SEMIDEFINITE_TOLERANCE, Deadline()):
-        return P
-    scale = 1 / np.where(root > 0, root, 1)
-    if P.terms(np.ones(P.cols))[root == 0].any() or not is_semidefinite(
-        P.scaled(scale, scale), SINGLE_SEMIDEFINITE_TOLERANCE, Deadline()
-    ):
+    allowed += SYMMETRY_TOLERANCE * np.abs(matrix.data).max(initial=0)
+    if (np.abs(skew.data) > allowed).any():
+        raise ValueError(f"P must be {'Hermitian' if is_complex(P) else 'symmetric'}")
+    if not _is_semidefinite(compressed((matrix + matrix.T) / 2, "P"), root):
         raise ValueError("P must be positive semidefinite")
-    return P
+    return (P + P.conj().T) / 2
+
+
+def _is_semidefinite(P: Matrix, root: np.ndarray) -> bool:
+    if is_semidefinite(P, SEMIDEFINITE_TOLERANCE, Deadline()):
+        return True
+    scale = 1 / np.where(root > 0, root, 1)
+    return not P.terms(np.ones(P.cols))[root == 0].any() and is_semidefinite(
+        P.scaled(scale, scale), SINGLE_SEMIDEFINITE_TOLERANCE, Deadline()
+    )
 
 
 class Quadratic(Function):
-    """The convex quadratic ½xᵀPx + qᵀx.
+    """The convex quadratic ½xᵀPx + qᵀx, or the real part of ½xᴴPx + qᴴx.
 
     Parameters
     ----------
     P : matrix of shape (n, n)
-        Symmetric positive semidefinite; dense or sparse.
+        Symmetric or Hermitian, and positive semidefinite; dense or sparse.
     q : vector of length n, optional
 
     Examples
@@ -113,66 +128,45 @@ class Quadratic(Function):
     """
 
     _constant = 0.0  # set by pickles of LeastSquares from release 0.1.0
-    _is_wide = False  # whether P is the MMᵀ of a LeastSquares, and so not the Hessian
 
     def __init__(self, P: Any, q: Any = None) -> None:
-        given = P if isinstance(P, Matrix) else compressed(P, "P")
-        if given.rows != given.cols:
-            raise ValueError(f"P must be square, got shape {(given.rows, given.cols)}")
-        if given is not P:
-            given = _symmetric_semidefinite(given)
-        self._P, self.size = given, given.rows
-        self._q = np.zeros(given.rows) if q is None else real_vector(q, "q")
-        if self._q.shape != (given.rows,):
-            raise ValueError(f"q must have shape {(given.rows,)}, got {self._q.shape}")
-        self._diagonal = given.diagonal()
-        self._is_diagonal = given.nnz == np.count_nonzero(self._diagonal)
-        self._lock, self._factored_for = threading.Lock(), 0.0
+        P = _explicit(linear_map(P, "P"), "P")
+        if P.shape[0] != P.shape[1]:
+            raise ValueError(f"P must be square, got shape {P.shape}")
+        self._P, self.size = _hermitian_semidefinite(P), P.shape[0]
+        self._q = np.zeros(P.shape[0]) if q is None else number_vector(q, "q")
+        if self._q.shape != P.shape[:1]:
+            raise ValueError(f"q must have shape {P.shape[:1]}, got {self._q.shape}")
+        self._is_complex = is_complex(self._P) or is_complex(self._q)
+        self._forms: dict[bool, QuadraticForm] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Quadratic, (to_scipy(self._P), self._q), {"_constant": self._constant}
+        return Quadratic, (self._P, self._q), {"_constant": self._constant}
 
-    def _extreme_eigenvalue(self, largest: bool) -> float:
-        if self._is_diagonal:
-            return float(self._diagonal.max() if largest else self._diagonal.min())
-        return extreme_eigenvalue(self._P.rows, self._P.__matmul__, largest)
+    def _make_form(self, in_pairs: bool) -> QuadraticForm:
+        P = compressed(real_matrix(self._P, "P", in_pairs, in_pairs), "P")
+        return ExplicitForm(P, to_real(self._q if in_pairs else self._q.real, in_pairs))
+
+    def _form(self, in_pairs: bool) -> QuadraticForm:
+        """Return the function of a complex x's pairs, or else of a real x."""
+        if in_pairs not in self._forms:
+            self._forms[in_pairs] = self._make_form(in_pairs)
+        return self._forms[in_pairs]
 
     @cached_property
     def strong_convexity(self) -> float:  # type: ignore[override]
-        return self._extreme_eigenvalue(largest=False)
+        return self._form(self._is_complex).extreme_eigenvalue(largest=False)
 
     @cached_property
     def lipschitz(self) -> float:  # type: ignore[override]
-        return self._extreme_eigenvalue(largest=True)
+        return self._form(self._is_complex).extreme_eigenvalue(largest=True)
 
-    @cached_property
-    def _spectrum(self) -> tuple[Vector, Vector]:
-        values, vectors = np.linalg.eigh(to_scipy(self._P).toarray())
-        return np.maximum(values, 0), vectors
+    def value(self, x: np.ndarray) -> float:
+        return float(np.vdot(x, self._P @ np.asarray(x) / 2 + self._q).real) + self._constant
 
-    @cached_property
-    def _solver(self) -> LinearSolver:
-        none = Matrix.zeros(0, self._P.rows)
-        return saddle_solver(self._P, none, none.transposed(), "direct", Deadline())
-
-    def value(self, x: Vector) -> float:
-        x = np.ascontiguousarray(x, np.float64)
-        return float(x @ (self._P @ x / 2 + self._q)) + self._constant
-
-    def prox(self, v: Vector, step: float) -> Vector:
-        rhs = v / step - self._q
-        if self._is_diagonal:
-            return rhs / (self._diagonal + 1 / step)
-        # The step changes at every iteration, and one eigendecomposition serves them all.
-        if self._P.rows <= DENSE_SIZE or self._P.nnz > EIGEN_DENSITY * self._P.rows**2:
-            values, vectors = self._spectrum
-            return vectors @ (rhs @ vectors / (values + 1 / step))
-        with self._lock:
-            if self._factored_for != step:
-                self._factored_for = 0.0
-                self._solver.set_diagonal(self._diagonal + 1 / step)
-                self._factored_for = step
-            return self._solver.solution(rhs)
+    def prox(self, v: np.ndarray, step: float) -> np.ndarray:
+        in_pairs = self._is_complex or is_complex(v)
+        return from_real(self._form(in_pairs).prox(to_real(v, in_pairs), step), in_pairs)
 
 
 class LeastSquares(Quadratic):
@@ -180,8 +174,8 @@ class LeastSquares(Quadratic):
 
     Parameters
     ----------
-    M : matrix of shape (m, n), or None for the identity
-        Dense or sparse. MᵀM is formed, or MMᵀ if M is large and wide.
+    M : matrix or LinearOperator of shape (m, n), or None for the identity
+        For a dense or sparse matrix, MᵀM is formed, or MMᵀ if M is large and wide.
     y : vector of length m
     weight : float, default 1
         Nonnegative.
@@ -194,47 +188,40 @@ class LeastSquares(Quadratic):
     """
 
     def __init__(self, M: Any, y: Any, weight: float = 1.0) -> None:
-        y, weight = real_vector(y, "y"), scalar(weight, "weight")
-        if y.ndim != 1:
-            raise ValueError(f"y must be a vector, got shape {y.shape}")
-        matrix = to_scipy(Matrix.identity(y.size) if M is None else compressed(M, "M"))
-        if matrix.shape[0] != y.size:
-            raise ValueError(f"M has {matrix.shape[0]} rows, but y has {y.size} entries")
-        in_rows, in_columns = np.diff(matrix.indptr), np.bincount(matrix.indices)
-        by_rows, by_columns = (np.square(n, dtype=float).sum() for n in (in_rows, in_columns))
-        columns = matrix.shape[1]
-        self._is_wide = columns > max(y.size, DENSE_SIZE) and by_rows > WIDE_RATIO * by_columns
-        if matrix.nnz / max(matrix.shape[0] * matrix.shape[1], 1) > GRAM_DENSITY:
-            matrix = matrix.toarray()
-        self._M, self._y, self._weight = matrix, y, weight
-        if self._is_wide:
-            super().__init__(compressed(weight * (matrix @ matrix.T), "M"))
-            self.size, self.strong_convexity = columns, 0.0
-        else:
-            super().__init__(compressed(weight * (matrix.T @ matrix), "M"), -weight * (y @ matrix))
+        self._y, self._weight = number_vector(y, "y"), scalar(weight, "weight")
+        if self._y.ndim != 1:
+            raise ValueError(f"y must be a vector, got shape {self._y.shape}")
+        M = to_scipy(Matrix.identity(self._y.size)) if M is None else linear_map(M, "M")
+        self._M = M if hasattr(M, "matvec") else _explicit(M, "M")
+        if M.shape[0] != self._y.size:
+            raise ValueError(f"M has {M.shape[0]} rows, but y has {self._y.size} entries")
+        self.size, self._is_complex, self._forms = M.shape[1], is_complex(M) or is_complex(y), {}
+        self._form(self._is_complex)  # Now, since no time limit could stop a Gram product.
 
     def __reduce__(self) -> tuple[Any, ...]:
         return LeastSquares, (self._M, self._y, self._weight)
 
-    def value(self, x: Vector) -> float:
-        residual = self._M @ np.asarray(x, np.float64) - self._y
-        return self._weight * float(residual @ residual) / 2
+    def _make_form(self, in_pairs: bool) -> QuadraticForm:
+        rows_in_pairs = in_pairs or self._is_complex
+        layout, y = ("M", rows_in_pairs, in_pairs), to_real(self._y, rows_in_pairs)
+        if hasattr(self._M, "matvec"):
+            return OperatorForm(real_operator(self._M, *layout), y, self._weight)
+        return least_squares_form(real_matrix(self._M, *layout), y, self._weight)
 
-    def prox(self, v: Vector, step: float) -> Vector:
-        if not self._is_wide:
-            return super().prox(v, step)
-        # By Woodbury's identity, in which the small side's prox solves the linear system.
-        return v - self._weight * (super().prox(step * (self._M @ v - self._y), step) @ self._M)
+    def value(self, x: np.ndarray) -> float:
+        residual = self._M @ np.array(x, np.complex128 if is_complex(x) else np.float64) - self._y
+        return self._weight * float(np.vdot(residual, residual).real) / 2
 
 
-def coefficients(function: Any, size: int) -> tuple[Matrix, Vector] | None:
-    """Return P and q of one of this module's functions, and None for any other.
+# Not their subclasses, which may have changed `value` or `prox`.
+QUADRATICS = Zero, Linear, Quadratic, LeastSquares
 
-    A subclass gets None too, since it may have changed `value` or `prox`. So does a wide
-    `LeastSquares`, whose P is too large to form.
-    """
-    if type(function) in (Quadratic, LeastSquares) and not function._is_wide:
-        return function._P, function._q
-    if type(function) in (Linear, Zero):
-        return Matrix.zeros(size, size), function._c + np.zeros(size)
-    return None
+
+def quadratic_form(function: Any, size: int, in_pairs: bool) -> QuadraticForm | None:
+    """Return one of the `QUADRATICS` as a function of so many real entries; None for any other."""
+    if type(function) not in QUADRATICS:
+        return None
+    if isinstance(function, Quadratic):
+        return function._form(in_pairs)
+    c = function._c + np.zeros(size // 2) if in_pairs else function._c.real + np.zeros(size)
+    return ExplicitForm(Matrix.zeros(size, size), to_real(c, in_pairs))

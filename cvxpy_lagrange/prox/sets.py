@@ -1,4 +1,7 @@
-"""Indicators of convex sets. Their prox is the projection."""
+"""Indicators of convex sets. Their prox is the projection.
+
+Only the ball and the semidefinite cone have complex members.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +14,7 @@ from cvxpy_lagrange.cones.power import Power
 from cvxpy_lagrange.cones.second_order import SecondOrder
 from cvxpy_lagrange.cones.semidefinite import Semidefinite
 from cvxpy_lagrange.linalg.operator import real_vector
+from cvxpy_lagrange.linalg.pairs import is_complex, number_vector
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.prox.function import Indicator, common_size, counts, scalar
 
@@ -40,7 +44,7 @@ class Box(Indicator):
             raise ValueError("the box is empty: lower exceeds upper")
 
     def prox(self, v: Vector, step: float) -> Vector:
-        return np.clip(v, self._lower, self._upper)
+        return np.clip(np.real(v), self._lower, self._upper)
 
 
 class Simplex(Indicator):
@@ -63,7 +67,7 @@ class Simplex(Indicator):
         self._total = scalar(total, "total", True)
 
     def prox(self, v: Vector, step: float) -> Vector:
-        v = v - np.max(v)
+        v = np.real(v) - np.max(np.real(v))
         levels = (np.cumsum(np.sort(v)[::-1]) - self._total) / np.arange(1, v.size + 1)
         return np.maximum(v - levels.max(), 0)
 
@@ -85,8 +89,8 @@ class Ball(Indicator):
     """
 
     def __init__(self, radius: float = 1.0, center: Any = 0.0) -> None:
-        self._radius, self._center = scalar(radius, "radius"), real_vector(center, "center")
-        self.size = common_size(center=self._center)
+        self._radius, self._center = scalar(radius, "radius"), number_vector(center, "center")
+        self.size, self._is_complex = common_size(center=self._center), is_complex(self._center)
 
     def prox(self, v: Vector, step: float) -> Vector:
         distance = float(np.linalg.norm(v - self._center))
@@ -142,11 +146,11 @@ class SecondOrderCone(Indicator):
         self.size = None if self._sizes is None else sum(self._sizes)
 
     def prox(self, v: Vector, step: float) -> Vector:
-        return SecondOrder(self._sizes or counts(np.size(v), "the length")).projection(v)
+        return SecondOrder(self._sizes or counts(np.size(v), "the length")).projection(np.real(v))
 
 
 class PSDCone(Indicator):
-    """The indicator of the symmetric positive semidefinite matrices.
+    """The indicator of the symmetric or Hermitian positive semidefinite matrices.
 
     Parameters
     ----------
@@ -166,6 +170,9 @@ class PSDCone(Indicator):
 
     def prox(self, v: Vector, step: float) -> Vector:
         matrix, places = np.reshape(v, (self._side, self._side)), np.triu_indices(self._side)
+        if is_complex(matrix):
+            values, vectors = np.linalg.eigh((matrix + matrix.conj().T) / 2)
+            return (vectors * np.maximum(values, 0) @ vectors.conj().T).ravel()
         scale = np.where(places[0] == places[1], 1, np.sqrt(2))
         triangle = Semidefinite([self._side]).projection(scale * (matrix + matrix.T)[places] / 2)
         out = np.empty(matrix.shape)
@@ -193,7 +200,7 @@ class ExponentialCone(Indicator):
     """
 
     def prox(self, v: Vector, step: float) -> Vector:
-        return Exponential(_triples(v)).projection(v)
+        return Exponential(_triples(v)).projection(np.real(v))
 
 
 class PowerCone(Indicator):
@@ -221,4 +228,4 @@ class PowerCone(Indicator):
         self.size = 3 * self._alpha.size if self._alpha.ndim else None
 
     def prox(self, v: Vector, step: float) -> Vector:
-        return Power(np.broadcast_to(self._alpha, _triples(v))).projection(v)
+        return Power(np.broadcast_to(self._alpha, _triples(v))).projection(np.real(v))

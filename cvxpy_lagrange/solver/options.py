@@ -117,7 +117,7 @@ def _parse(own: dict[str, Any]) -> tuple[Settings, dict[str, Any]]:
     limits.update((field, options.get(name)) for name, field in GAP.items())
     # A method that is asked for runs on the model as stated, so its hypothesis is the user's own.
     presolve = options.keys().isdisjoint(NAMES_A_METHOD)
-    anderson = presolve and method.gamma in (None, 1) and method.tau is None
+    anderson = presolve and method.allows_anderson
     settings = Settings(method=method, presolve=presolve, anderson=anderson, **limits)
     return settings, shared.subset(options, shared.WATCHING)
 

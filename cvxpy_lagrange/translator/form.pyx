@@ -21,7 +21,7 @@ from cvxpy_lagrange.linalg.saddle import planned_factor, saddle_solver
 from cvxpy_lagrange.model.problem import Point
 from cvxpy_lagrange.newton.analysis import KKTAnalysis
 from cvxpy_lagrange.newton.exact_block import ExactBlock
-from cvxpy_lagrange.prox.quadratics import Quadratic
+from cvxpy_lagrange.prox.quadratic_forms import ExplicitForm
 from cvxpy_lagrange.terms.term import Indicator
 
 # For data of size 1. An exact P1 step can take a far stiffer penalty than a split one.
@@ -63,7 +63,7 @@ cdef class BlockForm:
         self.cone_is_last = method.form != "P1" and not (method.accelerated or method.linearize)
         self._groups, exact = [], method.form == "P1" and not method.linearize
         if method.accelerated or method.linearize:
-            self._objective = Quadratic(problem.P, problem.q)
+            self._objective = ExplicitForm(problem.P, problem.q)
             self._operator = Operator.of(problem.A)
         last = self._last() if method.accelerated else None
         parameters = choose_parameters(method, last, EXACT_BETA if exact else SPLIT_BETA)
@@ -89,8 +89,8 @@ cdef class BlockForm:
         if self.method.form == "P1":  # Nothing curves the objective along s.
             return LastBlock(lambda: 0.0, lambda: INFINITY, lambda: 1.0, lambda: 1.0)
         return LastBlock(
-            lambda: self._objective.strong_convexity,
-            lambda: self._objective.lipschitz,
+            lambda: self._objective.extreme_eigenvalue(largest=False),
+            lambda: self._objective.extreme_eigenvalue(largest=True),
             lambda: self._operator.norm_squared,
             lambda: self._operator.least_squared,
         )

@@ -31,7 +31,8 @@ def test_the_public_surface():
     ]  # fmt: skip
     expected = {
         cvxpy_lagrange: {
-            "Block": "function A", "BlockProblem": "blocks b", "cite": "", "explain": "problem",
+            "Block": "function A solve preconditioner real", "BlockProblem": "blocks b",
+            "cite": "", "explain": "problem",
             "compare": "problem solvers eps time_limit", "Cones": "zero nonneg soc psd exp power",
             "Solver": "P q A b cones lower upper options", "backward": "problem",
             "derivative": "problem",
@@ -48,7 +49,7 @@ def test_the_public_surface():
         Gradient: {"P": "self pattern", "A": "self pattern"},
         plot: {
             "convergence": "solved ax", "profile": "comparison ax whole_call",
-            "times": "comparison ax", "rates": "problem optimum ax max_iter options",
+            "times": "comparison ax", "rates": "problem optimum ax max_iter baselines options",
         },
         prox: {
             "Ball": "radius center", "Box": "lower upper", "ElasticNet": "l1 l2",
@@ -57,7 +58,8 @@ def test_the_public_surface():
             "Linear": "c", "NegLogDet": "side weight", "NonnegativeCone": "",
             "NuclearNorm": "shape weight", "PSDCone": "side", "PowerCone": "alpha",
             "PyProximal": "operator strong_convexity lipschitz", "Quadratic": "P q",
-            "SecondOrderCone": "sizes", "Simplex": "total", "Zero": "", "ZeroCone": "",
+            "SecondOrderCone": "sizes", "SeparableSum": "functions sizes", "Simplex": "total",
+            "Zero": "", "ZeroCone": "",
         },
     }  # fmt: skip
     for module, signatures in expected.items():

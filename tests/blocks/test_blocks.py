@@ -143,7 +143,7 @@ class Faulty(prox.Function):
         (lambda: [Block(Faulty(lambda v: 1 / 0))], ZeroDivisionError, "division"),
         (lambda: [Block(prox.L1(), X)], ValueError, "20 rows, but b has 7"),
         (lambda: [Block(prox.L1(np.ones(3)), D)], ValueError, "8 columns; its function takes 3"),
-        (lambda: [Block(prox.L1(), 1j * D)], TypeError, "real numbers"),
+        (lambda: [Block(prox.L1(), D.astype(str))], TypeError, "real numbers"),
         (lambda: [Block(prox.L1(), np.ones(7))], ValueError, "two-dimensional"),
         (lambda: [Block(prox.L1(), sp.csr_array(D * np.nan))], ValueError, "NaN"),
         (lambda: [Block(prox.L1)], TypeError, "instance"),

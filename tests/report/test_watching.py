@@ -82,6 +82,13 @@ def test_rates_shows_those_whose_hypothesis_holds():
     assert slow == {"rate 1/k", "rate 1/k, restarted", "1/k guide"}
 
 
+def test_rates_draws_the_baselines_that_are_asked_for():
+    problem, options = literal.known([3, 6]).problem(), {"max_iter": 20, "multiplier": "twice"}
+    ax = plot.rates(problem, ax=axes(), baselines=["admm", "alm"], **options)
+    drawn = {line.get_label(): line.get_ydata() for line in ax.lines}
+    assert drawn["ALM"][-1] < drawn["ADMM"][-1] < drawn["ADMM"][0]
+
+
 def test_times_and_profile_count_only_what_was_solved():
     table = compare({"$\\lp$": build(lp), "socp": build(socp)}, [OURS, "OSQP"])
     bars = plot.times(table, axes())
