@@ -8,7 +8,6 @@ from cvxpy_lagrange.linalg.arrays cimport doubles, negated, record
 from cvxpy_lagrange.linalg.vectors cimport copy
 
 import numpy as np
-import scipy.sparse as sp
 
 from cvxpy_lagrange.core.method import LastBlock, choose_parameters, make_iteration
 from cvxpy_lagrange.core.prox_blocks import ProxBlock
@@ -16,21 +15,20 @@ from cvxpy_lagrange.core.quadratic import QuadraticBlock
 from cvxpy_lagrange.core.subproblem import SeparableBlock
 from cvxpy_lagrange.linalg.cg import ConjugateGradient
 from cvxpy_lagrange.linalg.ldl import LDL
-from cvxpy_lagrange.linalg.operator import Operator, to_scipy
+from cvxpy_lagrange.linalg.operator import Operator
 from cvxpy_lagrange.linalg.saddle import planned_factor, saddle_solver
 from cvxpy_lagrange.model.problem import Point
 from cvxpy_lagrange.newton.analysis import KKTAnalysis
 from cvxpy_lagrange.newton.exact_block import ExactBlock
 from cvxpy_lagrange.prox.quadratic_forms import ExplicitForm
 from cvxpy_lagrange.terms.term import Indicator
+from cvxpy_lagrange.translator.splits import strongly_convex_split, uncoupled_groups
 
 # For data of size 1. An exact P1 step can take a far stiffer penalty than a split one.
 cdef double SPLIT_BETA = 1.0
 cdef double EXACT_BETA = 1e3
 # Uneven weights save outer iterations, but spoil the conditioning that CG depends on.
 cdef double CG_WEIGHT_RANGE = 10.0
-# More groups give smaller factors, but each costs a pass over all the rows, and iterations.
-cdef int P3_GROUPS = 3
 # The acceptance test's CG: its regularisation, and its aim, unless its work runs out first.
 cdef double CG_PROXIMAL = 1e-9, CG_ACCURACY = 1e-8
 
@@ -40,6 +38,7 @@ cdef class BlockForm:
 
     P1 is (x, s) in one block. P2 is x then s, and P3 is groups of x then s; but where the method
     asks something of the last block (to be linearised, strongly convex or smooth), x goes last.
+    If it must be strongly convex, the variables that are too flat join s instead.
 
     Given `separable`, which needs the default method, P2's second block is its terms instead of s.
     """
@@ -49,6 +48,7 @@ cdef class BlockForm:
     cdef readonly Penalty penalty
     cdef readonly bint cone_is_last
     cdef object _conic, _problem, _cone, _choice, _deadline, _analyses, _objective, _operator
+    cdef object _flat, _curved, _last_part
     cdef list _groups, _quadratics
     cdef double _cg_work
 
@@ -62,9 +62,9 @@ cdef class BlockForm:
         self._choice, self._deadline, self._analyses = linear_solver, deadline, analyses
         self.cone_is_last = method.form != "P1" and not (method.accelerated or method.linearize)
         self._groups, exact = [], method.form == "P1" and not method.linearize
+        self._flat = ()
         if method.accelerated or method.linearize:
-            self._objective = ExplicitForm(problem.P, problem.q)
-            self._operator = Operator.of(problem.A)
+            self._choose_last()
         last = self._last() if method.accelerated else None
         parameters = choose_parameters(method, last, EXACT_BETA if exact else SPLIT_BETA)
         rows, beta = self._problem.b.size, parameters.beta
@@ -80,19 +80,30 @@ cdef class BlockForm:
             blocks = [self._joint_block()]
         elif self.cone_is_last:
             blocks = [*self._variable_blocks(), SeparableBlock(terms, self.penalty)]
+        elif len(self._flat):
+            blocks = [self._exact_block(self._flat), self._last_variable(parameters.sigma)]
+            self.solver = None
         else:
             blocks = [SeparableBlock(terms, self.penalty), self._last_variable(parameters.sigma)]
         self._quadratics = [block for block in blocks if isinstance(block, QuadraticBlock)]
         self.iteration = make_iteration(method, parameters, blocks, self._problem.b, self.penalty)
 
+    cdef _choose_last(self):
+        p, self._curved = self._problem, range(len(self._problem.q))
+        if self.method.form == "P2" and self.method.accelerated:
+            self._flat, self._curved = strongly_convex_split(p.P, p.At)
+        P, q, A, _ = self._last_part = self._part(self._curved)
+        self._objective, self._operator = ExplicitForm(P, q), Operator.of(A)
+
     cdef _last(self):
         if self.method.form == "P1":  # Nothing curves the objective along s.
-            return LastBlock(lambda: 0.0, lambda: INFINITY, lambda: 1.0, lambda: 1.0)
+            return LastBlock(lambda: 0.0, lambda: INFINITY, lambda: 1.0, lambda: 1.0, False)
         return LastBlock(
             lambda: self._objective.extreme_eigenvalue(largest=False),
             lambda: self._objective.extreme_eigenvalue(largest=True),
             lambda: self._operator.norm_squared,
             lambda: self._operator.least_squared,
+            False,
         )
 
     cdef _quadratic(self, P, q, A, At):
@@ -111,24 +122,35 @@ cdef class BlockForm:
         self._groups = groups
         blocks = []
         for group in groups:
-            P, At = p.P.take(group).transposed().take(group), p.At.take(group)
-            blocks.append(self._quadratic(P, p.q[group], At.transposed(), At))
+            P, q, A, At = self._part(group)
+            blocks.append(self._quadratic(P, q, A, At))
         self.solver = None
         return blocks
 
-    cdef _last_variable(self, sigma):
+    cdef _part(self, columns):
+        """Return P, q, A and Aᵀ on these variables."""
         p = self._problem
+        if len(columns) == len(p.q):
+            return p.P, p.q, p.A, p.At
+        At = p.At.take(columns)
+        return p.P.submatrix(columns, columns), p.q[columns], At.transposed(), At
+
+    cdef _last_variable(self, sigma):
         if self.method.linearize:
             return ProxBlock(self._objective.prox, self._operator, self.penalty, sigma)
-        return self._quadratic(p.P, p.q, p.A, p.At)
+        P, q, A, At = self._last_part
+        return self._quadratic(P, q, A, At)
+
+    cdef _exact_block(self, columns):
+        """Return the block of these variables and s."""
+        (P, q, A, At), deadline = self._part(columns), self._deadline
+        plan = KKTAnalysis(P, A, At, self._cone, None, deadline, self._analyses, on_path=True)
+        return ExactBlock(plan, q, self.penalty, deadline)
 
     cdef _joint_block(self):
         p, cone, n = self._problem, self._cone, self._problem.q.size
         if not self.method.linearize:
-            plan = KKTAnalysis(
-                p.P, p.A, p.At, cone, None, self._deadline, self._analyses, on_path=True
-            )
-            return ExactBlock(plan, p.q, self.penalty, self._deadline)
+            return self._exact_block(range(n))
 
         def prox(v, step):
             return np.concatenate([self._objective.prox(v[:n], step), cone.projection(v[n:])])
@@ -162,6 +184,8 @@ cdef class BlockForm:
             return [*(x[group] for group in self._groups), s]
         if self.method.form == "P1":
             return [np.concatenate([x, s])]
+        if len(self._flat):
+            return [np.concatenate([x[self._flat], s]), x[self._curved]]
         return (x, s) if self.cone_is_last else (s, x)
 
     cdef _join(self, parts):
@@ -174,6 +198,10 @@ cdef class BlockForm:
             return x, parts[-1]
         if self.method.form == "P1":
             return parts[0][:n], parts[0][n:]
+        if len(self._flat):
+            x, flat = np.empty(n), len(self._flat)
+            x[self._flat], x[self._curved] = parts[0][:flat], parts[1]
+            return x, parts[0][flat:]
         return (parts[0], parts[1]) if self.cone_is_last else (parts[1], parts[0])
 
     def point(self, parts, multiplier):
@@ -222,14 +250,3 @@ cdef class BlockForm:
             for block in self.iteration.blocks
         )
         return f"{self.method}; blocks {blocks}"
-
-
-def uncoupled_groups(P, At):
-    """Split the variables into a few sets of about equal work, which P does not couple."""
-    if not P.rows:
-        return []
-    _, component = sp.csgraph.connected_components(to_scipy(P), directed=False)
-    work = np.bincount(component, 1.0 + At.row_lengths() + P.row_lengths())
-    share = (np.cumsum(work) - work / 2) / work.sum()
-    group = (share * P3_GROUPS).astype(int)[component]
-    return [np.flatnonzero(group == k).astype(np.int32) for k in np.unique(group)]

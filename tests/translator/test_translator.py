@@ -41,6 +41,39 @@ def test_the_fast_rate_takes_a_definite_quadratic_second(linearize, restart):
     assert_matches_clarabel(build(qp), rate="1/k^2", linearize=linearize, restart=restart)
 
 
+X, Y = np.random.default_rng(0).normal(size=(20, 8)), np.random.default_rng(1).normal(size=20)
+PARTLY_CURVED = [
+    lambda w: cp.sum_squares(X @ w - Y) + cp.norm1(w) + cp.sum_squares(w),
+    lambda w: cp.sum_squares(X @ w + cp.Variable() - Y) + 3 * cp.norm1(w),
+    lambda w: cp.sum(cp.pos(1 - X @ w)) + cp.sum_squares(w),
+    lambda w: cp.norm(X @ w - Y) + cp.quad_form(w, X.T @ X),
+    lambda w: cp.norm1(X @ w - Y) + cp.quad_form(w[:2], np.ones((2, 2))) + cp.sum_squares(w[2:]),
+]
+
+
+@pytest.mark.parametrize("linearize", [True, False])
+@pytest.mark.parametrize("cost", PARTLY_CURVED)
+def test_the_fast_rate_puts_a_strongly_convex_part_last(cost, linearize):
+    problem = cp.Problem(cp.Minimize(cost(cp.Variable(8))))
+    assert_matches_clarabel(problem, rate="1/k^2", linearize=linearize)
+
+
+def test_an_elastic_net_as_published_converges_at_the_fast_rate():
+    problem = cp.Problem(cp.Minimize(PARTLY_CURVED[0](cp.Variable(8))))
+    options = {"rate": "1/k^2", "restart": False, "eps_abs": 0, "eps_rel": 0, "history": True}
+    problem.solve(solver=OURS, max_iter=400, **options)
+    history = problem.solver_stats.extra_stats["history"]
+    early, late = history["primal_residual"][np.isin(history["iteration"], [100, 400])]
+    assert late < early / 12
+
+
+def test_a_refusal_offers_only_what_a_cvxpy_user_can_change():
+    for form in ("P2", "P3"):
+        with pytest.raises(ValueError, match=r'Use rate="1/k", or form="P1"'):
+            build(lp).solve(solver=OURS, rate="1/k^2", form=form)
+    assert_matches_clarabel(build(lp), rate="1/k^2", form="P1")
+
+
 def test_p3_at_the_fast_rate_needs_full_row_rank():
     x = cp.Variable(4)
     problem = cp.Problem(cp.Minimize(cp.sum_squares(x) + x[0]), [cp.sum(x) == 1, x[0] >= 0.2])
