@@ -110,7 +110,7 @@ cdef class Workspace:
     cdef int _choose_piecewise(self) except -1:
         """Keep or make the form for the exact P1 step, if that is likely to need the least work."""
         is_ruled_out = self.active_set_budget or self.history.exact_p1_failed
-        if is_ruled_out or self.scaling.free_rows or not self.settings.chooses:
+        if is_ruled_out or self.scaling.free_rows or not self.settings.allows_active_rows:
             self.piecewise = None
         elif not (self.piecewise.update(self.reduced) if self.piecewise else self._form):
             self.piecewise = piecewise_form(self.reduced, self.deadline)

@@ -37,10 +37,10 @@ class Settings(Limits):
     anderson: bool = True  # needs the default method
 
     @cached_property
-    def chooses(self) -> bool:
-        """Whether the options leave the choice among the paper's methods to the solver."""
-        is_free = self.presolve and self.method == Method() and self.linear_solver != "cg"
-        return is_free and not self.newton
+    def allows_active_rows(self) -> bool:
+        """Whether the options name no method, or else P1 and nothing more."""
+        is_free = self.method == Method("P2" if self.presolve else "P1")
+        return is_free and self.linear_solver != "cg" and not self.newton
 
     @cached_property
     def set_up_key(self) -> tuple[object, ...]:
