@@ -69,7 +69,8 @@ def solve(run: Run) -> Ending:
 def _exact_p1(run: Run, start: Point | None) -> Ending | None:
     """Run P1 on the active rows. If it fails, it is not tried again on this set-up."""
     workspace, monitor = run.workspace, run.monitor
-    is_usable = start and magnitude(start.x) <= LARGEST_START
+    # Without multipliers, a start just inside many bounds would leave all their columns free.
+    is_usable = start and start.y.any() and magnitude(start.x) <= LARGEST_START
     stage = ExactP1(run.criteria, start if is_usable else None, monitor.is_watched)
     try:
         while not stage.is_over:
