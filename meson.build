@@ -17,7 +17,7 @@ modules = {
   'derivatives': ['conditions', 'jacobian'],
   'engine': ['acceptance', 'convergence', 'criteria', 'first_order', 'loop', 'stages', 'workspace'],
   'linalg': [
-    'arrays', 'assembly', 'cg', 'convexity', 'deadline', 'eigen', 'factor', 'folding',
+    'adjoint', 'arrays', 'assembly', 'cg', 'convexity', 'deadline', 'eigen', 'factor', 'folding',
     'graph', 'lanczos', 'ldl', 'long_vectors', 'minimum_degree', 'nested', 'ordering',
     'panel', 'precise_ldl', 'refinement', 'separator', 'solver', 'sparse', 'subtrees',
     'symbolic', 'threads', 'tree',

@@ -33,5 +33,5 @@ def ray_problem(problem: ConicProblem, gradient: Vector) -> ConicProblem:
     A = curved.stacked(problem.A)
     identity, cones = Matrix.identity(problem.q.size), with_rows(problem.cones, curved.rows, 0)
     return ConicProblem.in_plain_units(
-        identity, gradient / (abs(gradient).max() or 1), A, A.transposed(), np.zeros(A.rows), cones
+        identity, gradient / (abs(gradient).max() or 1), A, np.zeros(A.rows), cones
     )

@@ -3,6 +3,7 @@
 from libc.math cimport INFINITY, log
 
 from cvxpy_lagrange.engine.loop cimport Convergence, Stage
+from cvxpy_lagrange.linalg.adjoint cimport adjoint
 
 from bisect import bisect_left
 
@@ -92,7 +93,8 @@ cdef class FirstOrderConvergence(Convergence):
         self._stage, self._kkt, self._errors, self._works = stage, kkt, [], []
         self._restarts, self._insists_on_newton = settings.method.restart, bool(settings.newton)
         self._after_newton, self.review_at = after_newton, INFINITY
-        self._check_work = CHECK_OVERHEAD + PRODUCTS_PER_CHECK * (p.P.work + p.A.work + p.At.work)
+        products = p.P.work + p.A.work + adjoint(p.A).work
+        self._check_work = CHECK_OVERHEAD + PRODUCTS_PER_CHECK * products
         self._check_work += WORK_PER_ROW * (len(p.q) + len(p.b))
         self._check_work += stage.batch * stage.restarts.work or workspace.cone.work
 

@@ -8,6 +8,7 @@
     q and b                nothing
 """
 
+from cvxpy_lagrange.linalg.adjoint cimport has_long_rows
 from cvxpy_lagrange.linalg.deadline cimport Deadline
 from cvxpy_lagrange.reductions.reduction cimport Stack
 from cvxpy_lagrange.termination.residuals cimport Residuals
@@ -105,7 +106,15 @@ cdef class Workspace:
         self._choose_piecewise()
         if self._form is None and not (self.active_set_budget or self.piecewise):
             self.make_solvers()
+        self._save_memory(stack)
         self.stack = stack
+
+    cdef int _save_memory(self, Stack stack) except -1:
+        """Keep large matrices by rows alone, if the solve is to need only their products."""
+        if self.settings.linear_solver == "cg" and has_long_rows(stack.reduced.A):
+            stack.given.A.keep_to_rows()
+            stack.reduced.A.keep_to_rows()
+        return 0
 
     cdef int _choose_piecewise(self) except -1:
         """Keep or make the form for the exact P1 step, if that is likely to need the least work."""
@@ -136,6 +145,7 @@ cdef class Workspace:
         else:
             stack.push(FarRows(self.given, self.reach))
             presolve(stack, self.settings, self.deadline, self.is_general, every_face)
+            self._save_memory(stack)
             scale(stack, self.deadline)
         self.far_rows, self.scaling = stack.reductions[0], stack.reductions[-1]
         self.cone, self._iterates = product_of(stack.reduced.cones, self.deadline), {}

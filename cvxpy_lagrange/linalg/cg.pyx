@@ -5,7 +5,8 @@ The rows are eliminated, which leaves P + D + AᵀW⁻¹A. So are slack variable
 a stiff equality that only defines such a variable then costs no iterations.
 """
 
-from cvxpy_lagrange.linalg.arrays cimport Arena
+from cvxpy_lagrange.linalg.adjoint cimport gram_product, has_long_rows
+from cvxpy_lagrange.linalg.arrays cimport Arena, ints
 from cvxpy_lagrange.linalg.deadline cimport Deadline
 from cvxpy_lagrange.linalg.long_vectors cimport axpy, clear, copy, dot, mix, times
 from cvxpy_lagrange.linalg.solver cimport LinearSolver
@@ -17,6 +18,7 @@ import numpy as np
 # Each solve cuts its residual by this factor. Looser ones mislead the adaptation of the penalty.
 cdef double REDUCTION = 0.15
 cdef int LONGEST_SLACK = 3  # rows; a longer column would keep many others from being eliminated
+cdef double LEAST_LEFT = 1e-14  # of a diagonal entry, after its slacks' shares: the rest is rounding
 cdef int MOST_STEPS = 500  # the next solve carries on from where this one stops
 # The work of a step's vector passes, per unknown; and of a solve's set-up, in steps.
 cdef double VECTOR_WORK = 5, SETUP_STEPS = 0.6
@@ -40,12 +42,17 @@ cdef class ConjugateGradient(LinearSolver):
     cdef Arena _memory
     cdef Deadline _deadline
     cdef Matrix _P, _A, _At
+    cdef Matrix _slacks  # the eliminated columns, each as a row
+    cdef object _columns
+    cdef int* _column
     cdef int _n, _m
+    cdef bint _is_fused
     cdef int* _slack  # for each row: its eliminated column, or n
     cdef double* _coefficient
     cdef double* _own  # the diagonal of P
     cdef double* _shift
     cdef double* _stiffness  # W⁻¹
+    cdef double* _alone  # what a row's own slack leaves of that; 0 if it shares one
     cdef double* _slack_inverse  # 0 for a column that is kept
     cdef double* _jacobi  # 0 for a column that is eliminated
     cdef double* _x
@@ -60,6 +67,7 @@ cdef class ConjugateGradient(LinearSolver):
         self._slack, self._coefficient = self._memory.ints(m), self._memory.doubles(m)
         self._own, self._shift = self._memory.doubles(n), self._memory.doubles(n)
         self._stiffness, self._image = self._memory.doubles(m), self._memory.doubles(m)
+        self._alone, self._is_fused = self._memory.doubles(m), has_long_rows(A)
         self._slack_inverse, self._jacobi = self._memory.doubles(n + 1), self._memory.doubles(n)
         self._x, self._scratch = self._memory.doubles(n), self._memory.doubles(5 * n + 2 * m + 1)
         for j in range(m):
@@ -67,63 +75,104 @@ cdef class ConjugateGradient(LinearSolver):
         for j in range(n):
             for p in range(P.start[j], P.start[j + 1]):
                 self._own[j] += P.value[p] * (P.index[p] == j)
-        for j in np.argsort(At.row_lengths(), kind="stable"):
-            if At.start[j + 1] - At.start[j] > LONGEST_SLACK:
-                break
+        self._choose_slacks()
+
+    cdef int _choose_slacks(self) except -1:
+        """Take short columns that P does not couple, the shortest first, while they share no row."""
+        cdef Matrix P = self._P, A = self._A
+        cdef Py_ssize_t i, j, k, p
+        lengths = self._At.row_lengths()
+        columns = np.flatnonzero(lengths <= LONGEST_SLACK).astype(np.int32)
+        rows = np.arange(A.rows if columns.size else 0, dtype=np.int32)
+        cdef Matrix few = A.submatrix(rows, columns).transposed()
+        chosen = []
+        for k in np.argsort(lengths[columns], kind="stable"):
+            j = columns[k]
             if P.start[j + 1] - P.start[j] > (self._own[j] != 0):
                 continue
-            for p in range(At.start[j], At.start[j + 1]):
-                if self._slack[At.index[p]] < n:
+            for p in range(few.start[k], few.start[k + 1]):
+                if self._slack[few.index[p]] < A.cols:
                     break
             else:
-                self._slack_inverse[j] = 1
-                for p in range(At.start[j], At.start[j + 1]):
-                    self._slack[At.index[p]], self._coefficient[At.index[p]] = j, At.value[p]
+                chosen.append(k)
+                for p in range(few.start[k], few.start[k + 1]):
+                    i = few.index[p]
+                    self._slack[i], self._coefficient[i] = j, few.value[p]
+        self._slacks, self._columns = few.take(chosen), columns[chosen]
+        self._column = ints(self._columns, len(chosen))
+        return 0
 
     def __str__(self):
         return "conjugate gradients"
 
     cdef int factor(self, const double* diagonal) except -1 nogil:
-        cdef Py_ssize_t i, j, p
-        cdef double* coupling = self._scratch
-        cdef double plain, total, term
+        cdef Py_ssize_t i, j, k, p
+        cdef double* plain = self._scratch
         self.spent += self.factor_work
+        for j in range(self._n):
+            self._shift[j], plain[j] = diagonal[j] - self._own[j], diagonal[j]
         for i in range(self._m):
-            self._stiffness[i] = -1 / diagonal[self._n + i]
+            self._stiffness[i] = self._alone[i] = -1 / diagonal[self._n + i]
+            for p in range(self._A.start[i], self._A.start[i + 1]):
+                plain[self._A.index[p]] += self._A.value[p] * self._A.value[p] * self._stiffness[i]
+        copy(self._n, plain, self._jacobi)
+        clear(self._n, plain + self._n)
+        for k in range(self._slacks.rows):
+            self._slack_inverse[self._column[k]] = 1 / plain[self._column[k]]
+            self._eliminate(k, diagonal[self._column[k]], plain + self._n)
         for j in range(self._n):
-            self._shift[j], total = diagonal[j] - self._own[j], diagonal[j]
-            for p in range(self._At.start[j], self._At.start[j + 1]):
-                total += self._At.value[p] * self._At.value[p] * self._stiffness[self._At.index[p]]
             if self._slack_inverse[j]:
-                self._slack_inverse[j] = 1 / total
+                self._jacobi[j] = 0
             else:
-                self._jacobi[j] = total
-        clear(self._n + 1, coupling)
-        for j in range(self._n):
-            if self._slack_inverse[j]:
-                continue
-            total = plain = self._jacobi[j]
-            for p in range(self._At.start[j], self._At.start[j + 1]):
-                i = self._At.index[p]
-                term = self._At.value[p] * self._stiffness[i] * self._coefficient[i]
-                coupling[self._slack[i]] += term
-            for p in range(self._At.start[j], self._At.start[j + 1]):
-                i = self._slack[self._At.index[p]]
-                total -= coupling[i] * coupling[i] * self._slack_inverse[i]
-                coupling[i] = 0
-            self._jacobi[j] = 1 / max(total, 1e-14 * plain)
+                self._jacobi[j] = 1 / max(self._jacobi[j], LEAST_LEFT * plain[j])
         return 0
+
+    cdef void _eliminate(self, Py_ssize_t k, double own, double* coupling) noexcept nogil:
+        """Take a slack's share off the diagonal. `coupling` is zero before and after."""
+        cdef Py_ssize_t i, j, p, q, first = self._slacks.start[k], end = self._slacks.start[k + 1]
+        cdef double inverse = self._slack_inverse[self._column[k]]
+        for q in range(first, end):
+            i = self._slacks.index[q]
+            self._A.add_row(i, self._stiffness[i] * self._coefficient[i], coupling)
+            self._alone[i] *= own * inverse if end - first == 1 else 0
+        for q in range(first, end):
+            i = self._slacks.index[q]
+            for p in range(self._A.start[i], self._A.start[i + 1]):
+                j = self._A.index[p]
+                self._jacobi[j] -= coupling[j] * coupling[j] * inverse
+                coupling[j] = 0
 
     cdef void _solve_slacks(
         self, const double* rhs, const double* image, double* slacks, double* y
     ) noexcept nogil:
         """Find the slacks and y, given their right-hand side or NULL, and A·x less the rows'."""
         cdef Slacks job = Slacks(<void*>self, rhs, image, slacks, y)
-        for_ranges(find_slacks, &job, self._n, ROW_WORK * self._n)
+        for_ranges(find_slacks, &job, self._slacks.rows, ROW_WORK * self._slacks.nnz)
         for_ranges(find_multipliers, &job, self._m, ROW_WORK * self._m)
 
-    cdef void _gradient(self, double* x, double* y, double* spare, double* out) noexcept nogil:
-        self._At.multiply(y, out)
+    cdef void _multiply_rows(
+        self, const double* x, double* image, double* slacks, double* y, double* out
+    ) noexcept nogil:
+        """Write image = Ax, and out = Aᵀy for the y that it leads to."""
+        cdef Py_ssize_t i, k, p
+        if not self._is_fused:
+            self._A.multiply(x, image)
+            self._solve_slacks(NULL, image, slacks, y)
+            self._At.multiply(y, out)
+            return
+        gram_product(self._A, self._alone, x, image, out)
+        cdef Slacks job = Slacks(<void*>self, NULL, image, slacks, y)
+        cdef double slack
+        for k in range(self._slacks.rows):
+            if self._slacks.start[k + 1] - self._slacks.start[k] > 1:
+                slack = slack_of(self, &job, k)
+                for p in range(self._slacks.start[k], self._slacks.start[k + 1]):
+                    i = self._slacks.index[p]
+                    self._A.add_row(
+                        i, self._stiffness[i] * (image[i] + self._coefficient[i] * slack), out
+                    )
+
+    cdef void _add_curvature(self, double* x, double* spare, double* out) noexcept nogil:
         if self._P.nnz:
             self._P.multiply(x, spare)
             axpy(self._n, 1, spare, out)
@@ -148,9 +197,10 @@ cdef class ConjugateGradient(LinearSolver):
         cdef double* y = image + m
         cdef double energy, length, goal = 0, previous = 1
         cdef int step
-        slacks[n] = 0
+        clear(n + 1, slacks)
         self._complete(rhs, slacks, y)
-        self._gradient(self._x, y, spare, residual)
+        self._At.multiply(y, residual)
+        self._add_curvature(self._x, spare, residual)
         mix(n, 1, rhs, -1, residual, residual)
         clear(n, direction)
         for step in range(most_steps):
@@ -163,9 +213,8 @@ cdef class ConjugateGradient(LinearSolver):
             self._deadline.spend(self.solve_work)
             self.spent += self.solve_work
             mix(n, 1, spare, energy / previous, direction, direction)
-            self._A.multiply(direction, image)
-            self._solve_slacks(NULL, image, slacks, y)
-            self._gradient(direction, y, spare, product)
+            self._multiply_rows(direction, image, slacks, y, product)
+            self._add_curvature(direction, spare, product)
             length, previous = energy / dot(n, direction, product), energy
             if not 0 < length < 1e100:
                 break
@@ -184,20 +233,21 @@ cdef class ConjugateGradient(LinearSolver):
         return self._solve(rhs, out, <int>min(1 + work / self.solve_work, MOST_STEPS))
 
 
-cdef inline double slack_of(ConjugateGradient cg, Slacks* job, Py_ssize_t j) noexcept nogil:
-    cdef Py_ssize_t p
-    cdef double rest = job.rhs[j] if job.rhs else 0
-    for p in range(cg._At.start[j], cg._At.start[j + 1]):
-        rest -= cg._At.value[p] * cg._stiffness[cg._At.index[p]] * job.image[cg._At.index[p]]
-    return rest * cg._slack_inverse[j]
+cdef inline double slack_of(ConjugateGradient cg, Slacks* job, Py_ssize_t k) noexcept nogil:
+    cdef Py_ssize_t i, p
+    cdef double rest = job.rhs[cg._column[k]] if job.rhs else 0
+    for p in range(cg._slacks.start[k], cg._slacks.start[k + 1]):
+        i = cg._slacks.index[p]
+        rest -= cg._slacks.value[p] * cg._stiffness[i] * job.image[i]
+    return rest * cg._slack_inverse[cg._column[k]]
 
 
 cdef double find_slacks(void* given, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
     cdef Slacks* job = <Slacks*>given
-    cdef double* inverse = (<ConjugateGradient>job.solver)._slack_inverse
-    cdef Py_ssize_t j
-    for j in range(first, end):
-        job.slacks[j] = slack_of(<ConjugateGradient>job.solver, job, j) if inverse[j] else 0
+    cdef int* column = (<ConjugateGradient>job.solver)._column
+    cdef Py_ssize_t k
+    for k in range(first, end):
+        job.slacks[column[k]] = slack_of(<ConjugateGradient>job.solver, job, k)
     return 0
 
 

@@ -9,6 +9,8 @@ cdef class Matrix:
     cdef double* value
     cdef Arena _memory
     cdef Matrix _transpose
+    cdef object _column_starts
+    cdef bint _keeps_to_rows
     cdef int* _run
     cdef int* _by_length
     cdef int* _group_size
@@ -34,5 +36,6 @@ cdef inline (Py_ssize_t, Py_ssize_t) run_of(Matrix A, Py_ssize_t i) noexcept nog
     return A.start[i + 1], A.start[i + 1]
 
 
+cdef int row_after(Matrix A, Py_ssize_t count) noexcept nogil
 cpdef require_indexable(count)
 cdef Matrix blank(Py_ssize_t rows, Py_ssize_t cols, Py_ssize_t nnz)

@@ -489,6 +489,33 @@ cdef class Matrix:
         out._transpose = self
         return out
 
+    @property
+    def T(self):
+        """The transpose, which is kept."""
+        cdef Matrix kept = self._transpose
+        if kept is None:
+            kept = self._transpose = self.transposed()
+        return kept
+
+    def keep_to_rows(self):
+        """Let go of the transpose. `adjoint` then does without, until `T` is asked for again."""
+        self._keeps_to_rows, self._transpose = True, None
+
+    def column_starts(self):
+        """Return the transpose's `indptr`."""
+        cdef Py_ssize_t k
+        cdef int* start
+        if self._column_starts is None:
+            out = np.zeros(self.cols + 1, np.int32)
+            start = ints(out, self.cols + 1)
+            with nogil:
+                for k in range(self.nnz):
+                    start[self.index[k] + 1] += 1
+                for k in range(self.cols):
+                    start[k + 1] += start[k]
+            self._column_starts = out
+        return self._column_starts
+
     def transposed(self):
         if self._transpose is not None:
             return self._transpose
@@ -540,12 +567,15 @@ cdef class Matrix:
         out._adopt(self.rows, self.cols, self.indptr, self.indices, empty(self.nnz))
         out._memory, out._run, out.work = self._memory, self._run, self.work
         out._by_length, out._group_size = self._by_length, self._group_size
-        out.run_entries = self.run_entries
+        out.run_entries, out._column_starts = self.run_entries, self._column_starts
+        out._keeps_to_rows = self._keeps_to_rows
         return out
 
     cpdef Matrix scaled(self, left, right):
-        """Return diag(left) · self · diag(right), sharing the pattern."""
+        """Return diag(left) · self · diag(right), sharing the pattern, and so too a kept `T`."""
         cdef Matrix out = self._with_pattern()
+        if self._transpose is not None:
+            out._transpose = self._transpose.scaled(right, left)
         cdef double* by_row = doubles(left, self.rows)
         cdef double* by_column = doubles(right, self.cols)
         cdef Py_ssize_t i, p

@@ -3,6 +3,7 @@
 
 from libc.math cimport sqrt
 
+from cvxpy_lagrange.linalg.adjoint cimport adjoint
 from cvxpy_lagrange.linalg.arrays cimport array_of, doubles, record, zeros
 from cvxpy_lagrange.linalg.long_vectors cimport axpy, clear, copy, dot, mix, norm, peak
 
@@ -32,7 +33,7 @@ cdef class Iterate:
 
     cdef int _point_at(self, problem) except -1:
         self.P, self.q, self.b = problem.P, problem.q, problem.b
-        self.A, self.At = problem.A, problem.At
+        self.A, self.At = problem.A, adjoint(problem.A)
         self._q, self._b = doubles(self.q, self.A.cols), doubles(self.b, self.A.rows)
         return 0
 

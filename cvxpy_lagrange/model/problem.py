@@ -41,12 +41,11 @@ class Point(NamedTuple):
 
 @dataclass(slots=True)
 class ConicProblem:
-    """The data, with A stored both ways. P is whole and symmetric."""
+    """The data. P is whole and symmetric."""
 
     P: Matrix
     q: Vector
     A: Matrix
-    At: Matrix
     b: Vector
     cones: Cones
     units: Units
@@ -55,10 +54,15 @@ class ConicProblem:
 
     @classmethod
     def in_plain_units(
-        cls, P: Matrix, q: Vector, A: Matrix, At: Matrix, b: Vector, cones: Cones
+        cls, P: Matrix, q: Vector, A: Matrix, b: Vector, cones: Cones
     ) -> ConicProblem:
         each = full(q.size, 1)
-        return cls(P, q, A, At, b, cones, Units(full(b.size, 1), each, 1.0, each))
+        return cls(P, q, A, b, cones, Units(full(b.size, 1), each, 1.0, each))
+
+    @property
+    def At(self) -> Matrix:
+        """A by columns. For products alone, `adjoint(A)` may save its memory."""
+        return self.A.T
 
     @property
     def has_objective(self) -> bool:

@@ -70,8 +70,7 @@ class Boost(Reduction):
             np.concatenate([-diagonal[partners], diagonal[heads], self._shears]),
         )
         self._given, self._sides = p, sides.rotations.sides_of_matrix()
-        self._mixing, self._At = mixing, mixing.transposed_product(self._sides)
-        self._A = self._At.transposed()
+        self._mixing, self._A = mixing, mixing.transposed_product(self._sides).as_columns()
 
     @classmethod
     def of(cls, p: ConicProblem, sides: Sides, ratios: Vector) -> Boost | None:
@@ -94,7 +93,7 @@ class Boost(Reduction):
 
     def update(self, p: ConicProblem) -> ConicProblem:
         self._given = p
-        return replace(p, A=self._A, At=self._At, b=self._slacks(p.b, 1))
+        return replace(p, A=self._A, b=self._slacks(p.b, 1))
 
     def slacks_at(self, x: Vector) -> Vector:
         """Return the boosted b - Ax, found side by side so that neither's terms blur the other."""

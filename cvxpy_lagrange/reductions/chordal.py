@@ -90,18 +90,18 @@ class Chordal(Reduction):
         signs = np.repeat([1.0, -1.0], new.size)
         moved = from_entries(source.size, width, ends, np.tile(new, 2), signs)
         A = difference(product(product(rows, p.A), columns), moved)
-        self._matrices = product(columns.transposed(), product(p.P, columns)), A, A.transposed()
+        self._matrices = product(columns.transposed(), product(p.P, columns)), A
 
     def update(self, p: ConicProblem) -> ConicProblem | None:
         if p.b[self._zero_rows].any() or p.q[self._free].any():
             return None
-        self._given, source, (P, A, At) = p, self._layout.source, self._matrices
+        self._given, source, (P, A) = p, self._layout.source, self._matrices
         b = spread(p.b[source[self._with_data]], self._with_data, source.size)
         rows, columns, cost, variables, origin, _ = p.units
         origin = None if origin is None else self._widened(origin, 0)
         widened = self._widened(columns, 1), cost, self._widened(variables, UNCAPPED), origin
         q, units = self._widened(p.q, 0), Units(rows[source], *widened)
-        return replace(p, P=P, q=q, A=A, At=At, b=b, cones=self._layout.cones, units=units)
+        return replace(p, P=P, q=q, A=A, b=b, cones=self._layout.cones, units=units)
 
     def _widened(self, values: Vector, new: Vector | float) -> Vector:
         return np.append(values[self._kept], np.full(self._balanced.size, new))

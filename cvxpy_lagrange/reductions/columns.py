@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from cvxpy_lagrange.linalg.adjoint import adjoint
 from cvxpy_lagrange.linalg.rounding import CANCELLED
 from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.cones import with_rows
@@ -21,8 +22,7 @@ class Substitute(Reduction):
         self._given, self._rows, self._columns, self._pivots = p, rows, columns, pivots
         self._T, self._kept_columns = expansion(p.A, rows, columns)
         self._Tt, self._kept = self._T.transposed(), others(p.b.size, rows)
-        self._At = p.A.take(self._kept).transposed_product(self._T)
-        self._A = self._At.transposed()
+        self._A = p.A.take(self._kept).transposed_product(self._T).as_columns()
         self._P = p.P.transposed_product(self._T).transposed_product(self._T)
         self._cones, self._constant = with_rows(p.cones, -rows.size, 0), np.zeros(0)
 
@@ -36,7 +36,7 @@ class Substitute(Reduction):
         units = p.units.of_columns(self._kept_columns)._replace(rows=p.units.rows[self._kept])
         offset = p.offset + float(x @ (p.q + gradient)) / 2
         return ConicProblem(
-            self._P, q, self._A, self._At, b[self._kept], self._cones, units, offset, p.constant
+            self._P, q, self._A, b[self._kept], self._cones, units, offset, p.constant
         )
 
     def apply(self, point: Point) -> Point:
@@ -46,11 +46,11 @@ class Substitute(Reduction):
         """Give each removed row the multiplier that makes its variable's column vanish."""
         p, x = self._given, self._T @ point.x
         y = spread(point.y, self._kept, p.b.size)
-        gradient = p.At @ y
+        gradient = adjoint(p.A) @ y
         if direction:
             # A certificate is checked entry by entry, so what cancels must be an exact zero.
             x[np.abs(x) <= TOLERANCE * self._T.terms(point.x)] = 0
-            gradient[np.abs(gradient) <= TOLERANCE * p.At.terms(y)] = 0
+            gradient[np.abs(gradient) <= TOLERANCE * adjoint(p.A).terms(y)] = 0
         else:
             x += self._constant
             gradient += p.q + p.P @ x
@@ -65,7 +65,6 @@ class FixColumns(Reduction):
         self._given, self._found = p, found
         self._rows, self._columns = rows, columns = found.kept()
         self._A, self._P = p.A.submatrix(rows, columns), p.P.submatrix(columns, columns)
-        self._At = self._A.transposed()
         equalities = p.cones.zero - int(np.searchsorted(rows, p.cones.zero))
         self._cones = with_rows(p.cones, -equalities, equalities - found.dropped)
 
@@ -81,9 +80,7 @@ class FixColumns(Reduction):
         offset = p.offset + float(x @ (p.q + gradient)) / 2
         units = p.units.of_columns(columns)._replace(rows=p.units.rows[rows])
         q, b = gradient[columns], self._found.remaining_b()[rows]
-        return ConicProblem(
-            self._P, q, self._A, self._At, b, self._cones, units, offset, p.constant
-        )
+        return ConicProblem(self._P, q, self._A, b, self._cones, units, offset, p.constant)
 
     def apply(self, point: Point) -> Point:
         return Point(point.x[self._columns], point.s[self._rows], point.y[self._rows])

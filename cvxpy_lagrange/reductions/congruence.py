@@ -20,7 +20,7 @@ class Congruence(Reduction):
 
     def __init__(self, p: ConicProblem, scales: Vector) -> None:
         self._scales, ones = scales, np.ones(p.q.size)
-        self._A, self._At = p.A.scaled(scales, ones), p.At.scaled(ones, scales)
+        self._A = p.A.scaled(scales, ones)
 
     @classmethod
     def of(cls, p: ConicProblem, blocks: list[PSDBlock], fitted: Vector) -> Congruence | None:
@@ -36,7 +36,7 @@ class Congruence(Reduction):
 
     def update(self, p: ConicProblem) -> ConicProblem:
         units = p.units._replace(rows=p.units.rows * self._scales)
-        return replace(p, A=self._A, At=self._At, b=p.b * self._scales, units=units)
+        return replace(p, A=self._A, b=p.b * self._scales, units=units)
 
     def apply(self, point: Point) -> Point:
         return Point(point.x, point.s * self._scales, point.y / self._scales)

@@ -63,7 +63,7 @@ class Facial(Reduction):
         stay = others(m, _joined([implied, *(each.outside for each in restrictions)]))
         self._origins, self._equalities = np.append(equalities, stay), equalities.size
         self._rows, reduced = mixing[self._origins], compressed(A[self._origins], "A")
-        self._matrices = p.P.submatrix(self._kept, self._kept), reduced, reduced.transposed()
+        self._matrices = p.P.submatrix(self._kept, self._kept), reduced
         inequalities = int((implied >= p.cones.zero).sum())
         cones = with_rows(p.cones, equalities.size - implied.size + inequalities, -inequalities)
         sides = {each.block: each.nodes.size for each in restrictions}
@@ -85,9 +85,9 @@ class Facial(Reduction):
                 return None
         if _times(self._met, p.b).any():
             return None
-        self._given, (P, A, At), b = p, self._matrices, _times(self._rows, p.b)
+        self._given, (P, A), b = p, self._matrices, _times(self._rows, p.b)
         units = p.units.of_columns(self._kept)._replace(rows=p.units.rows[self._origins])
-        return replace(p, P=P, q=p.q[self._kept], A=A, At=At, b=b, cones=self._cones, units=units)
+        return replace(p, P=P, q=p.q[self._kept], A=A, b=b, cones=self._cones, units=units)
 
     def apply(self, point: Point) -> Point:
         s, y = self._rows @ point.s, point.y[self._origins]

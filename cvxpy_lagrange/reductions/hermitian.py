@@ -85,7 +85,6 @@ class Hermitian(Reduction):
         self._sums = self._copies.transposed()
         self._counts = 1.0 + np.bincount(twice, minlength=self._rows.size)
         self._A = p.A.take(self._rows)
-        self._At = self._A.transposed()
         sides = [(b.side // 2, True) if b in found else (b.side, b.is_hermitian) for b in blocks]
         self._cones = with_blocks(p.cones, sides)
 
@@ -101,7 +100,7 @@ class Hermitian(Reduction):
         if not all(each.holds_in(p.b) for each in timed(self._embeddings)):
             return None
         b, units = p.b[self._rows], p.units._replace(rows=p.units.rows[self._rows])
-        return replace(p, A=self._A, At=self._At, b=b, cones=self._cones, units=units)
+        return replace(p, A=self._A, b=b, cones=self._cones, units=units)
 
     def apply(self, point: Point) -> Point:
         return Point(point.x, self._sums @ point.s / self._counts, self._sums @ point.y)

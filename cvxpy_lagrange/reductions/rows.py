@@ -18,7 +18,6 @@ class DropRows(Reduction):
         self._given, self._rows, self._repeats = problem, rows, repeats
         self._kept = others(problem.b.size, rows)
         self._A = problem.A.take(self._kept)
-        self._At = self._A.transposed()
         equalities = int(np.searchsorted(rows, problem.cones.zero))
         self._cones = with_rows(problem.cones, -equalities, equalities - rows.size)
 
@@ -29,7 +28,7 @@ class DropRows(Reduction):
                 return None
         self._given, units = p, p.units._replace(rows=p.units.rows[self._kept])
         return ConicProblem(
-            p.P, p.q, self._A, self._At, p.b[self._kept], self._cones, units, p.offset, p.constant
+            p.P, p.q, self._A, p.b[self._kept], self._cones, units, p.offset, p.constant
         )
 
     def apply(self, point: Point) -> Point:

@@ -8,6 +8,7 @@ An inequality with an infinite bound keeps its place, as εaᵀx ≤ 1 with an �
 
 from libc.math cimport INFINITY, fabs
 
+from cvxpy_lagrange.linalg.adjoint cimport adjoint
 from cvxpy_lagrange.linalg.arrays cimport doubles, empty, full, range_of, record
 from cvxpy_lagrange.linalg.deadline cimport Deadline
 from cvxpy_lagrange.linalg.sparse cimport Matrix
@@ -176,11 +177,11 @@ cdef class Scaling(Reduction):
     cdef readonly list free_rows
     cdef object _primal, _slack, _dual, _gradient
     cdef Matrix _P
-    cdef tuple _all_rows, _rows  # A and Aᵀ: as first scaled, and with ε in the free rows
+    cdef Matrix _all_rows, _rows  # A as first scaled, and with ε in the free rows
     cdef double _curvature, _first_q, _first_b
 
     def __init__(self, problem, Deadline deadline, start=None):
-        cdef Matrix P = problem.P, A = problem.A, At = problem.At
+        cdef Matrix P = problem.P, A = problem.A
         start = start or fitted_scales(problem, deadline) or plain_scales(problem)
         rows, columns, weight = start
         ruiz(P, A, problem.cones.flat_rows, problem.cones.curved_sizes, rows, columns, weight)
@@ -195,7 +196,8 @@ cdef class Scaling(Reduction):
         self._dual = quotient(full(A.rows, cost), rows)
         self._gradient = product(columns, column_ones, cost)
         self._P = P.scaled(product(self._gradient, column_ones, size), columns)
-        self._rows = self._all_rows = A.scaled(rows, columns), At.scaled(columns, rows)
+        adjoint(A)  # Made now, its pattern serves the scaled matrix too.
+        self._rows = self._all_rows = A.scaled(rows, columns)
         self.objective_factor, self._curvature = cost * (1 / size), curvature * size * cost
         self.free_rows = []
 
@@ -227,9 +229,9 @@ cdef class Scaling(Reduction):
         if not 1 / REUSABLE_DRIFT < min(q_drift, b_drift) <= max(q_drift, b_drift) < REUSABLE_DRIFT:
             return None
         if free != self.free_rows:
-            (A, At), rows, ones = self._all_rows, full(len(b), 1), full(len(q), 1)
+            rows, ones = full(len(b), 1), full(len(q), 1)
             rows[free] = FREE_ROW
-            self._rows, self.free_rows = (A.scaled(rows, ones), At.scaled(ones, rows)), free
+            self._rows, self.free_rows = self._all_rows.scaled(rows, ones), free
         for i in free:
             bounds[<int>i] = 1
         cdef double factor = self.objective_factor
@@ -244,8 +246,8 @@ cdef class Scaling(Reduction):
             None if origin is None else product(self._primal, origin),
             (primal, dual),
         )
-        (A, At), offset, constant = self._rows, factor * problem.offset, factor * problem.constant
-        return ConicProblem(self._P, q, A, At, b, cones, record(Units, units), offset, constant)
+        A, offset, constant = self._rows, factor * problem.offset, factor * problem.constant
+        return ConicProblem(self._P, q, A, b, cones, record(Units, units), offset, constant)
 
     def with_infinite_rows(self, scaled):
         """Return the scaled problem with the infinite bounds back in b."""

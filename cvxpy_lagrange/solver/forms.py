@@ -109,13 +109,13 @@ class ConicForm(Form):
             is_same = is_same and bounds.has_old_rows
             if not is_same:
                 A = bounds.rows_of(Matrix.identity(A.cols)).stacked(A).take(self._order)
-        A, At = (old.problem.A, old.problem.At) if old and is_same else (A, A.transposed())
-        self.problem = ConicProblem.in_plain_units(data["P"], data["q"], A, At, b, cones)
+        A = old.problem.A if old and is_same else A
+        self.problem = ConicProblem.in_plain_units(data["P"], data["q"], A, b, cones)
 
     def _multipliers(self, x: Vector, y: Vector) -> Vector:
         if not self.intervals:
             return y
-        gradient = self.data["P"] @ x + self.data["q"] + self.data["A"].transposed() @ y
+        gradient = self.data["P"] @ x + self.data["q"] + self.data["A"].transposed_times(y)
         return np.append(self.intervals.multipliers(-gradient), y)[self._order]
 
     def answer(self, point: Point) -> tuple[Vector, Vector, Vector, Vector]:
@@ -147,11 +147,10 @@ class QuadraticForm(Form):
             data["l"], data["u"], old.intervals if old else None, OSQP_INFINITY
         )
         if old and old.data["A"] is data["A"] and rows.has_old_rows:
-            A, At, cones = old.problem.A, old.problem.At, old.problem.cones
+            A, cones = old.problem.A, old.problem.cones
         else:
             A, cones = rows.rows_of(data["A"]), polyhedral(rows.zero, rows.b.size - rows.zero)
-            At = A.transposed()
-        self.problem = ConicProblem.in_plain_units(data["P"], data["q"], A, At, rows.b, cones)
+        self.problem = ConicProblem.in_plain_units(data["P"], data["q"], A, rows.b, cones)
 
     def _multipliers(self, x: Vector, y: Vector) -> Vector:
         return self.intervals.multipliers(y)

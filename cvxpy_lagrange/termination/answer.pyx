@@ -65,6 +65,8 @@ cdef class Answer(Residuals):
         cdef double a, b, a_limit, b_limit, v, square, limit, mean, worst = 0
         cdef bint is_lost
         cdef int k, i
+        if rotations.count:  # Their bounds are read from the columns.
+            self.At = self._problem.At
         for k in range(rotations.count):
             cone, square, limit = rotations.cones[k], 0, 0
             a, a_limit = self._side(cone, 1)

@@ -9,6 +9,7 @@ whose solution is merely huge.
 from libc.math cimport INFINITY, fabs
 
 from cvxpy_lagrange.cones.cone cimport Cone
+from cvxpy_lagrange.linalg.adjoint cimport adjoint
 from cvxpy_lagrange.linalg.arrays cimport doubles, empty
 from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.linalg.vectors cimport peak
@@ -94,7 +95,7 @@ cdef bint sides_vanish(problem, rotations, y) except -1:
     if not rotations.count:
         return True
     terms = rotations.sides_of_matrix().transposed().terms(rotations.from_sides(y))
-    return all_vanish(problem.At @ y, terms, INFINITY)
+    return all_vanish(adjoint(problem.A) @ y, terms, INFINITY)
 
 
 def balanced_candidates(problem, Cone cone, system, diverging):
@@ -143,7 +144,7 @@ def is_contradiction(problem, y, double scale=INFINITY, double margin=LEAST_MARG
 
     At `x`, the nearest to a feasible point, neither Aᵀy nor rounding must explain it.
     """
-    sums, terms = problem.At @ y, problem.At.terms(y)
+    sums, terms = adjoint(problem.A) @ y, adjoint(problem.A).terms(y)
     cdef double explained = 0 if x is None else abs(x) @ (2 * abs(sums) + SUM_ERROR * terms)
     return descent(problem.b, y, margin) > explained and all_vanish(sums, terms, scale)
 

@@ -4,6 +4,7 @@
 The result is only a candidate, which must pass the acceptance test.
 """
 
+from cvxpy_lagrange.linalg.adjoint cimport adjoint
 from cvxpy_lagrange.linalg.arrays cimport Arena, array_of, doubles, ints
 from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.linalg.vectors cimport clear, norm
@@ -38,7 +39,7 @@ cdef class Snap:
 
     def __init__(self, problem, x, s):
         """Change x in place. A row is active if s is zero, or if x violates it."""
-        self._memory, self._A, self._At = Arena(), problem.A, problem.At
+        self._memory, self._A, self._At = Arena(), problem.A, adjoint(problem.A)
         cdef Matrix A = self._A
         cdef int i, p, zero = problem.cones.zero, flat = problem.cones.flat_rows
         self._b, self._s = doubles(problem.b, A.rows), doubles(s, A.rows)
@@ -50,8 +51,7 @@ cdef class Snap:
                 and A.value[p] * self._x[A.index[p]] > self._b[i]
             ):
                 self._fix(A.index[p], self._b[i] / A.value[p])
-        for i in range(A.cols):
-            self._fix_kink(i)
+        self._fix_kinks()
         for i in range(flat):
             if self._is_active(i, 2):
                 self._follow(i, A.start[i], A.start[i] + 1)
@@ -65,14 +65,24 @@ cdef class Snap:
             self.has_moved |= self._x[variable] != value
             self._x[variable], self._is_fixed[variable] = value + 0.0, True  # never -0
 
-    cdef void _fix_kink(self, int variable) noexcept:
-        """Solve the variable's two rows, if both are active and have one other variable."""
+    cdef int _fix_kinks(self) except -1:
+        """Find the variables that stand in just two rows, which are active and have two entries."""
         cdef Matrix A = self._A, At = self._At
-        if At.start[variable + 1] - At.start[variable] != 2:
-            return
-        cdef int first = At.index[At.start[variable]], second = At.index[At.start[variable] + 1]
-        if not (self._is_active(first, 2) and self._is_active(second, 2)):
-            return
+        cdef int* after_first = self._memory.ints(A.cols)
+        cdef int i, j, p
+        for i in range(A.rows):
+            if not self._is_active(i, 2):
+                continue
+            for p in range(A.start[i], A.start[i + 1]):
+                j = A.index[p]
+                if after_first[j] and At.start[j + 1] - At.start[j] == 2:
+                    self._fix_kink(after_first[j] - 1, i)
+                after_first[j] = i + 1
+        return 0
+
+    cdef void _fix_kink(self, int first, int second) noexcept:
+        """Solve two such rows, if their other variable is the same too."""
+        cdef Matrix A = self._A
         cdef int* columns = A.index + A.start[first]
         cdef double* u = A.value + A.start[first]
         cdef double* v = A.value + A.start[second]

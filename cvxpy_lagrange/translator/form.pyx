@@ -4,6 +4,7 @@ from libc.math cimport INFINITY
 
 from cvxpy_lagrange.core.penalty cimport Penalty
 from cvxpy_lagrange.core.steps cimport Iteration
+from cvxpy_lagrange.linalg.adjoint cimport adjoint
 from cvxpy_lagrange.linalg.arrays cimport doubles, negated, record
 from cvxpy_lagrange.linalg.vectors cimport copy
 
@@ -118,7 +119,7 @@ cdef class BlockForm:
         p = self._problem
         groups = uncoupled_groups(p.P, p.At) if self.method.form == "P3" else []
         if len(groups) < 2:
-            return [self._quadratic(p.P, p.q, p.A, p.At)]
+            return [self._quadratic(p.P, p.q, p.A, adjoint(p.A))]
         self._groups = groups
         blocks = []
         for group in groups:
@@ -232,12 +233,12 @@ cdef class BlockForm:
         """Return a solver of [[P, Aᵀ], [A, -W]] for any diagonal W, P, A, Aᵀ and their columns."""
         solver, terms, p = self.solver, self.separable, self._conic
         if terms and isinstance(solver, LDL) and solver.factorisations:
-            return solver, terms.P, terms.A, terms.At, terms.columns
+            return solver, terms.P, terms.A, terms.A.T, terms.columns
         if not (isinstance(solver, LDL) and solver.factorisations):
-            solver = ConjugateGradient(p.P, p.A, p.At, self._deadline)
+            solver = ConjugateGradient(p.P, p.A, adjoint(p.A), self._deadline)
             solver.set_diagonal(np.append(p.P.diagonal() + CG_PROXIMAL, np.full(p.b.size, -1.0)))
             solver.accuracy = CG_ACCURACY
-        return solver, p.P, p.A, p.At, np.arange(p.q.size, dtype=np.int32)
+        return solver, p.P, p.A, adjoint(p.A), np.arange(p.q.size, dtype=np.int32)
 
     def linear_solvers(self):
         return "; ".join(str(block.solver) for block in self._quadratics) or "none of its own"

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from itertools import compress, islice
 
 import numpy as np
 
 from cvxpy_lagrange.linalg.deadline import Deadline
-from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.cones import Cones, product_of
 from cvxpy_lagrange.model.problem import ConicProblem, Point
@@ -39,14 +37,15 @@ FREELY_COPIED, COPIED_PER_ROW = 3_000_000, 15
 
 def separable_form(problem: ConicProblem, least_rows: int, deadline: Deadline) -> Separable | None:
     """Return the problem with the terms that its rows state; None if they are too few to pay."""
-    if problem.b.size <= least_rows:
+    rows, entries = problem.b.size, problem.A.nnz
+    if rows <= least_rows or entries > FREELY_COPIED + COPIED_PER_ROW * rows:
         return None
     search, found = find_terms(problem, deadline)
-    size = problem.q.size + problem.b.size + problem.A.nnz / NONZEROS_PER_ROW
+    size = problem.q.size + rows + entries / NONZEROS_PER_ROW
     taken = np.count_nonzero(search.row_is_taken)
     if taken <= max(LEAST_SHARE * size, least_rows):
         return None
-    if problem.A.nnz > FREELY_COPIED + COPIED_PER_ROW * taken:
+    if entries > FREELY_COPIED + COPIED_PER_ROW * taken:
         return None
     return Separable(search, found)
 
@@ -75,10 +74,6 @@ class Separable:
         self._kinds, self._point = kinds, p.origin()
         self.P = p.P if self.A.cols == p.A.cols else p.P.submatrix(self.columns, self.columns)
         self.q, self.b = p.q[self.columns], p.b[self._rows]
-
-    @cached_property
-    def At(self) -> Matrix:
-        return self.A.transposed()
 
     @property
     def terms(self) -> list[Term]:

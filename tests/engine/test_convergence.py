@@ -11,6 +11,7 @@ from cvxpy_lagrange.engine.convergence import (
     PolishConvergence,
 )
 from cvxpy_lagrange.engine.loop import Stage
+from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.model.outcome import Finding
 from cvxpy_lagrange.model.settings import Settings
 
@@ -28,8 +29,8 @@ class Batches(Stage):
 
 
 def first_order(step_work, after_newton=False, **options):
-    matrix = Fake(work=0)
-    problem = Fake(P=matrix, A=matrix, At=matrix, q=np.ones(1), b=np.ones(1))
+    matrix = Matrix.zeros(1, 1)
+    problem = Fake(P=matrix, A=matrix, q=np.ones(1), b=np.ones(1))
     workspace = Fake(reduced=problem, settings=Settings(**options), cone=matrix)
     kkt = step_work and Fake(step_work=step_work, within=lambda budget: step_work <= budget)
     return FirstOrderConvergence(Batches(), workspace, kkt, after_newton)

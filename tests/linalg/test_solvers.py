@@ -5,8 +5,10 @@ import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
+from cvxpy_lagrange.linalg.adjoint import adjoint, has_long_rows
 from cvxpy_lagrange.linalg.cg import ConjugateGradient
 from cvxpy_lagrange.linalg.convexity import is_semidefinite
+from cvxpy_lagrange.linalg.cores import using_threads
 from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
 from cvxpy_lagrange.linalg.graph import Graph, off_diagonals
 from cvxpy_lagrange.linalg.ldl import LDL
@@ -63,6 +65,26 @@ def test_solutions_match_a_plain_lu(pattern, curved, choice):
         changed = sp.csc_array(whole + extra * sp.diags(whole.diagonal()))
         assert solver.set_diagonal(changed.diagonal()) == 0
         np.testing.assert_allclose(solver.solution(rhs), splu(changed).solve(rhs), atol=1e-8)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("density", [0.1, 1])
+def test_cg_on_long_rows_needs_no_transpose(density, threads):
+    """Some rows have a slack of their own, and some share one."""
+    rng, (m, n) = np.random.default_rng(0), (900, 400)
+    X = rng.normal(size=(m, n)) * (rng.random((m, n)) < density)
+    dense = np.c_[X, np.eye(m)[:, :100], np.eye(m)[:, 100:200] - 2 * np.eye(m)[:, 200:300]]
+    A, rhs = compressed(dense, "A"), rng.normal(size=sum(dense.shape))
+    A.keep_to_rows()
+    diagonal = np.r_[rng.uniform(0.1, 1, A.cols), -rng.uniform(0.1, 1, m)]
+    whole = np.diag(diagonal)
+    whole[A.cols :, : A.cols], whole[: A.cols, A.cols :] = dense, dense.T
+    solver = ConjugateGradient(compressed(np.zeros((A.cols,) * 2), "P"), A, adjoint(A), Deadline())
+    solver.accuracy = 1e-12
+    with using_threads(threads):
+        solver.set_diagonal(diagonal)
+        np.testing.assert_allclose(solver.solution(rhs), np.linalg.solve(whole, rhs), atol=1e-8)
+    assert has_long_rows(A) and adjoint(A).data is None
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)

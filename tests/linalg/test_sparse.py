@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from cvxpy_lagrange.linalg.adjoint import adjoint
 from cvxpy_lagrange.linalg.cores import using_threads
 from cvxpy_lagrange.linalg.operator import Operator, compressed, to_scipy
 from cvxpy_lagrange.linalg.sparse import MAX_ENTRIES, Matrix, require_indexable
@@ -80,3 +81,33 @@ def test_a_product_on_threads_is_the_same_bit_for_bit(rows, per_row, threads):
     with using_threads(threads):
         found = A @ x, A.terms(x)
     np.testing.assert_array_equal(found, (A @ x, A.terms(x)))
+
+
+def with_runs(rng, shape):
+    """Rows with a dense run between a few scattered entries, and some with none."""
+    first = rng.integers(shape[1] // 4, size=(shape[0], 1))
+    run = (first <= np.arange(shape[1])) & (np.arange(shape[1]) < 3 * shape[1] // 4)
+    pattern = run & (rng.random((shape[0], 1)) < 0.8) | (rng.random(shape) < 0.05)
+    return rng.normal(size=shape) * pattern
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("shape", [(1, 4), (7, 200), (3000, 300)])
+def test_products_with_the_transpose_need_only_the_rows(shape, threads):
+    rng = np.random.default_rng(0)
+    dense, y = with_runs(rng, shape), rng.normal(size=shape[0]) * (rng.random(shape[0]) < 0.7)
+    A = compressed(dense, "A")
+    A.keep_to_rows()
+    At = adjoint(A)
+    assert At.data is None and (A.run_entries > 0) == (shape[1] > 4)
+    with using_threads(threads):
+        pairs = [
+            (At @ y, y @ dense),
+            (At.terms(y), abs(y) @ abs(dense)),
+            (A.transposed_times(y), y @ dense),
+            (At.row_lengths(), np.count_nonzero(dense, axis=0)),
+            (A.row_norms(), np.linalg.norm(dense, axis=1)),
+            (to_scipy(A.T).toarray(), dense.T),
+        ]
+    for found, expected in pairs:
+        np.testing.assert_allclose(found, expected, atol=1e-10)

@@ -95,7 +95,7 @@ def assert_prox_meets_conic_conditions(p, rng):
     assert within(listed(p.cones), y, 1e-9 * size, dual=True)
     assert abs(s @ y) <= 1e-9 * size * (1 + abs(y).max())
     dual = np.zeros(x.size)
-    dual[search.column_is_taken == 0] = form.P @ kept + form.q + form.At @ w
+    dual[search.column_is_taken == 0] = form.P @ kept + form.q + form.A.T @ w
     np.testing.assert_allclose(p.P @ x + p.q + p.At @ y, dual, atol=1e-9 * (1 + abs(y).max()))
     # With u = b - Ax the rows have no residual, so the conic rows must have none.
     move = to_scipy(p.A) @ np.where(search.column_is_taken, x, 0) + s - p.b
