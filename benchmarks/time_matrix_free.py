@@ -1,10 +1,12 @@
 """Time a large random LP or lasso without a factorisation, and measure the peak memory. For Linux.
 
-python benchmarks/time_matrix_free.py {lp,lasso} {cg,linearised,scs,pdlp} [nonzeros] [seconds]
+python benchmarks/time_matrix_free.py {lp,lasso} {cg,linearised,scs,pdlp} [--eps 1e-4] ...
+
+Solvers mean different things by a tolerance, so each answer's errors are computed here, alike.
 """
 
+import argparse
 import re
-import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -18,7 +20,7 @@ import scs
 
 from cvxpy_lagrange import Cones, Solver
 
-PER_ROW, EPS = 100, 1e-4
+PER_ROW = 100
 RNG = np.random.default_rng(0)
 
 
@@ -54,26 +56,26 @@ def lasso(X: sp.csr_array) -> tuple:
     return P, q, A.tocsc(), np.r_[y, np.zeros(2 * n)], m
 
 
-def ours(data: tuple, seconds: float, **options: Any) -> tuple:
+def ours(data: tuple, eps: float, seconds: float, **options: Any) -> tuple:
     P, q, A, b, zero = data
     solver = Solver(P, q, A, b, Cones(zero, b.size - zero))
-    result = solver.solve(eps=EPS, time_limit=seconds, **options)
-    return result.status, result.value, result.iterations
+    result = solver.solve(eps=eps, time_limit=seconds, **options)
+    return result.status, result.iterations, result.x, result.y
 
 
-def by_scs(data: tuple, seconds: float) -> tuple:
+def by_scs(data: tuple, eps: float, seconds: float) -> tuple:
     P, q, A, b, zero = data
-    options = {"linear_solver": "cpu_indirect", "eps_abs": EPS, "eps_rel": EPS, "verbose": False}
+    options = {"linear_solver": "cpu_indirect", "eps_abs": eps, "eps_rel": eps, "verbose": False}
     arrays, cones = {"P": P, "c": q, "A": A, "b": b}, {"z": zero, "l": b.size - zero}
-    info = scs.solve(arrays, cones, time_limit_secs=seconds, **options)["info"]
-    return info["status"], info["pobj"], info["iter"]
+    found = scs.solve(arrays, cones, time_limit_secs=seconds, **options)
+    return found["info"]["status"], found["info"]["iter"], found["x"], found["y"]
 
 
-def by_pdlp(data: tuple, seconds: float) -> tuple:
+def by_pdlp(data: tuple, eps: float, seconds: float) -> tuple:
     _, q, A, b, _ = data
     highs, n = highspy.Highs(), q.size
     options: dict[str, Any] = {"solver": "pdlp", "presolve": "off", "output_flag": False}
-    for name, value in {**options, "kkt_tolerance": EPS, "time_limit": seconds}.items():
+    for name, value in {**options, "kkt_tolerance": eps, "time_limit": seconds}.items():
         highs.setOptionValue(name, value)
     X, top = A[:-n], b[:-n]  # The last rows are x ≥ 0.
     highs.passModel(
@@ -82,8 +84,9 @@ def by_pdlp(data: tuple, seconds: float) -> tuple:
     )  # fmt: skip
     del X  # HiGHS has its own copy.
     highs.run()
-    info = highs.getInfo()
-    return highs.getModelStatus().name, info.objective_function_value, info.pdlp_iteration_count
+    found, iterations = highs.getSolution(), highs.getInfo().pdlp_iteration_count
+    y = np.r_[np.negative(found.row_dual), found.col_dual]
+    return highs.getModelStatus().name, iterations, np.array(found.col_value), y
 
 
 SOLVERS: dict[str, Callable[..., tuple]] = {
@@ -94,20 +97,33 @@ SOLVERS: dict[str, Callable[..., tuple]] = {
 }
 
 
+def errors(data: tuple, x: np.ndarray, y: np.ndarray) -> tuple[float, float, float]:
+    """Return the largest violations of a row and of a column, and the duality gap, all relative."""
+    P, q, A, b, zero = data
+    excess, curved = A @ x - b, 0 * x if P is None else P @ x
+    excess[zero:], y = excess[zero:].clip(0), np.r_[y[:zero], y[zero:].clip(0)]
+    value = (curved / 2 + q) @ x
+    primal, dual = abs(excess).max() / abs(b).max(), abs(curved + q + A.T @ y).max() / abs(q).max()
+    return primal, dual, abs(((curved + q) @ x + b @ y) / value)
+
+
 def memory(field: str) -> float:
     return 1024 * float(re.findall(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[0])
 
 
 if __name__ == "__main__":
-    kind, name, nonzeros, seconds = (*sys.argv[1:], *("5e7", "300")[len(sys.argv) - 3 :])
-    data = {"lp": lp, "lasso": lasso}[kind](random_rows(int(float(nonzeros))))
-    solve = SOLVERS[name]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("kind", choices=["lp", "lasso"])
+    parser.add_argument("solver", choices=SOLVERS)
+    for flag, default in {"--eps": 1e-4, "--nonzeros": 5e7, "--seconds": 600}.items():
+        parser.add_argument(flag, type=float, default=default)
+    given = parser.parse_args()
+    data = {"lp": lp, "lasso": lasso}[given.kind](random_rows(int(given.nonzeros)))
     size = data[2].data.nbytes + data[2].indices.nbytes
     Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
     before, began = memory("VmRSS"), perf_counter()
-    status, value, iterations = solve(data, float(seconds))
-    print(
-        f"{kind} by {name}: {status}, {value:.7g}; {iterations} iterations, "
-        f"{perf_counter() - began:.1f} s; A has {size / 1e6:.0f} MB, and the peak adds "
-        f"{(memory('VmHWM') - before) / size:.1f} times that"
-    )
+    status, iterations, x, y = SOLVERS[given.solver](data, given.eps, given.seconds)
+    seconds, added = perf_counter() - began, memory("VmHWM") - before
+    print(f"{given.kind} by {given.solver}: {status}; {iterations} iterations, {seconds:.1f} s")
+    print("errors: primal {:.1e}, dual {:.1e}, gap {:.1e}".format(*errors(data, x, y)))
+    print(f"A has {size / 1e6:.0f} MB, and the peak adds {added / size:.1f} times that")

@@ -18,7 +18,7 @@ import numpy as np
 # Each solve cuts its residual by this factor. Looser ones mislead the adaptation of the penalty.
 cdef double REDUCTION = 0.15
 cdef int LONGEST_SLACK = 3  # rows; a longer column would keep many others from being eliminated
-cdef double LEAST_LEFT = 1e-14  # of a diagonal entry, after its slacks' shares: the rest is rounding
+cdef double LEAST_LEFT = 1e-14  # of a diagonal entry, after its slacks' shares; less is rounding
 cdef int MOST_STEPS = 500  # the next solve carries on from where this one stops
 # The work of a step's vector passes, per unknown; and of a solve's set-up, in steps.
 cdef double VECTOR_WORK = 5, SETUP_STEPS = 0.6
@@ -78,7 +78,7 @@ cdef class ConjugateGradient(LinearSolver):
         self._choose_slacks()
 
     cdef int _choose_slacks(self) except -1:
-        """Take short columns that P does not couple, the shortest first, while they share no row."""
+        """Take short columns that P does not couple, shortest first, while they share no row."""
         cdef Matrix P = self._P, A = self._A
         cdef Py_ssize_t i, j, k, p
         lengths = self._At.row_lengths()
