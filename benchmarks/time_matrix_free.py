@@ -74,7 +74,7 @@ def by_scs(data: tuple, eps: float, seconds: float) -> tuple:
 def by_pdlp(data: tuple, eps: float, seconds: float) -> tuple:
     _, q, A, b, _ = data
     highs, n = highspy.Highs(), q.size
-    options: dict[str, Any] = {"solver": "pdlp", "presolve": "off", "output_flag": False}
+    options: dict[str, Any] = {"output_flag": False, "solver": "pdlp", "presolve": "off"}
     for name, value in {**options, "kkt_tolerance": eps, "time_limit": seconds}.items():
         highs.setOptionValue(name, value)
     X, top = A[:-n], b[:-n]  # The last rows are x ≥ 0.
