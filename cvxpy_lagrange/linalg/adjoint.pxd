@@ -1,5 +1,8 @@
 from cvxpy_lagrange.linalg.sparse cimport Matrix
 
+cdef enum:
+    SKIPPED = -1
+
 
 cpdef Matrix adjoint(Matrix A)
 cpdef bint has_long_rows(Matrix A) noexcept

@@ -60,6 +60,9 @@ cdef wide add_gram(
     for i in range(A.cols):
         pairs[2 * i], pairs[2 * i + 1] = job.x[i], 0
     for i in range(first, end):
+        if job.weights[i] == SKIPPED:
+            job.image[i] = 0
+            continue
         begin, last = run_of(A, i)
         total = gather(A, A.start[i], begin, pairs)
         if begin < last:
@@ -110,6 +113,7 @@ cdef void scatter(Matrix A, Scatter job) noexcept nogil:
     elif job.x:
         A.multiply(job.x, job.image)
         for k in range(A.rows):
+            job.image[k] *= job.weights[k] != SKIPPED
             A.add_row(k, job.weights[k] * job.image[k], job.out)
     else:
         add_multiples(A, 0, A.rows, job.weights, job.absolute, job.out)
@@ -118,7 +122,10 @@ cdef void scatter(Matrix A, Scatter job) noexcept nogil:
 cdef void gram_product(
     Matrix A, const double* weights, const double* x, double* image, double* out
 ) noexcept nogil:
-    """Write image = Ax and out = Aᵀ·diag(weights)·image, in one pass over A."""
+    """Write image = Ax and out = Aᵀ·diag(weights)·image, in one pass over A.
+
+    A row whose weight is SKIPPED is taken as empty.
+    """
     scatter(A, Scatter(<void*>A, weights, x, image, out, False, NULL))
 
 

@@ -87,6 +87,24 @@ def test_cg_on_long_rows_needs_no_transpose(density, threads):
     assert has_long_rows(A) and adjoint(A).data is None
 
 
+@pytest.mark.parametrize("heavy", [20, 400])
+def test_each_inexact_solve_cuts_the_true_residual_whatever_rows_are_light(heavy):
+    """With few heavy rows, the light ones decide the answer and cannot be left aside."""
+    rng, (m, n) = np.random.default_rng(0), (1000, 100)
+    dense = rng.normal(0.3, size=(m, n)) * (rng.random((m, n)) < 0.5)
+    weights, rhs = np.where(np.arange(m) < heavy, 10, 0.01), np.r_[rng.normal(size=n), np.zeros(m)]
+    A, normal = compressed(dense, "A"), dense.T * weights @ dense + 1e-6 * np.eye(n)
+    solver = ConjugateGradient(compressed(np.zeros((n, n)), "P"), A, A.T, Deadline())
+    solver.set_diagonal(np.r_[np.full(n, 1e-6), -1 / weights])
+    last = np.linalg.norm(rhs[:n] / np.sqrt(normal.diagonal()))
+    for _ in range(6):
+        x, y = np.split(solver.solution(rhs), [n])
+        left = np.linalg.norm((rhs[:n] - normal @ x) / np.sqrt(normal.diagonal()))
+        np.testing.assert_allclose(y, weights * (dense @ x), atol=1e-12)
+        assert left <= 0.15 * last
+        last = left
+
+
 @pytest.mark.parametrize("pattern", PATTERNS)
 def test_predicted_fill_is_exact_and_near_a_reference_ordering(pattern):
     P, A, whole = system(pattern, 1)
