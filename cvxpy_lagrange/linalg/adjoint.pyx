@@ -10,9 +10,22 @@ from cvxpy_lagrange.linalg.sparse cimport row_after, run_of
 from cvxpy_lagrange.linalg.threads cimport parts_for, range_of_part, run_parts
 from cvxpy_lagrange.linalg.vectors cimport axpy, clear, dot, wide
 
+
+cdef extern from *:
+    """
+    #ifdef __GNUC__
+    #define LAGRANGE_PREFETCH(address) __builtin_prefetch(address)
+    #else
+    #define LAGRANGE_PREFETCH(address)
+    #endif
+    """
+    void prefetch "LAGRANGE_PREFETCH"(const void* address) nogil
+
 # Rows and columns of this mean length outweigh a solve's vectors. Shorter ones are multiplied
 # faster from a stored transpose.
 cdef double LONG_ROWS = 16
+# So many entries of a row are fetched ahead. The processor follows a longer one by itself.
+cdef int FETCHED = 256
 
 
 cpdef bint has_long_rows(Matrix A) noexcept:
@@ -51,18 +64,34 @@ cdef inline double gather(Matrix A, Py_ssize_t p, Py_ssize_t end, double* pairs)
     return even + odd + (A.value[p] * pairs[2 * A.index[p]] if p < end else 0)
 
 
+cdef inline Py_ssize_t next_row(
+    Matrix A, Py_ssize_t i, Py_ssize_t end, const double* weights
+) noexcept nogil:
+    """Return the next row that is not skipped, and fetch it into the cache."""
+    cdef Py_ssize_t p
+    i += 1
+    while i < end and weights[i] == SKIPPED:
+        i += 1
+    if i < end:
+        for p in range(A.start[i], min(A.start[i + 1], A.start[i] + FETCHED), 16):  # a line of indices
+            prefetch(A.index + p)
+            prefetch(A.value + p)
+            prefetch(A.value + p + 8)
+    return i
+
+
 cdef wide add_gram(
     Matrix A, int first, int end, Scatter job, double* pairs, double* out
 ) noexcept nogil:
     """Use each row twice while it is in the cache. Its columns' sums came there with x."""
-    cdef Py_ssize_t i, p, begin, last
+    cdef Py_ssize_t i, p, begin, last, following
     cdef double total
     for i in range(A.cols):
         pairs[2 * i], pairs[2 * i + 1] = job.x[i], 0
-    for i in range(first, end):
-        if job.weights[i] == SKIPPED:
-            job.image[i] = 0
-            continue
+    clear(end - first, job.image + first)
+    following = next_row(A, first - 1, end, job.weights)
+    while following < end:
+        i, following = following, next_row(A, following, end, job.weights)
         begin, last = run_of(A, i)
         total = gather(A, A.start[i], begin, pairs)
         if begin < last:
