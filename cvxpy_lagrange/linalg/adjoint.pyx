@@ -73,7 +73,7 @@ cdef inline Py_ssize_t next_row(
     while i < end and weights[i] == SKIPPED:
         i += 1
     if i < end:
-        for p in range(A.start[i], min(A.start[i + 1], A.start[i] + FETCHED), 16):  # a line of indices
+        for p in range(A.start[i], min(A.start[i + 1], A.start[i] + FETCHED), 16):  # 64 bytes
             prefetch(A.index + p)
             prefetch(A.value + p)
             prefetch(A.value + p + 8)
