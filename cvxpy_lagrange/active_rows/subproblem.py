@@ -14,6 +14,10 @@ from cvxpy_lagrange.active_rows.work import round_work
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.types import Indices, Vector
 
+# Putting columns back on their kinks can undo a round's gain, if the penalty is soft. So after this
+# many such rounds the outer step is taken, and the penalty grows.
+MOST_HOLDING_ROUNDS = 5
+
 
 class Subproblem:
     """Holds x, as a `move` from the `origin` where the problem was linearised, and `y`.
@@ -48,10 +52,11 @@ class Subproblem:
         self._sigma, self._step = sigma, np.zeros(problem.A.cols)
         self._weights = inexactness * problem.norms * is_sharp
         self._wanted = (rows.low < self.y) & (self.y < rows.high)
-        before = self.steps
-        while self.spent < self._budget:
+        before, holding_rounds = self.steps, 0
+        while self.spent < self._budget and holding_rounds < MOST_HOLDING_ROUNDS:
             self._deadline.check()
             held, columns = self._hold_columns()
+            holding_rounds += held.size > 0
             gradient = self.gradient + sigma * self._step
             allowed = (inexactness * sigma) ** 2 * float(self._step @ self._step) + negligible**2
             allowed += envelope.distance_from(self.y, self._weights)

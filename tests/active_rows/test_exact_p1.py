@@ -155,3 +155,12 @@ def test_naming_p1_takes_it_too(capsys):
 def test_naming_another_method_leaves_it_out(options, capsys):
     build("huber").solve(solver=NE, verbose=True, **options)
     assert METHOD not in capsys.readouterr().out
+
+
+def test_a_large_intercept_does_not_stall_the_first_step(capsys):
+    rng = np.random.default_rng(5)
+    counts, w, mean = rng.binomial(2, 0.2, (100, 2000)), cp.Variable(2000), cp.Variable()
+    heights = 170 + 3 * counts[:, :5].sum(axis=1) + rng.normal(size=100)
+    cost = cp.sum_squares(counts @ w + mean - heights) + 30 * cp.norm1(w)
+    solve_by_p1(problem := cp.Problem(cp.Minimize(cost)), capsys)
+    assert problem.value == pytest.approx(by_clarabel(problem)[0], rel=1e-8)
