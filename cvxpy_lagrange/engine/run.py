@@ -125,6 +125,8 @@ class Run:
             reason += f" {cause}"
         elif criteria.crosses(own.x):
             error = math.inf
+        elif ending is Ending.ITERATIONS and error <= INACCURATE and not criteria.best_is_tested:
+            error = criteria.acceptance.error_of(criteria.measure(best), self.work_of_newton())
         return Outcome(ending, status_at_limit(error), reason, own.point(), *own.figures())
 
     def best_point(self) -> Point:

@@ -118,3 +118,12 @@ def test_an_undecided_feasibility_problem_raises_unless_the_user_set_the_limit(m
     monkeypatch.setattr(loop, "DEFAULT_MAX_ITER", 1)
     with pytest.raises(cp.SolverError, match="could not decide"):
         problem.solve(solver=OURS, warm_start=False)
+
+
+def test_small_residuals_at_the_iteration_limit_are_not_enough_for_a_claim():
+    years, w = np.linspace(2015, 2025, 2000), cp.Variable(5)
+    misses = np.vander(years, 5) @ w - np.sin(0.7 * (years - 2020) + 1)
+    problem = cp.Problem(cp.Minimize(cp.norm_inf(misses)))
+    with pytest.warns(UserWarning, match="inaccurate"):
+        problem.solve(solver="LAGRANGE_NE", max_iter=100)
+    assert problem.value > 0.2 and problem.status == cp.USER_LIMIT  # The optimum is near 0.1.
