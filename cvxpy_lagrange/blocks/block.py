@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -57,7 +58,7 @@ class Block:
         if solve is not None and preconditioner is not None:
             raise ValueError("give a block solve or preconditioner, not both")
         for name, given in (("solve", solve), ("preconditioner", preconditioner)):
-            if given is not None and not callable(given):
+            if given is not None and not _takes_two_arguments(given):
                 raise TypeError(f"{name} must be a function of (rhs, rho), got {given!r}")
             if given is not None and kind not in QUADRATICS:
                 raise TypeError(
@@ -66,3 +67,13 @@ class Block:
                 )
         if real and has_complex_data(function) and kind not in QUADRATICS:
             raise ValueError(f"real=True needs a {kind.__name__} whose data are real")
+
+
+def _takes_two_arguments(function: Any) -> bool:
+    try:
+        inspect.signature(function).bind(None, None)
+    except TypeError:
+        return False
+    except ValueError:  # A compiled function need not state its signature.
+        pass
+    return True

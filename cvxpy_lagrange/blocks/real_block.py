@@ -71,6 +71,8 @@ class RealBlock:
             x = (number_array if self.in_pairs else real_array)(solve(given.copy(), rho), name)
             if x.size != given.size:
                 raise ValueError(f"{name} has shape {x.shape}, but its argument has {given.shape}")
+            if role == "preconditioner" and given.any() and not np.vdot(given, x).real > 0:
+                raise ValueError(f"{self.name}'s preconditioner must be positive definite")
             return to_real(x.ravel(), self.in_pairs)
 
         return checked if solve else None

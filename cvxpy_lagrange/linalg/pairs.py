@@ -16,6 +16,8 @@ from cvxpy_lagrange.linalg.operator import Operator, compressed, real_array, to_
 from cvxpy_lagrange.linalg.types import Vector
 
 TIMES_I = np.array([[0.0, -1.0], [1.0, 0.0]])
+# A user's product and its adjoint may disagree by this share, as they do in single precision.
+ADJOINT_ERROR = 1e-4
 
 
 def is_complex(value: Any) -> bool:
@@ -86,9 +88,24 @@ def real_operator(A: Any, name: str, rows_in_pairs: bool, columns_in_pairs: bool
         x = rmatvec(from_real(y, rows_in_pairs))
         return to_real(x if columns_in_pairs else x.real, columns_in_pairs)
 
-    return Operator(
-        (rows * (1 + rows_in_pairs), columns * (1 + columns_in_pairs)), forward, adjoint
-    )
+    shape = rows * (1 + rows_in_pairs), columns * (1 + columns_in_pairs)
+    _try_adjoint(operator := Operator(shape, forward, adjoint), name)
+    return operator
+
+
+def _try_adjoint(operator: Operator, name: str) -> None:
+    """Raise a ValueError unless ⟨Ax, y⟩ = ⟨x, Aᵀy⟩ on a random x, with y = Ax."""
+    x = np.random.default_rng(0).normal(size=operator.cols)
+    y = operator.forward(x)
+    try:
+        back = operator.adjoint(y)
+    except NotImplementedError:
+        raise ValueError(f"{name} needs an rmatvec, which multiplies by its adjoint") from None
+    if abs(y @ y - x @ back) > ADJOINT_ERROR * (abs(x) @ abs(back)):
+        raise ValueError(
+            f"{name}'s rmatvec must be the adjoint (the conjugate transpose) of its matvec, but "
+            f"on a trial vector ⟨Ax, Ax⟩ is {y @ y:.4g} and ⟨x, AᴴAx⟩ is {x @ back:.4g}"
+        )
 
 
 def _checked(

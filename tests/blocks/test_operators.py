@@ -26,6 +26,10 @@ def fused_lasso(M=X, A=D, **own):
     return BlockProblem([first, Block(prox.ElasticNet(6, 1), -1)], np.zeros(7))
 
 
+def with_adjoint(M, adjoint):
+    return LinearOperator(M.shape, M.dot, adjoint.dot, dtype=M.dtype)
+
+
 def minimiser(cost, constraints=lambda w: []):
     w = cp.Variable(8)
     cp.Problem(cp.Minimize(cost(w)), constraints(w)).solve(cp.CLARABEL)
@@ -86,6 +90,13 @@ def test_a_solve_sees_few_values_of_rho_and_may_overwrite_its_argument():
         (lambda: fused_lasso(preconditioner=lambda r, rho: r * np.nan), ValueError, "NaN"),
         (lambda: fused_lasso(solve=exact, preconditioner=exact), ValueError, "not both"),
         (lambda: fused_lasso(solve=np.eye(8)), TypeError, r"function of \(rhs, rho\)"),
+        (lambda: fused_lasso(solve=lambda r: r), TypeError, r"function of \(rhs, rho\)"),
+        (lambda: fused_lasso(solve=aslinearoperator(np.eye(8))), TypeError, "function of"),
+        (lambda: fused_lasso(preconditioner=lambda r, rho: 0 * r), ValueError, "definite"),
+        (lambda: fused_lasso(M=with_adjoint(X, 2 * X.T)), ValueError, "M's rmatvec must be"),
+        (lambda: fused_lasso(A=with_adjoint(D, D.T[::-1])), ValueError, "A's rmatvec must be"),
+        (lambda: fused_lasso(M=with_adjoint(1j * X, 1j * X.T)), ValueError, "conjugate"),
+        (lambda: fused_lasso(A=LinearOperator(D.shape, D.dot)), ValueError, "needs an rmatvec"),
         (lambda: Block(prox.L1(), solve=exact), TypeError, "not L1"),
         (lambda: prox.LeastSquares(aslinearoperator(D), Y), ValueError, "7 rows"),
         (lambda: prox.Quadratic(aslinearoperator(np.eye(2))), ValueError, "a LinearOperator"),
