@@ -32,10 +32,10 @@ SETS = {
     "everyday": [Case(model, everyday.USUAL) for model in everyday.MODELS],
     "re-solve": [Case(model, n) for model, sizes in resolves.MODELS.items() for n in sizes],
     "heavy": [Case(model, sizes[0]) for model, sizes in heavy.MODELS.items()],
-    "few-active": [Case(model, sizes[1]) for model, sizes in few_active.MODELS.items()],
     "sdp": [Case(model, n) for model, sizes in semidefinite.MODELS.items() for n in sizes],
+    "few-active": [Case(model, sizes[1]) for model, sizes in few_active.MODELS.items()],
     "long": [Case(model, n) for model, sizes in horizons.MODELS.items() for n in sizes],
     "heavier": [Case(model, sizes[1]) for model, sizes in heavy.MODELS.items()],
 }
-# The last two would more than treble the time of a run.
-USUAL_SETS = [name for name in SETS if name not in ("long", "heavier")]
+# The last three would more than treble the time of a run.
+USUAL_SETS = [name for name in SETS if name not in ("few-active", "long", "heavier")]
