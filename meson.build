@@ -8,7 +8,10 @@ project(
 # The Cython modules of each folder. A new `.pyx` file needs its name here, and a `.pyi` stub.
 modules = {
   'active_rows': ['envelope', 'hessian', 'semismooth'],
-  'active_set': ['dual', 'working_set'],
+  'active_set': [
+    'balancing', 'condensing', 'dual', 'exactness', 'method', 'point', 'reduced', 'work',
+    'working_set',
+  ],
   'cones': [
     'cone', 'exponential', 'nonnegative', 'power', 'product', 'psd_path', 'second_order',
     'semidefinite', 'triple', 'zero',
@@ -22,7 +25,7 @@ modules = {
     'panel', 'precise_ldl', 'refinement', 'separator', 'solver', 'sparse', 'subtrees',
     'symbolic', 'threads', 'tree',
   ],
-  'model': ['iterate', 'rotations'],
+  'model': ['iterate', 'rotations', 'short_rows'],
   'newton': [
     'centrality', 'coefficients', 'enlargement', 'kept_factor', 'orthogonal_system',
     'primal_dual', 'schur', 'schur_system', 'smoothed', 'system',
@@ -31,7 +34,7 @@ modules = {
     'equilibrate', 'far_rows', 'fixing', 'propagation', 'reduction', 'scaling', 'substitution',
     'units',
   ],
-  'solver': ['intervals', 'validation'],
+  'solver': ['intervals', 'results', 'two_sided', 'validation'],
   'terms': [
     'box', 'entropy', 'hinge', 'largest', 'logistic', 'monomial', 'norm', 'nuclear', 'search',
     'square', 'term',

@@ -1,175 +1,233 @@
 # cython: cdivision=True
-"""The dual active-set method of Goldfarb and Idnani.
+"""The dual active-set method of Goldfarb and Idnani, as a correction of a point.
 
 Every iterate solves the problem with only the working set's rows, so its objective is a lower bound
 that rises. A step adds the most violated row, and drops those whose multipliers reach zero.
+
+It solves for the change of x and y from the point's residuals. So a second round is iterative
+refinement, and where the space has a proximal term it is also the next proximal step.
 """
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs, sqrt
 
-from cvxpy_lagrange.active_set.working_set cimport WorkingSet
-from cvxpy_lagrange.linalg.arrays cimport doubles
-from cvxpy_lagrange.linalg.sparse cimport Matrix
-from cvxpy_lagrange.linalg.vectors cimport axpy, clear, mix
-from cvxpy_lagrange.model.iterate cimport Iterate
+from cvxpy_lagrange.active_set.point cimport noise
+from cvxpy_lagrange.active_set.working_set cimport is_involved
+from cvxpy_lagrange.linalg.sparse cimport length_of
+from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot
 
-# On data of size 1, a row that is violated by less than this is met.
-cdef double FEASIBLE = 1e-11
-# The work, in about nanoseconds: of the first factor for each n³; and of a change of the set, for
-# each n² and once.
-cdef double FACTOR_WORK = 0.06, CHANGE_WORK = 0.45, CHANGE_OVERHEAD = 150
-# Typically this share of the inequalities that could be active at once is added.
-cdef double ACTIVE_SHARE = 0.5
-# The typical work of the other methods on a small QP: once, for each row or column, and each entry.
-cdef double OTHERS_OVERHEAD = 1.5e5, OTHERS_ROW = 1000, OTHERS_ENTRY = 100
-# This method gives up after this multiple of that.
-cdef double OVERRUN = 2
-# Its iterates are of no use before the end, so it needs a `max_iter` of this much, and this much
-# more for each row or column.
-cdef double LEAST_LIMIT = 50, LIMIT_PER_ROW = 4
+# A guessed row is held only if the others leave this share of its length.
+cdef double CLEARLY_INDEPENDENT = 1e-6
+# A row that depends on the held ones adds up their rounding, so it gets this multiple of its own.
+cdef double DEPENDENT_ROUNDING = 100
+# A violation of this share of x's norm is no rounding, which spares finding the row's terms.
+cdef double CLEAR = 1e-7
 
 
-cpdef double work_of_change(problem) except -1:
-    cdef Matrix A = problem.A
-    return CHANGE_WORK * A.cols * A.cols + A.work + CHANGE_OVERHEAD
+cdef inline double limit_of(QPPoint point, int row, int side) noexcept nogil:
+    return point.high[row] if side > 0 else point.low[row]
 
 
-def work_budget(problem, settings):
-    """Return the work that this method may spend; 0 unless it is likely to need the least."""
-    cdef Matrix P = problem.P, A = problem.A
-    cdef double n = A.cols, zero = problem.cones.zero, nonneg = problem.cones.nonneg
-    cdef double size = n + A.rows
-    if not (P.nnz and zero + nonneg == A.rows and settings.presolve and settings.newton is None):
-        return 0
-    if settings.linear_solver != "auto":
-        return 0
-    if (settings.max_iter or INFINITY) < LEAST_LIMIT + LIMIT_PER_ROW * size:
-        return 0
-    cdef double changes = zero + ACTIVE_SHARE * min(max(n - zero, 0), nonneg)
-    cdef double own = FACTOR_WORK * n * n * n + changes * work_of_change(problem)
-    cdef double others = OTHERS_OVERHEAD + OTHERS_ROW * size + OTHERS_ENTRY * (P.nnz + 1.0 * A.nnz)
-    return OVERRUN * others if own < others else 0
+cdef inline bint is_equality(QPPoint point, int row) noexcept nogil:
+    return point.low[row] == point.high[row]
 
 
 cdef class DualActiveSet:
-    """Moves `point` to a solution, from the rows that have a multiplier in `y`.
+    """A round is `begin`, then `enforce` of the `most_violated` row until there is none, and `end`.
 
-    In the end it `is_solved`, or else `is_infeasible` with a certificate as the point's y.
+    In it the objective has this `rise` since it began, and the steps' squares add up to `gain`.
     """
 
-    cdef WorkingSet _set
-    cdef Iterate _point
-    cdef readonly bint is_solved, is_infeasible
+    cdef int _set_up(self, QPPoint point, ReducedSpace space) except -1:
+        cdef Py_ssize_t i, n = point.n, m = point.m, k = space.size
+        self._memory, self.point, self.space, self.held = Arena(), point, space, WorkingSet()
+        self.held._allocate(k, m - space.basis.count)
+        self.side, self._weight = self._memory.ints(m), self._memory.doubles(3 * m + 2 * (n + k))
+        self._allowance, self._dy = self._weight + m, self._weight + 2 * m
+        self._y, self._dx = point.y, self._dy + m
+        self._spare, self._v, self._misses = self._dx + n, self._dx + 2 * n, self._dx + 2 * n + k
+        for i in range(space.basis.count):
+            self.side[space.basis.rows[i]] = ELIMINATED
+        point.A.magnitudes(point.units, self._weight)
+        for i in range(m):  # about the inverse of the row's length
+            self._weight[i] = sqrt(length_of(point.A, i) or 1) / (self._weight[i] or 1)
+        return 0
 
-    def __init__(self, WorkingSet rows, Iterate point, y=None):
-        self._set, self._point = rows, point
-        cdef double* guess = NULL if y is None else doubles(y, point.m)
-        cdef int i, place
-        with nogil:
-            clear(point.m, point._y)
-            for place in range(rows.count - 1, rows.equalities - 1, -1):
-                point._y[rows.rows[place]] = 1  # as a mark
-                if not (guess and guess[rows.rows[place]] > 0):
-                    rows.drop(place)
-            for i in range(point._zero, point.m if guess else 0):
-                if guess[i] > 0 and not point._y[i] and rows.find_steps(i):
-                    rows.add(i)
-            clear(point.n, point._x)
-            clear(point.m, point._y)
-            while True:
-                self._correct()
-                place = self._most_negative()
-                if place < 0:
-                    break
-                point._y[rows.rows[place]] = 0
-                rows.drop(place)
+    cdef void hold(self, const int* wanted) noexcept nogil:
+        """Make the working set of the equalities, and of the rows with a side that has a limit."""
+        cdef int i, place, kind
+        for place in range(self.held.count - 1, -1, -1):
+            i = self.held.rows[place]
+            self.side[i] = UPPER if is_equality(self.point, i) else wanted[i]
+            if not (self.side[i] and fabs(limit_of(self.point, i, self.side[i])) < INFINITY):
+                self.side[i] = IDLE
+                self.held.release(place)
+        for kind in range(2):
+            for i in range(self.point.m):
+                place = wanted[i] if kind else is_equality(self.point, i)
+                if place and not self.side[i] and self.held.count < self.held.capacity:
+                    if fabs(limit_of(self.point, i, place)) < INFINITY:
+                        if self._take_row(i) > CLEARLY_INDEPENDENT:
+                            self.held.add(i)
+                            self.side[i] = place
 
-    cdef void _correct(self) noexcept nogil:
-        """Take Newton's step to the solution on the working set."""
-        cdef int i
-        clear(self._point.m, self._point._s)
-        self._point.compute()
-        for i in range(self._point._zero):  # The gradient of H's term for the equalities.
-            self._set._add_row_to(i, self._point.primal[i], self._point.dual)
-        self._set.solve(self._point.dual, self._point.primal)
+    cdef double _take_row(self, int row) noexcept nogil:
+        """Split a row along the working set, and return the share of it that is left."""
+        clear(self.point.n, self._spare)
+        self.point.A.add_row(row, 1, self._spare)
+        self.space.reduce(self._spare, self.held.remainder)
+        return self.held.split(self.space.unit_length / self._weight[row])
+
+    cdef void begin(self) noexcept nogil:
+        """Take Newton's step on the working set, and drop the rows whose multipliers are wrong."""
+        cdef int i, k, p, n = self.point.n, m = self.point.m
+        cdef bint condenses = self.space.basis.count
+        cdef double* dx = self._dx
+        clear(2 * <Py_ssize_t>m + n, self._allowance)
+        copy(n, self.point.gradient, self._spare)
+        if condenses:
+            for k in range(self.space.basis.count):
+                i = self.space.basis.rows[k]
+                self.point.Ax[i] = self.point.high[i] - self.point.Ax[i]
+            self.space.basis.expand(self.point.Ax, dx)
+            axpy(n, 1, dx, self.point.x)
+            self.point.P.add_rows(dx, self._spare)
+        self.space.reduce(self._spare, self.held.remainder)
+        for k in range(self.held.count):
+            i = self.held.rows[k]
+            self._misses[k] = limit_of(self.point, i, self.side[i]) - self.point.Ax[i]
+            for p in range(self.point.A.start[i], self.point.A.start[i + 1] if condenses else 0):
+                self._misses[k] -= self.point.A.value[p] * dx[self.point.A.index[p]]
+        self.held.solve(self._misses)
+        self._travel, self.gain, self.rise = Norms(0, 0), 0, 0
+        self.point.widen(dx if self.point.size.plain else self.point.x, &self._travel)
         self._move(1)
+        self._release_rows()
+        self._apply_step()
 
     cdef void _move(self, double length) noexcept nogil:
-        cdef int k
-        cdef double* y = self._point._y
-        axpy(self._point.n, length, self._set.primal_step, self._point._x)
-        for k in range(self._set.count):
-            y[self._set.rows[k]] += length * self._set.dual_step[k]
+        """Offset that multiple of the working set's vector in the gradient."""
+        cdef int i, k
+        axpy(self.space.size, -length, self.held.remainder, self._v)
+        for k in range(self.held.count):
+            i = self.held.rows[k]
+            self._y[i] -= length * self.held.shares[k]
+            self._dy[i] -= length * self.held.shares[k]
 
-    cdef int _most_negative(self) noexcept nogil:
-        """Return the place of the inequality whose multiplier is most negative, or -1."""
-        cdef int k, place = -1
-        cdef double least = 0
-        for k in range(self._set.equalities, self._set.count):
-            if self._point._y[self._set.rows[k]] < least:
-                least, place = self._point._y[self._set.rows[k]], k
-        return place
+    cdef void _release_rows(self) noexcept nogil:
+        cdef int i, k, place = 0
+        cdef double pull, worst
+        while place >= 0:
+            place, worst = -1, 0
+            for k in range(self.held.count):
+                i = self.held.rows[k]
+                pull = self.side[i] * self._y[i] * self.held.lengths[k]
+                if self.point.price.plain and self.point.is_negligible(i):
+                    self._y[i] = 0
+                elif pull < worst and not is_equality(self.point, i):
+                    place, worst = k, pull
+            if place >= 0:
+                i, self.changes = self.held.rows[place], self.changes + 1
+                self.held.release(place)
+                self._move(-self._y[i])
+                self._dy[i] -= self._y[i]
+                self._y[i], self.side[i] = 0, IDLE
 
-    cdef (int, double) _most_violated(self) noexcept nogil:
-        """Return the inequality outside the set that is most violated, or -1; and by how much."""
+    cdef void _apply_step(self) noexcept nogil:
+        """Move x by the step that has gathered in v."""
+        self.gain += dot(self.space.size, self._v, self._v)
+        self.space.extend(self._v, self._spare)
+        axpy(self.point.n, 1, self._spare, self.point.x)
+        axpy(self.point.n, 1, self._spare, self._dx)
+        self.point.widen(self._spare, &self._travel)
+        self.point.A.multiply(self.point.x, self.point.Ax)
+
+    cdef double _excess(self, int row) noexcept nogil:
+        cdef double value = self.point.Ax[row]
+        return max(value - self.point.high[row], self.point.low[row] - value)
+
+    cdef bint _is_violated(self, int row, double factor) noexcept nogil:
+        """Whether by more than that multiple of the rounding of x and of this round's steps."""
+        cdef double excess = self._excess(row)
+        if excess * self._weight[row] > CLEAR * (self.point.size.scaled + self._travel.scaled):
+            return True
+        cdef double limit = limit_of(self.point, row, self.point.Ax[row] > self.point.high[row])
+        cdef double size = self.point.row_size(row, limit) + self.point.row_terms(row, self._travel)
+        return excess > factor * noise() * size
+
+    cdef int most_violated(self) noexcept nogil:
+        """Return the row outside the set that is most violated for its length, or -1."""
         cdef int i, row = -1
-        cdef double most = FEASIBLE
-        cdef double* excess = self._point.primal
-        self._point.A.multiply(self._point._x, excess)
-        axpy(self._point.m, -1, self._point._b, excess)
-        for i in range(self._set.count):
-            excess[self._set.rows[i]] = 0
-        for i in range(self._point._zero, self._point.m):
-            if excess[i] > most:
-                most, row = excess[i], i
-        return row, most
+        cdef double score, most = 0
+        for i in range(self.point.m):
+            score = self._excess(i) * self._weight[i]
+            if score > most and not self.side[i] and self._excess(i) > self._allowance[i]:
+                if self._is_violated(i, 1):
+                    row, most = i, score
+        return row
 
-    cdef long _enforce(self, int row, double excess) noexcept nogil:
-        """Raise a row's multiplier until the row holds, and return the changes of the set."""
-        cdef double* y = self._point._y
-        cdef double fall, length, room
-        cdef int k, blocking, changes = 0
+    cdef (int, double) _ratio_test(self, int sign, double length) noexcept nogil:
+        """Return the place whose multiplier reaches zero within that length, or -1; and when."""
+        cdef int i, k, blocking = -1
+        cdef double rate, room
+        for k in range(self.held.count):
+            i = self.held.rows[k]
+            rate = self.side[i] * sign * self.held.shares[k]
+            room = max(self.side[i] * self._y[i], 0)
+            if rate > 0 and room < length * rate:
+                if is_involved(self.held, k) and not is_equality(self.point, i):
+                    blocking, length = k, room / rate
+        return blocking, length
+
+    cdef bint enforce(self, int row) noexcept nogil:
+        """Raise a row's multiplier until the row holds. If it cannot, y becomes the certificate."""
+        cdef int blocking, sign = UPPER if self.point.Ax[row] > self.point.high[row] else LOWER
+        self._take_row(row)
+        cdef double length, excess = self._excess(row), fall = self.held.find_shares()
+        if not (fall or self._is_violated(row, DEPENDENT_ROUNDING)):
+            self._allowance[row] = 2 * excess
+            return True
         while True:
-            fall, blocking, changes = self._set.find_steps(row), -1, changes + 1
-            length = excess / fall if fall else INFINITY
-            for k in range(self._set.equalities, self._set.count):
-                room = max(y[self._set.rows[k]], 0)
-                if length * self._set.dual_step[k] < -room:
-                    length, blocking = -room / self._set.dual_step[k], k
-            if not length < INFINITY:  # The multipliers can grow without end.
-                clear(self._point.m, y)
-                self._move(1)
-                y[row], self.is_infeasible = 1, True
-                return changes
-            self._move(length)
-            y[row], excess = y[row] + length, excess - length * fall
+            self.changes += 1
+            blocking, length = self._ratio_test(sign, excess / fall if fall else INFINITY)
+            if not length < INFINITY:
+                self._write_certificate(row, sign)
+                return False
+            self._move(sign * length)
+            self._y[row] += sign * length
+            self._dy[row] += sign * length
+            self.rise += length * (excess - length * fall / 2)
             if blocking < 0:
-                self._set.add(row)
-                return changes
-            y[self._set.rows[blocking]] = 0
-            self._set.drop(blocking)
+                break
+            excess -= length * fall
+            self._y[self.held.rows[blocking]], self.side[self.held.rows[blocking]] = 0, IDLE
+            fall = self.held.drop(blocking)
+        self.held.add(row)
+        self.side[row] = sign
+        self._apply_step()
+        return True
 
-    def advance(self, long most_changes):
-        """Enforce rows until the end or so many changes, and return how many were made."""
-        cdef Iterate point = self._point
-        cdef long changes = 0
-        cdef int i, row
-        cdef double excess
-        with nogil:
-            while True:
-                row, excess = self._most_violated()
-                self.is_solved = row < 0
-                if self.is_solved or self.is_infeasible or changes >= most_changes:
-                    break
-                changes += self._enforce(row, excess)
-            if self.is_solved:
-                self._correct()  # which removes the rounding of all the steps
-            point.A.multiply(point._x, point.Ax)
-            mix(point.m, 1, point._b, -1, point.Ax, point._s)
-            clear(point._zero, point._s)
-            for i in range(self._set.count):
-                point._s[self._set.rows[i]] = 0
-            for i in range(point._zero, point.m):
-                point._s[i], point._y[i] = max(point._s[i], 0), max(point._y[i], 0)
-            point.compute()
-        return changes
+    cdef void _write_certificate(self, int row, int sign) noexcept nogil:
+        cdef int k
+        clear(self.space.size, self._v)
+        clear(self.point.m, self._y)
+        self._y[row] = sign
+        for k in range(self.held.count):
+            if is_involved(self.held, k):
+                self._y[self.held.rows[k]] = -sign * self.held.shares[k]
+        clear(self.point.n, self._spare)
+        self.point.A.add_rows(self._y, self._spare)
+        self.space.basis.contract(self._spare, self._y)
+
+    cdef void end(self) noexcept nogil:
+        """Correct the eliminated rows' multipliers, and remove any rounding of the wrong sign."""
+        cdef int i, k
+        if self.space.basis.count:
+            # The sweep may amplify rounding, so it gets the step's terms and not the point's.
+            self.point.P.multiply(self._dx, self._spare)
+            axpy(self.point.n, 1, self.point.gradient, self._spare)
+            self.point.A.add_rows(self._dy, self._spare)
+            self.space.basis.contract(self._spare, self._y)
+        for k in range(self.held.count):
+            i = self.held.rows[k]
+            if self.side[i] * self._y[i] <= 0 and not is_equality(self.point, i):
+                self._y[i] = 0

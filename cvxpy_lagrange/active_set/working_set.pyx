@@ -1,43 +1,46 @@
 # cython: cdivision=True
-"""The rows that are held as equalities, with the dense factors of Goldfarb and Idnani (1983).
+"""The rows that are held at a limit, with a thin QR factorisation that follows their changes.
 
-With N for those rows and H for the Hessian, JᵀHJ = I and NJ = [Rᵀ 0], where R is upper triangular.
-H is P + EᵀE for the problem's own equalities E. That changes no solution, and is definite whenever
-they leave P so. Both factors are stored by columns.
+The rows, in the reduced coordinates, are the columns of QR. Unlike a factor of their Gram matrix,
+this does not square their condition number.
 """
 
-from libc.math cimport copysign, hypot, sqrt
-from scipy.linalg.cython_lapack cimport dpotrf, dtrtri
+from libc.math cimport fabs, sqrt
 
+from cvxpy_lagrange.linalg.rows cimport multiply_rows, solve_lower, solve_upper, subtract_rows
 from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot, mix, wide
 
-# On data of size 1, a smaller pivot of H would cost too many digits.
-cdef double LEAST_PIVOT = 1e-9
-# A row depends on the others if they leave less than this share of its squared length.
-cdef double DEPENDENT = 1e-20
-# A row with under this share of its entries is multiplied as a sparse one.
-cdef double SPARSE_SHARE = 0.2
+# Gram–Schmidt is repeated if it leaves less than this share of the squared length.
+cdef double CANCELLATION = 0.25
 
 
-cdef wide multiply_transposed(int n, double* J, const double* v, double* out) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(n):
-        out[k] = dot(n, J + k * n, v)
+cdef wide remove_span(WorkingSet held, double* squares) noexcept nogil:
+    """Move the remainder's part along Q to `_inside`. Write its squares, before and after."""
+    cdef Py_ssize_t k = held.size, count = held.count
+    squares[0] = squares[1] = dot(k, held.remainder, held.remainder)
+    clear(count, held._inside)
+    for _ in range(2 if count else 0):
+        multiply_rows(count, k, held._Q, held.remainder, held._spare)
+        axpy(count, 1, held._spare, held._inside)
+        if count == k:
+            clear(k, held.remainder)
+        else:
+            subtract_rows(count, k, held._Q, held._spare, held.remainder)
+        squares[1] = dot(k, held.remainder, held.remainder)
+        if count == k or squares[1] > CANCELLATION * squares[0]:
+            break
 
 
-cdef wide subtract_product(int n, int count, double* J, double* v, double* out) noexcept nogil:
-    """Subtract from `out` the product of so many columns with v."""
-    cdef Py_ssize_t k
-    for k in range(count):
-        if v[k]:
-            axpy(n, -v[k], J + k * n, out)
+cdef wide back_substitute(WorkingSet held) noexcept nogil:
+    copy(held.count, held._inside, held.shares)
+    solve_upper(held._Rt, held.count, held.shares)
 
 
-cdef wide add_outer_product(int n, int count, double* u, double* v, double* J) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(count):
-        if v[k]:
-            axpy(n, v[k], u, J + k * n)
+cdef wide meet_rows(WorkingSet held, double* misses) noexcept nogil:
+    """Subtract from the remainder the shortest vector on which the rows have these values."""
+    solve_lower(held._Rt, held.count, misses)
+    subtract_rows(held.count, held.size, held._Q, misses, held.remainder)
+    axpy(held.count, 1, misses, held._inside)
 
 
 cdef inline void rotate(
@@ -50,112 +53,93 @@ cdef inline void rotate(
         )
 
 
+cdef wide remove_column(WorkingSet held, int place) noexcept nogil:
+    """Close the gap in R, and make it triangular again by Givens rotations."""
+    cdef Py_ssize_t i, k = held.size, stride = held.capacity
+    cdef double inverse, c, s
+    cdef double* corner
+    held.count -= 1
+    for i in range(place, held.count):
+        held.rows[i], held.lengths[i] = held.rows[i + 1], held.lengths[i + 1]
+        copy(i + 2, held._Rt.rows + (i + 1) * stride, held._Rt.rows + i * stride)
+    for i in range(place, held.count):
+        corner = held._Rt.rows + i * stride + i
+        inverse = held._Rt.inverse[i] = 1 / sqrt(corner[0] * corner[0] + corner[1] * corner[1])
+        c, s = corner[0] * inverse, corner[1] * inverse
+        rotate(held.count - i, stride, c, s, corner, corner + 1)
+        rotate(k, 1, c, s, held._Q + i * k, held._Q + (i + 1) * k)
+        rotate(1, 1, c, s, held._inside + i, held._inside + i + 1)
+    axpy(k, held._inside[held.count], held._Q + held.count * k, held.remainder)
+    held._square = dot(k, held.remainder, held.remainder)
+
+
 cdef class WorkingSet:
-    """Starts with the independent ones of A's first `zero` rows, if H `is_definite`."""
+    """Holds `count` independent `rows`, with their `lengths`.
 
-    def __init__(self, Matrix P, Matrix A, int zero):
-        cdef int i, p, info, n = A.cols
-        self._memory, self._A, self.n = Arena(), A, n
-        self._J, self.rows = self._memory.doubles(n * n), self._memory.ints(n)
-        self._R = self._memory.scratch(n * (n + 4))
-        self._d, self._spare = self._R + n * n, self._R + n * (n + 1)
-        self.primal_step, self.dual_step = self._R + n * (n + 2), self._R + n * (n + 3)
-        cdef double* H = self._J
-        with nogil:
-            for i in range(n):
-                for p in range(P.start[i], P.start[i + 1]):
-                    H[i * n + P.index[p]] = P.value[p]
-            for i in range(zero):
-                for p in range(A.start[i], A.start[i + 1]):
-                    self._add_row_to(i, A.value[p], H + A.index[p] * n)
-            dpotrf("U", &n, H, &n, &info)
-            self.is_definite = info == 0
-            for i in range(n):
-                self.is_definite &= H[i * n + i] * H[i * n + i] > LEAST_PIVOT
-                clear(n - i - 1, H + i * n + i + 1)
-            if self.is_definite:
-                dtrtri("U", "N", &n, H, &n, &info)
-                for i in range(zero):
-                    if self.find_steps(i):
-                        self.add(i)
-        self.equalities = self.count
+    It also holds one vector, as a combination of those rows with `shares`, plus a `remainder` that
+    is orthogonal to them.
+    """
 
-    cdef void _add_row_to(self, int row, double weight, double* v) noexcept nogil:
-        cdef int p
-        for p in range(self._A.start[row], self._A.start[row + 1]):
-            v[self._A.index[p]] += weight * self._A.value[p]
+    cdef int _allocate(self, int size, int rows) except -1:
+        cdef Py_ssize_t most = min(size, rows)
+        self._memory, self.size, self.capacity = Arena(), size, most
+        self.rows = self._memory.ints(most)
+        self.remainder = self._memory.scratch(size + most * (5 + size + most))
+        self.lengths = self.remainder + size
+        self.shares, self._inside = self.lengths + most, self.lengths + 2 * most
+        self._spare, self._Q = self.lengths + 3 * most, self.lengths + 4 * most
+        self._Rt = Triangle(self._Q + most * (size + 1), self._Q + most * size, NULL, most)
+        return 0
 
-    cdef void _back_substitute(self, const double* rhs) noexcept nogil:
-        """Set `dual_step` to -R⁻¹·rhs."""
-        cdef int k
-        mix(self.count, -1, rhs, 0, rhs, self.dual_step)
-        for k in range(self.count - 1, -1, -1):
-            self.dual_step[k] /= self._R[k * self.n + k]
-            axpy(k, -self.dual_step[k], self._R + k * self.n, self.dual_step)
+    cdef double split(self, double least_length) noexcept nogil:
+        """Take the vector that has been written to `remainder`. Return the share of it left there.
 
-    cdef double find_steps(self, int row) noexcept nogil:
-        """Find how x and the multipliers move with this row's, and return how its value falls.
-
-        That is 0 for a row which depends on those in the set.
+        `least_length` is its length without cancellation.
         """
-        cdef int k, p, n = self.n, first = self._A.start[row], end = self._A.start[row + 1]
-        cdef double* d = self._d
-        if end - first < SPARSE_SHARE * n:
-            clear(n, d)
-            for p in range(first, end):
-                for k in range(n):
-                    d[k] += self._A.value[p] * self._J[k * n + self._A.index[p]]
-        else:
-            clear(n, self._spare)
-            self._add_row_to(row, 1, self._spare)
-            multiply_transposed(n, self._J, self._spare, d)
-        self._back_substitute(d)
-        clear(n, self.primal_step)
-        cdef double fall = dot(n - self.count, d + self.count, d + self.count)
-        if not fall > DEPENDENT * dot(n, d, d):
-            return 0
-        k = self.count
-        subtract_product(n, n - k, self._J + k * n, d + k, self.primal_step)
-        return fall
+        cdef double squares[2]
+        remove_span(self, squares)
+        self._length, self._square = max(sqrt(squares[0]), least_length), squares[1]
+        return sqrt(self._square) / self._length
+
+    cdef double find_shares(self) noexcept nogil:
+        """Return the remainder's square, or 0 if the vector depends on the rows."""
+        cdef double largest = self._length
+        cdef int i
+        back_substitute(self)
+        for i in range(self.count):
+            largest = max(largest, fabs(self.shares[i]) * self.lengths[i])
+        self.largest_share = largest
+        cdef bint is_independent = sqrt(self._square) > dependence() * largest
+        return self._square if is_independent and self.count < self.capacity else 0
 
     cdef void add(self, int row) noexcept nogil:
-        """Add the row of the last `find_steps`, by one Householder reflection of J's free part."""
-        cdef int n = self.n, first = self.count
-        cdef double* d = self._d
-        cdef double length = copysign(sqrt(dot(n - first, d + first, d + first)), d[first])
-        copy(first, d, self._R + first * n)
-        self._R[first * n + first], d[first] = -length, d[first] + length
-        cdef double scale = 1 / (length * d[first])
-        mix(n, -scale * length, self._J + first * n, scale, self.primal_step, self._spare)
-        add_outer_product(n, n - first, self._spare, d + first, self._J + first * n)
-        self.rows[first], self.count = row, first + 1
+        """Add the vector as this row."""
+        cdef Py_ssize_t last = self.count, k = self.size
+        cdef double* column = self._Rt.rows + last * self.capacity
+        copy(last, self._inside, column)
+        column[last] = sqrt(self._square)
+        self._Rt.inverse[last] = 1 / column[last]
+        mix(k, self._Rt.inverse[last], self.remainder, 0, self.remainder, self._Q + last * k)
+        self.rows[last], self.lengths[last], self.count = row, self._length, last + 1
 
-    cdef void drop(self, int place) noexcept nogil:
-        """Remove the row at this place, and make R triangular again by Givens rotations."""
-        cdef int k, n = self.n
-        cdef double length, c, s
-        cdef double* corner
-        self.count -= 1
-        for k in range(place, self.count):
-            self.rows[k] = self.rows[k + 1]
-            copy(k + 2, self._R + (k + 1) * n, self._R + k * n)
-        for k in range(place, self.count):
-            corner = self._R + k * n + k
-            length = hypot(corner[0], corner[1])
-            c, s = corner[0] / length, corner[1] / length
-            rotate(self.count - k, n, c, s, corner, corner + 1)
-            rotate(n, 1, c, s, self._J + k * n, self._J + (k + 1) * n)
+    cdef double drop(self, int place) noexcept nogil:
+        """Remove a row, split the vector again, and return as `find_shares` does."""
+        remove_column(self, place)
+        return self.find_shares()
 
-    cdef void solve(self, const double* dual, const double* primal) noexcept nogil:
-        """Find the steps that remove the dual residual, and the primal one of the set's rows."""
-        cdef int k, n = self.n
-        cdef double* w = self._spare
-        cdef double* d = self._d
-        multiply_transposed(n, self._J, dual, d)
-        copy(n, d, w)
-        for k in range(self.count):
-            w[k] = (primal[self.rows[k]] - dot(k, self._R + k * n, w)) / self._R[k * n + k]
-        clear(n, self.primal_step)
-        subtract_product(n, n, self._J, w, self.primal_step)
-        axpy(self.count, -1, w, d)
-        self._back_substitute(d)
+    cdef void release(self, int place) noexcept nogil:
+        """Remove a row, and take it as the vector."""
+        clear(self.size, self.remainder)
+        clear(self.count, self._inside)
+        copy(place + 1, self._Rt.rows + <Py_ssize_t>place * self.capacity, self._inside)
+        self._length = self.lengths[place]
+        self.drop(place)
+
+    cdef void solve(self, double* misses) noexcept nogil:
+        """Find Newton's step for the gradient in `remainder`, which raises the rows by `misses`.
+
+        The step is minus the `remainder`, and that of the multipliers minus the `shares`.
+        """
+        self.split(1)
+        meet_rows(self, misses)
+        back_substitute(self)

@@ -170,9 +170,9 @@ class LAGRANGE_NE(ConicBase):
             and options.get("warm_starting", True)
             and (problem := problem_being_solved())
         ):
-            x, _, y = kept.solver._workspace.point or (None, None, None)
-            if (x := given_start(problem, data[keys.PARAM_PROB], x)) is not None:
-                start = {"x0": x, "y0": y}
+            last = kept.solver._workspace.start
+            if (x := given_start(problem, data[keys.PARAM_PROB], last and last.x)) is not None:
+                start = {"x0": x, "y0": last and last.y}
         reading = perf_counter() - began
         try:
             result = kept.solver.solve(

@@ -15,7 +15,7 @@ from dataclasses import replace
 from cvxpy_lagrange.model.outcome import INACCURATE, Ending
 from cvxpy_lagrange.model.problem import Point
 from cvxpy_lagrange.termination.domains import enter_domains
-from cvxpy_lagrange.termination.snapping import Snap, active_slacks
+from cvxpy_lagrange.termination.snapping import active_slacks, snap
 
 # Where Newton's system has no factor yet, the test may make one for this much work, and for this
 # share of the solve's if most rows are differences: linear, and of up to so many entries.
@@ -156,7 +156,7 @@ cdef class Acceptance:
         stack, given, reduced = self._stack, self._stack.given, self._stack.reduced
         s = active_slacks(reduced.cones, iterate.s, iterate.y) if snaps else iterate.s
         x, s, y = stack.undo(record(Point, (iterate.x, s, iterate.y)))
-        cdef bint has_moved = snaps and Snap(given, x, s).has_moved
+        cdef bint has_moved = snaps and snap(given, x, s)
         if iterate._flat_rows < iterate.m:
             has_moved |= enter_domains(given, x, s)
         cdef Answer own = self._new_answer()

@@ -35,7 +35,7 @@ cdef class Convergence:
 cdef class Monitor:
     """Counts one solve's steps, applies the criteria and the limits, and tells the observer."""
 
-    cdef readonly long iterations, newton_steps
+    cdef public long iterations, newton_steps
     cdef readonly object log
     cdef public double setup_time
     cdef long _max_iter

@@ -78,8 +78,6 @@ class Run:
             note(f"method: {workspace.piecewise}")
             if terms := str(workspace.piecewise.separable):
                 note(f"terms found: {terms}")
-        elif workspace.active_set_budget and not workspace.history.active_set_failed:
-            note("method: dual active set")
         else:
             self._log_blocks()
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,28 +24,48 @@ UNOBSERVED = Observer()
 POOR_STARTS = Ending.STALLED, Ending.DIVERGING
 
 
+class Effort(NamedTuple):
+    """What earlier attempts at one solve have spent of its limits."""
+
+    began: float
+    iterations: int = 0
+    newton_steps: int = 0
+    setup_time: float = 0.0
+
+
 def solve(
-    workspace: Workspace, problem: ConicProblem, settings: Settings, observer: Observer = UNOBSERVED
+    workspace: Workspace,
+    problem: ConicProblem,
+    settings: Settings,
+    observer: Observer = UNOBSERVED,
+    before: Effort | None = None,
 ) -> Outcome:
     """Solve a problem whose data has been checked, and leave the answer as the next start."""
+    before = before or Effort(perf_counter())
     if not problem.cones.psd and problem.A.nnz + problem.P.nnz + problem.b.size < LEAST_SIZE:
-        return _solve(workspace, problem, settings, observer)
+        return _solve(workspace, problem, settings, observer, before)
     # With PSD cones most of the work is in large dense products.
     with using_threads(settings.threads, for_blas=bool(problem.cones.psd)):
-        return _solve(workspace, problem, settings, observer)
+        return _solve(workspace, problem, settings, observer, before)
 
 
 def _solve(
-    workspace: Workspace, problem: ConicProblem, settings: Settings, observer: Observer
+    workspace: Workspace,
+    problem: ConicProblem,
+    settings: Settings,
+    observer: Observer,
+    before: Effort,
 ) -> Outcome:
-    began = perf_counter()
-    workspace.deadline.reset(settings.time_limit)
+    began = before.began
+    workspace.deadline.reset(settings.time_limit and settings.time_limit + began - perf_counter())
     if outcome := infeasibility_by_bounds(problem, settings):
+        outcome.iterations, outcome.newton_steps = before.iterations, before.newton_steps
         outcome.setup_time = perf_counter() - began
         return outcome
     if workspace.point and workspace.point.y.size != problem.b.size:
         workspace.point = problem.origin()._replace(x=workspace.point.x)
     monitor = Monitor(settings.max_iter, workspace.deadline, observer, began)
+    _, monitor.iterations, monitor.newton_steps, monitor.setup_time = before
     try:
         with np.errstate(all="ignore"):
             outcome = _with_rows_that_matter(workspace, problem, settings, monitor)

@@ -1,6 +1,5 @@
 from cvxpy_lagrange.engine.criteria import ConicCriteria
 from cvxpy_lagrange.engine.loop import Stage
-from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.model.problem import Point
 from cvxpy_lagrange.newton.system import KKTSystem
 from cvxpy_lagrange.termination.residuals import Residuals
@@ -18,10 +17,6 @@ class GivenPoint(Stage):
 class ExactP1(Stage):
     is_over: bool
     def __init__(self, criteria: ConicCriteria, start: Point | None, stepwise: bool) -> None: ...
-
-class ActiveSet(Stage):
-    is_over: bool
-    def __init__(self, criteria: ConicCriteria, y: Vector | None, stepwise: bool) -> None: ...
 
 class InteriorPoint(Stage):
     def __init__(self, criteria: ConicCriteria, start: Point | None, **variant: bool) -> None: ...

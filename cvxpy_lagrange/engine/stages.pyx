@@ -1,5 +1,5 @@
 # cython: cdivision=True
-"""The stages that only a conic solve has: a given point, two on active rows, and Newton's two."""
+"""The stages that only a conic solve has: a given point, the exact P1 step, and Newton's two."""
 
 from libc.math cimport sqrt
 
@@ -7,8 +7,6 @@ from cvxpy_lagrange.engine.loop cimport Stage
 from cvxpy_lagrange.termination.residuals cimport Residuals
 
 from cvxpy_lagrange.active_rows.method import ActiveRows
-from cvxpy_lagrange.active_set.dual import DualActiveSet, work_of_change
-from cvxpy_lagrange.active_set.working_set import WorkingSet
 from cvxpy_lagrange.linalg.deadline import OutOfTime
 from cvxpy_lagrange.newton.enlargement import Enlargement
 from cvxpy_lagrange.newton.primal_dual import PrimalDual
@@ -95,38 +93,6 @@ cdef class ExactP1(Stage):
 
     cpdef double spent(self) except -1:
         return self._method.spent
-
-
-cdef class ActiveSet(Stage):
-    """The dual active-set method, from the rows that are active in `y`.
-
-    It runs to its end at once, unless it is `stepwise`. It has failed if it `is_over` unsolved.
-    """
-
-    cdef object _method
-    cdef long _changes_left
-    cdef bint _stepwise, _is_first, _is_cold
-    cdef readonly bint is_over
-
-    def __init__(self, criteria, y, bint stepwise):
-        workspace, p = criteria.workspace, criteria.workspace.reduced
-        self.criteria, self.iterate, self._stepwise = criteria, criteria.iterate("active"), stepwise
-        self._changes_left = <long>(workspace.active_set_budget / work_of_change(p)) + 1
-        if workspace.working_set is None:
-            workspace.working_set = WorkingSet(p.P, p.A, p.cones.zero)
-        self._is_first, self._is_cold = True, y is None
-        self.is_newton, self.is_over = True, not workspace.working_set.is_definite
-        if not self.is_over:
-            self._method = DualActiveSet(workspace.working_set, self.iterate, y)
-
-    cpdef advance(self, long most_steps):
-        method = self._method
-        self.steps = method.advance(not self._is_first if self._stepwise else self._changes_left)
-        self._changes_left -= self.steps
-        self.steps += self._is_first and self._is_cold  # Finding the first point is one too.
-        self._is_first = False
-        self.is_over = method.is_solved or method.is_infeasible or self._changes_left <= 0
-        self.trend = self.iterate if method.is_infeasible else None
 
 
 cdef class InteriorPoint(Stage):

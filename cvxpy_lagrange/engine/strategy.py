@@ -1,6 +1,6 @@
 """Which stage runs next. Choices follow counted work, and never the clock.
 
-    exact P1 or active set -> warm start -> first order -> polish -> interior point
+    exact P1 -> warm start -> first order -> polish -> interior point
 
 Each stage may end the solve. If the last one stalls, recovery.py takes over.
 """
@@ -17,7 +17,7 @@ from cvxpy_lagrange.engine.convergence import (
 )
 from cvxpy_lagrange.engine.first_order import conic_stage
 from cvxpy_lagrange.engine.run import Run
-from cvxpy_lagrange.engine.stages import ActiveSet, ExactP1, GivenPoint, InteriorPoint, Polish
+from cvxpy_lagrange.engine.stages import ExactP1, GivenPoint, InteriorPoint, Polish
 from cvxpy_lagrange.linalg.arrays import magnitude
 from cvxpy_lagrange.linalg.deadline import OutOfTime
 from cvxpy_lagrange.linalg.saddle import review_of_cg
@@ -45,8 +45,6 @@ def solve(run: Run) -> Ending:
     workspace = run.workspace
     start = workspace.point and workspace.stack.apply(workspace.point)
     if workspace.piecewise and (ending := _exact_p1(run, start)):
-        return ending
-    if workspace.active_set_budget and (ending := _active_set(run, start)):
         return ending
     if start is None:
         return first_order(run, None, workspace.settings.anderson)
@@ -80,19 +78,6 @@ def _exact_p1(run: Run, start: Point | None) -> Ending | None:
         return Ending.TIME
     workspace.history.exact_p1_failed = True
     run.give_up("the exact P1 step")
-    return None
-
-
-def _active_set(run: Run, start: Point | None) -> Ending | None:
-    """Run the dual active-set method. If it fails, it is not tried again on this set-up."""
-    workspace, monitor = run.workspace, run.monitor
-    stepwise = monitor.is_watched or workspace.settings.cutoff is not None
-    stage = ActiveSet(run.criteria, start and start.y, stepwise)
-    while not stage.is_over:
-        if ending := monitor.step(stage).ending:
-            return ending
-    workspace.history.active_set_failed = True
-    run.give_up("the active-set method")
     return None
 
 

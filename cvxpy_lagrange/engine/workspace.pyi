@@ -1,7 +1,8 @@
+from cvxpy_lagrange.active_set.method import ActiveSet
 from cvxpy_lagrange.cones.product import Product
 from cvxpy_lagrange.linalg.analysis import Analyses
 from cvxpy_lagrange.linalg.deadline import Deadline
-from cvxpy_lagrange.model.problem import ConicProblem, Point
+from cvxpy_lagrange.model.problem import ConicProblem, Guess, Point
 from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.newton.analysis import KKTAnalysis
 from cvxpy_lagrange.reductions.reduction import Stack
@@ -12,7 +13,6 @@ class History:
     first_order_work: float
     polishes_to_skip: int
     polish_backoff: int
-    active_set_failed: bool
     exact_p1_failed: bool
 
 class Workspace:
@@ -28,8 +28,9 @@ class Workspace:
     piecewise: PiecewiseForm | None
     kkt: KKTAnalysis | None
     point: Point | None
+    start: Point | Guess | None
     reach: float
-    active_set_budget: float
+    active_set: ActiveSet | None
     is_reused: bool
     is_general: bool
     def __init__(

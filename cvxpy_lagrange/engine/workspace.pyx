@@ -13,12 +13,12 @@ from cvxpy_lagrange.linalg.deadline cimport Deadline
 from cvxpy_lagrange.reductions.reduction cimport Stack
 from cvxpy_lagrange.termination.residuals cimport Residuals
 
-from cvxpy_lagrange.active_set.dual import work_budget
 from cvxpy_lagrange.engine.bound import lower_bound
 from cvxpy_lagrange.linalg.analysis import Analyses
 from cvxpy_lagrange.linalg.convexity import require_convex
 from cvxpy_lagrange.linalg.deadline import in_force
 from cvxpy_lagrange.model.cones import product_of
+from cvxpy_lagrange.model.problem import Guess
 from cvxpy_lagrange.newton.analysis import KKTAnalysis
 from cvxpy_lagrange.reductions.far_rows import FarRows
 from cvxpy_lagrange.reductions.presolve import presolve
@@ -36,14 +36,15 @@ cdef class History:
 
     cdef public double first_order_work  # infinite if Newton's method finished
     cdef public long polishes_to_skip, polish_backoff
-    cdef public bint active_set_failed, exact_p1_failed
+    cdef public bint exact_p1_failed
 
 
 cdef class Workspace:
     """Owns one problem's set-up and iterates. `kkt` is None if the settings forbid Newton's method.
 
     `point` is the next solve's start, in the user's units, and may be saved and put back.
-    No row within the distance `reach` is set aside.
+    No row within the distance `reach` is set aside. `active_set` is kept for that method, which
+    runs before the engine and on the user's own form.
 
     Presolve may use the values of the bounds until new ones undo its work. From then on the set-up
     is `general`, and no bound can undo it.
@@ -56,23 +57,31 @@ cdef class Workspace:
     cdef readonly bint is_reused
     cdef public bint is_general
     cdef readonly long set_ups
-    cdef readonly double active_set_budget
-    cdef public object analyses, point, working_set
+    cdef public object analyses, point, active_set
     cdef public double reach
-    cdef object _form, _kkt, _analysis, _penalty, _given_cone
+    cdef object _guess, _form, _kkt, _analysis, _penalty, _given_cone
     cdef dict _iterates
 
     def __init__(self, Deadline deadline=None, analyses=None):
         self.deadline, self.analyses = deadline or Deadline(), analyses or Analyses()
 
+    @property
+    def start(self):
+        """The `point`, or a newer `Guess`, which must be made a point before the engine runs."""
+        return self._guess or self.point
+
+    @start.setter
+    def start(self, start):
+        self._guess, self.point = (start, None) if isinstance(start, Guess) else (None, start)
+
     def forget(self):
         """Make the next solve a cold one. Orderings stay, since they change no answer."""
-        self.point = self.stack = self._iterates = None
+        self.start = self.active_set = self.stack = self._iterates = None
         self.is_general, self.reach = False, 0
         self._drop_solvers()
 
     cdef void _drop_solvers(self) noexcept:
-        self._form = self._kkt = self._analysis = self.working_set = self.piecewise = None
+        self._form = self._kkt = self._analysis = self.piecewise = None
 
     def load(self, problem, settings, bint every_face=False, Stack centred=None):
         """Take a problem, and keep as much of the set-up as still holds.
@@ -101,10 +110,8 @@ cdef class Workspace:
             self._drop_solvers()
         elif self._form is not None and not self._form.update(self.reduced):
             self._drop_solvers()
-        has_failed = self.history.active_set_failed
-        self.active_set_budget = 0 if has_failed else work_budget(self.reduced, settings)
         self._choose_piecewise()
-        if self._form is None and not (self.active_set_budget or self.piecewise):
+        if self._form is None and not self.piecewise:
             self.make_solvers()
         self._save_memory(stack)
         self.stack = stack
@@ -118,8 +125,8 @@ cdef class Workspace:
 
     cdef int _choose_piecewise(self) except -1:
         """Keep or make the form for the exact P1 step, if that is likely to need the least work."""
-        is_ruled_out = self.active_set_budget or self.history.exact_p1_failed
-        if is_ruled_out or self.scaling.free_rows or not self.settings.allows_active_rows:
+        is_ruled_out = self.history.exact_p1_failed or self.scaling.free_rows
+        if is_ruled_out or not self.settings.allows_active_rows:
             self.piecewise = None
         elif not (self.piecewise.update(self.reduced) if self.piecewise else self._form):
             self.piecewise = piecewise_form(self.reduced, self.deadline)
@@ -129,7 +136,7 @@ cdef class Workspace:
 
     @property
     def form(self):
-        """The paper's blocks. Beside a method on active rows they wait until they are needed."""
+        """The paper's blocks. Beside the exact P1 step they wait until they are needed."""
         if self._form is None:
             self.make_solvers()
         return self._form

@@ -1,6 +1,7 @@
 cdef bint holds_doubles(object array) noexcept
 cdef bint holds_ints(object array) noexcept
 cdef bint holds_matrix(object array) noexcept
+cdef Py_ssize_t width_of(object matrix) noexcept
 cdef double* doubles(object array, Py_ssize_t size) except NULL
 cdef int* ints(object array, Py_ssize_t size) except NULL
 cdef object empty(Py_ssize_t size)

@@ -47,6 +47,11 @@ cdef bint holds_matrix(object array) noexcept:
     return is_matrix and is_plain(array, np.NPY_FLOAT64)
 
 
+cdef Py_ssize_t width_of(object matrix) noexcept:
+    """Return the columns of an array that `holds_matrix`."""
+    return np.PyArray_DIM(<np.ndarray>matrix, 1)
+
+
 cdef void* start_of(object array, Py_ssize_t size, int kind) except NULL:
     if not is_plain(array, kind):
         name = "float64" if kind == np.NPY_FLOAT64 else "int32"

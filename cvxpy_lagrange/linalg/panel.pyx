@@ -6,28 +6,8 @@ computes both triangles. They are worked on in tiles that stay in vector registe
 """
 
 from cvxpy_lagrange.linalg.dense cimport gemm
+from cvxpy_lagrange.linalg.lanes cimport LANES, ZERO_LANES, lanes, total_of
 from cvxpy_lagrange.linalg.vectors cimport axpy, wide
-
-
-cdef extern from *:
-    """
-    #if defined(__GNUC__)
-    typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
-    #define LANES 4
-    #define ZERO_LANES ((lanes){0, 0, 0, 0})
-    #define total_of(v) (((v)[0] + (v)[2]) + ((v)[1] + (v)[3]))
-    #else
-    typedef double lanes;
-    #define LANES 1
-    #define ZERO_LANES 0.0
-    #define total_of(v) (v)
-    #endif
-    """
-    # Adjacent values that one instruction handles; a single one, if the compiler has no such type.
-    ctypedef double lanes
-    const int LANES
-    const lanes ZERO_LANES
-    double total_of(lanes v) nogil
 
 # BLAS takes over from this many multiplications, if it is to write this many columns.
 cdef double LEAST_FOR_BLAS = 1e5

@@ -8,7 +8,7 @@ cdef class Matrix:
     cdef int* index
     cdef double* value
     cdef Arena _memory
-    cdef Matrix _transpose
+    cdef Matrix _transpose, _with_identity
     cdef object _column_starts
     cdef bint _keeps_to_rows
     cdef int* _run
@@ -23,6 +23,8 @@ cdef class Matrix:
     cdef void magnitudes(self, const double* x, double* out) noexcept nogil
     cdef void add_row(self, Py_ssize_t i, double factor, double* out) noexcept nogil
     cdef void add_rows(self, const double* factors, double* out) noexcept nogil
+    cdef void add_magnitudes(self, const double* factors, double* out) noexcept nogil
+    cdef double row_magnitude(self, Py_ssize_t i, const double* x) noexcept nogil
     cpdef diagonal(self)
     cdef bint _has_pattern(self, Py_ssize_t cols, indptr, indices) except -1
     cdef Matrix _with_pattern(self)
@@ -34,6 +36,10 @@ cdef inline (Py_ssize_t, Py_ssize_t) run_of(Matrix A, Py_ssize_t i) noexcept nog
     if A._run:
         return A._run[2 * i], A._run[2 * i + 1]
     return A.start[i + 1], A.start[i + 1]
+
+
+cdef inline int length_of(Matrix A, Py_ssize_t i) noexcept nogil:
+    return A.start[i + 1] - A.start[i]
 
 
 cdef int row_after(Matrix A, Py_ssize_t count) noexcept nogil

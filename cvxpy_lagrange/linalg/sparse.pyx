@@ -7,8 +7,9 @@ from libc.math cimport fabs, sqrt
 from libc.string cimport memcmp, memcpy, memset
 
 from cvxpy_lagrange.linalg.arrays cimport (
-    doubles, empty, empty_ints, holds_doubles, holds_ints, holds_matrix, ints, zeros,
+    doubles, empty, empty_ints, holds_doubles, holds_ints, holds_matrix, ints, width_of, zeros,
 )
+from cvxpy_lagrange.linalg.rows cimport multiply_rows
 from cvxpy_lagrange.linalg.threads cimport for_ranges
 from cvxpy_lagrange.linalg.vectors cimport axpy, dot, mix, wide
 
@@ -134,8 +135,15 @@ cdef inline void sum_rows(
                 out[rows[k]] = sum_long_row(A, rows[k], x, absolute)
 
 
+cdef inline bint is_full(Matrix A) noexcept nogil:
+    return A.nnz == <Py_ssize_t>A.rows * A.cols
+
+
 cdef wide sum_terms(Matrix A, int first, int end, const double* x, double* out) noexcept nogil:
-    sum_rows(A, first, end, x, False, out)
+    if is_full(A):
+        multiply_rows(end - first, A.cols, A.value + A.start[first], x, out + first)
+    else:
+        sum_rows(A, first, end, x, False, out)
 
 
 cdef wide sum_magnitudes(Matrix A, int first, int end, const double* x, double* out) noexcept nogil:
@@ -158,6 +166,27 @@ cdef wide add_multiples(
                 axpy(last - first, factor, A.value + first, out + A.index[first])
             for p in range(last, A.start[i + 1]):
                 out[A.index[p]] += factor * A.value[p]
+
+
+cdef wide add_absolute_multiples(Matrix A, const double* factors, double* out) noexcept nogil:
+    cdef Py_ssize_t i, p, first, last
+    cdef double factor
+    cdef double* run
+    for i in range(A.rows):
+        factor = fabs(factors[i])
+        if factor:
+            first, last = run_of(A, i)
+            for p in range(A.start[i], first):
+                out[A.index[p]] += factor * fabs(A.value[p])
+            run = out + A.index[first] if last > first else out
+            for p in range(last - first):
+                run[p] += factor * fabs(A.value[first + p])
+            for p in range(last, A.start[i + 1]):
+                out[A.index[p]] += factor * fabs(A.value[p])
+
+
+cdef wide sum_one_magnitude(Matrix A, Py_ssize_t i, const double* x, double* out) noexcept nogil:
+    out[0] = sum_long_row(A, i, x, True)
 
 
 cdef Py_ssize_t gather_row(
@@ -264,6 +293,13 @@ cdef inline Py_ssize_t end_of_run(const int* index, Py_ssize_t p, Py_ssize_t lim
     return limit
 
 
+cdef wide count_nonzeros(Py_ssize_t n, const double* values, Py_ssize_t* count) noexcept nogil:
+    cdef Py_ssize_t i, total = 0
+    for i in range(n):
+        total += values[i] != 0
+    count[0] = total
+
+
 cdef bint is_full_and_symmetric(Matrix A) noexcept:
     cdef Py_ssize_t i, j, n = A.rows
     if not (A.cols == n and A.nnz == n * n):
@@ -314,15 +350,23 @@ cdef class Matrix:
         return made
 
     @staticmethod
-    def from_dense(array):
-        """Return the nonzeros of a C-ordered matrix of doubles; None for anything else."""
+    def from_dense(array, Matrix like=None):
+        """Return the nonzeros of a C-ordered matrix of doubles; None for anything else.
+
+        If it has no zeros, it may share the pattern of `like`.
+        """
         if not holds_matrix(array):
             return None
-        cdef Py_ssize_t i, j, count = 0, rows = len(array), cols = array.shape[1]
+        cdef Py_ssize_t i, j, count, rows = len(array), cols = width_of(array)
         cdef double* entries = doubles(array, rows * cols)
-        for i in range(rows * cols):
-            count += entries[i] != 0
-        cdef Matrix made = blank(rows, cols, count)
+        cdef Matrix made
+        count_nonzeros(rows * cols, entries, &count)
+        if like is not None and count == rows * cols == like.nnz and is_full(like):
+            if like.rows == rows:
+                made = like._with_pattern()
+                memcpy(made.value, entries, count * sizeof(double))
+                return made
+        made = blank(rows, cols, count)
         count = 0
         for i in range(rows):
             for j in range(cols):
@@ -413,6 +457,15 @@ cdef class Matrix:
     cdef void add_rows(self, const double* factors, double* out) noexcept nogil:
         """out += Aᵀ·factors. A row whose factor is zero is not read."""
         add_multiples(self, 0, self.rows, factors, out)
+
+    cdef void add_magnitudes(self, const double* factors, double* out) noexcept nogil:
+        """out += |A|ᵀ|factors|"""
+        add_absolute_multiples(self, factors, out)
+
+    cdef double row_magnitude(self, Py_ssize_t i, const double* x) noexcept nogil:
+        cdef double total
+        sum_one_magnitude(self, i, x, &total)
+        return total
 
     def transposed_times(self, y):
         out = zeros(self.cols)
@@ -560,6 +613,22 @@ cdef class Matrix:
             self.rows + below.rows, self.cols, np.append(self.indptr, below.indptr[1:] + self.nnz),
             np.append(self.indices, below.indices), np.append(self.data, below.data),
         )
+
+    def with_identity(self):
+        """Return these rows and then the identity's, which is kept."""
+        cdef Py_ssize_t j, n = self.cols
+        cdef Matrix out = self._with_identity
+        if out is None:
+            out = blank(self.rows + n, n, self.nnz + n)
+            memcpy(out.start, self.start, (self.rows + 1) * sizeof(int))
+            memcpy(out.index, self.index, self.nnz * sizeof(int))
+            memcpy(out.value, self.value, self.nnz * sizeof(double))
+            for j in range(self.cols):
+                out.index[self.nnz + j], out.value[self.nnz + j] = j, 1
+                out.start[self.rows + j + 1] = self.nnz + j + 1
+            out._prepare()
+            self._with_identity = out
+        return out
 
     cdef Matrix _with_pattern(self):
         """Return a matrix that shares this pattern, with its values still to be written."""

@@ -39,6 +39,13 @@ class Point(NamedTuple):
     y: Vector
 
 
+class Guess(NamedTuple):
+    """The variables and the multipliers, in the terms of the user's form."""
+
+    x: Vector
+    y: Vector
+
+
 @dataclass(slots=True)
 class ConicProblem:
     """The data. P is whole and symmetric."""

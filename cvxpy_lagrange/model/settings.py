@@ -37,6 +37,12 @@ class Settings(Limits):
     anderson: bool = True  # needs the default method
 
     @cached_property
+    def allows_active_set(self) -> bool:
+        """Whether the options leave the choice of the method and its linear algebra to us."""
+        is_free = self.presolve and self.method == Method()
+        return is_free and self.newton is None and self.linear_solver == "auto"
+
+    @cached_property
     def allows_active_rows(self) -> bool:
         """Whether the options name no method, or else P1 and nothing more."""
         is_free = self.method == Method("P2" if self.presolve else "P1")

@@ -87,7 +87,7 @@ def solve_all(
         for stretch in others:
             leaving.callback((deadline := Deadline()).cancel)
             fork = Workspace(deadline, workspace.analyses.copy())
-            fork.point = workspace.point
+            fork.start = workspace.start
             futures.append(pool.submit(work, fork, stretch))
         leaving.callback(stop.cancel)
         solved += work(workspace, own)

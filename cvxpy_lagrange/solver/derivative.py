@@ -135,7 +135,7 @@ class Derivative:
             If the solution is degenerate. The answer is then one of least squares.
         """
         given = {"q": q, "b": b, "lower": lower, "upper": upper, "l": l, "u": u}
-        self._form.require_own({name for name, value in given.items() if value is not None})
+        self._form.require_own(given)
         d = {name: self._vector(value, name) for name, value in given.items()}
         cost, image = d["q"], np.zeros(self._A.rows)
         if P is not None:

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 from cvxpy_lagrange.core.options import count
@@ -17,7 +18,7 @@ from cvxpy_lagrange.linalg.cores import using_threads
 from cvxpy_lagrange.linalg.operator import to_scipy
 from cvxpy_lagrange.linalg.types import BadData
 from cvxpy_lagrange.model.cones import Cones
-from cvxpy_lagrange.model.problem import Point
+from cvxpy_lagrange.model.problem import Guess, Point
 from cvxpy_lagrange.model.result import Result
 from cvxpy_lagrange.solver.batch import naming_problem, nearer_to_last, solve_all, tables_of
 from cvxpy_lagrange.solver.derivative import Derivative
@@ -140,11 +141,11 @@ class Solver:
         # The last solve or batch, or else why there is nothing to differentiate.
         self._solved: Solved | list[Solved] | str = "the problem has not been solved"
         self._last_tables: dict[str, Any] = {}
-        self._last_points: list[Point | None] = []
+        self._last_points: list[Point | Guess | None] = []
 
     def _set_constant(self, constant: float) -> None:
         """Give the stopping test the objective's constant, until the next `update`."""
-        self._form.problem.constant = constant
+        self._form.set_constant(constant)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy or a pickle holds the data and the options, and starts cold."""
@@ -184,13 +185,15 @@ class Solver:
         >>> print(round(solver.solve().value, 3))
         4.5
         """
-        self._form = self._changed(_present(P=P, q=q, A=A, b=b, lower=lower, upper=upper, l=l, u=u))
+        self._form = self._changed(
+            {"P": P, "q": q, "A": A, "b": b, "lower": lower, "upper": upper, "l": l, "u": u}
+        )
         self._solved = "the data has changed since the last solve"
 
     def _changed(self, changes: Data, last: Form | None = None) -> Form:
         """Return the solver's form with these changes, and if possible the rows of the `last`."""
         form = self._form
-        form.require_own(changes.keys())
+        form.require_own(changes)
         return type(form)(checked(changes, form.data, self._workspace.analyses), last or form)
 
     def solve(self, *, x0: Any = None, y0: Any = None, **options: Any) -> Result:
@@ -223,7 +226,7 @@ class Solver:
         if x0 is not None or y0 is not None:
             A = self._form.data["A"]
             x = direction(0.0 if x0 is None else x0, "x0", A.cols)
-            start = self._form.point_of(x, direction(0.0 if y0 is None else y0, "y0", A.rows))
+            start = Guess(x, direction(0.0 if y0 is None else y0, "y0", A.rows))
         self._solved = INTERRUPTED
         self._solved = solved = solve_form(parsed, self._workspace, self._form, start)
         return solved.result
@@ -283,9 +286,13 @@ class Solver:
         is_nearer = nearer_to_last(tables, self._last_tables)
 
         def solve_one(workspace: Workspace, index: int) -> Solved:
-            workspace.point = (is_nearer[index] and self._last_points[index]) or workspace.point
+            workspace.start = (is_nearer[index] and self._last_points[index]) or workspace.start
             with naming_problem(index, BadData):
-                return solve_form(parsed, workspace, forms[index])
+                solved = solve_form(parsed, workspace, forms[index])
+            if not index and forms[0].is_conic_made and parsed.warm_start:
+                for last, form in pairwise(forms):  # in order, whichever threads solve them
+                    form.make_conic(last)
+            return solved
 
         self._solved = INTERRUPTED
         with using_threads(1) if threads else nullcontext():

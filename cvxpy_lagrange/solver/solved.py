@@ -14,7 +14,7 @@ from cvxpy_lagrange.derivatives.sensitivity import Doubt, Sensitivity
 from cvxpy_lagrange.engine.solve import solve
 from cvxpy_lagrange.engine.workspace import Workspace
 from cvxpy_lagrange.linalg.analysis import Analyses
-from cvxpy_lagrange.model.problem import Point
+from cvxpy_lagrange.model.problem import Guess, Point
 from cvxpy_lagrange.model.result import Result
 from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.solver.forms import Form
@@ -36,12 +36,12 @@ class NoDerivative(ValueError):
 
 
 class Solved(NamedTuple):
-    """One solve. `point` is private, and of the conic problem; None unless it is a solution."""
+    """One solve. `point` is private, and None unless it is a solution."""
 
     form: Form
     settings: Settings
     result: Result
-    point: Point | None
+    point: Point | Guess | None
 
 
 class Differentiator:
@@ -60,9 +60,10 @@ class Differentiator:
             raise NoDerivative(
                 f"{name} {cause}, so it has no solution to differentiate. {solved.result.reason}"
             )
-        form = solved.form.without_spare_rows()
+        point = solved.form.conic_point(point)
+        solved, form = solved._replace(point=point), solved.form.without_spare_rows()
         if form is not solved.form:  # Limits that meet are differentiated as equalities.
-            point = form.point_of(*solved.form.answer(point)[:2])
+            point = form.point_of(*solved.form.guess_of(point))
             return self.sensitivity(solved._replace(form=form, point=point), index)
         if not (self._shared and self._shared.suits(problem, point, settings)):
             self._shared = None  # Frees the old factor before the new one is made.
@@ -75,7 +76,7 @@ class Differentiator:
 
     def _tightened(self, solved: Solved) -> Point | None:
         workspace, result = Workspace(None, self._analyses), solved.result
-        workspace.point = solved.point
+        workspace.start = solved.point
         tight = replace(solved.settings, eps_abs=TIGHT, eps_rel=TIGHT, gap_abs=None, gap_rel=None)
         tight = replace(tight, max_iter=MORE_ITERATIONS + 2 * result.iterations)
         steps, most = itertools.count(1), MORE_STEPS + result.newton_steps

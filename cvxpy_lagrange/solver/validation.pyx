@@ -4,6 +4,7 @@ from libc.math cimport INFINITY, isnan
 
 from cvxpy_lagrange.linalg.arrays cimport array_of, doubles, full, holds_doubles, range_of
 from cvxpy_lagrange.linalg.sparse cimport Matrix
+from cvxpy_lagrange.linalg.vectors cimport dot, wide
 
 import numpy as np
 import scipy.sparse as sp
@@ -31,9 +32,10 @@ def checked(dict changes, dict data, analyses=None):
     An argument that is None is left out.
     """
     cdef dict new = data.copy()
-    changes = {name: value for name, value in changes.items() if value is not None or name == "q"}
     for name, value in changes.items():
-        new[name] = matrix(value, name) if name == "P" or name == "A" else vector(value, name)
+        if value is not None or name == "q" and "q" not in data:
+            is_matrix = name == "P" or name == "A"
+            new[name] = matrix(value, name, data.get(name)) if is_matrix else vector(value, name)
     cdef Py_ssize_t size, m, n = len(data.get("q", new["q"]))
     if "P" not in new:
         new["P"] = Matrix.zeros(n, n)
@@ -45,18 +47,18 @@ def checked(dict changes, dict data, analyses=None):
     require_shape(new["P"], "P", n, n, False)
     require_shape(new["A"], "A", m, n, "cones" in new)
     for name, value in changes.items():
-        if name == "P" or name == "A" or name == "q":
+        if value is None or name == "P" or name == "A" or name == "q":
             continue
         size = n if name == "lower" or name == "upper" else m
         if len(new[name]) == 1 and name != "b" and (type(value) is float or np.ndim(value) == 0):
             new[name] = full(size, new[name][0])
         if len(new[name]) != size:
             raise BadData(f"the sizes disagree: {name} has {len(new[name])} entries, not {size}")
-    if "b" in changes:
+    if changes.get("b") is not None:
         size = new["cones"].flat_rows
         if has_infinity(range_of(m - size, doubles(new["b"], m) + size)):
             raise BadData("an infinite constant (b) inside a cone; only a bound may be infinite")
-    if "P" in changes and not isinstance(changes["P"], Matrix):
+    if changes.get("P") is not None and not isinstance(changes["P"], Matrix):
         new["P"] = whole(new["P"])
         require_convex(new["P"], True, Deadline(), analyses)
     return new
@@ -93,7 +95,15 @@ cdef inline bint has_infinity((double, double) extremes) noexcept:
     return extremes[0] == -INFINITY or extremes[1] == INFINITY
 
 
+cdef wide sum_of_squares(Py_ssize_t n, const double* values, double* total) noexcept nogil:
+    total[0] = dot(n, values, values)
+
+
 cdef require_numbers(values, name):
+    cdef double total
+    sum_of_squares(len(values), doubles(values, len(values)), &total)
+    if total < INFINITY:
+        return
     cdef (double, double) extremes = range_of(len(values), doubles(values, len(values)))
     if isnan(extremes[0]):
         raise BadData(f"NaN in {MEANINGS[name]} ({name})")
@@ -115,8 +125,8 @@ cdef vector(value, name):
     return values
 
 
-cdef Matrix matrix(value, name):
-    cdef Matrix M = value if isinstance(value, Matrix) else Matrix.from_dense(value)
+cdef Matrix matrix(value, name, like=None):
+    cdef Matrix M = value if isinstance(value, Matrix) else Matrix.from_dense(value, like)
     if M is None:
         M = compressed(value, name, False)
     require_numbers(M.data, name)
@@ -126,7 +136,7 @@ cdef Matrix matrix(value, name):
 cdef Matrix whole(Matrix P):
     """Return P made exactly symmetric, from a symmetric matrix or an upper triangle."""
     symmetric = P.symmetric_part()
-    if symmetric.equals(P):
+    if symmetric is P or symmetric.equals(P):
         return P
     given, diagonal = to_scipy(P), P.diagonal()
     if (P.indices >= P.entry_rows()).all():

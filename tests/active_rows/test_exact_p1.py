@@ -7,6 +7,8 @@ import scipy.sparse as sp
 
 from cvxpy_lagrange import Solver
 
+pytestmark = pytest.mark.usefixtures("no_active_set")
+
 NE, METHOD = "LAGRANGE_NE", "P1, exact step on the active rows"
 TALL, WIDE = (1500, 20), (40, 900)
 

@@ -4,6 +4,8 @@ import pytest
 
 from sample_models import OURS
 
+pytestmark = pytest.mark.usefixtures("both_paths")
+
 x, t, X = cp.Variable(3), cp.Variable(), cp.Variable((2, 2), symmetric=True)
 TOTAL = cp.sum(x)
 

@@ -217,6 +217,7 @@ def test_a_degenerate_point_warns(function):
 
 @pytest.mark.parametrize("linear_solver", ["auto", "cg"])
 @pytest.mark.parametrize("atom", [cp.norm1, cp.norm2, cp.log_sum_exp])
+@pytest.mark.usefixtures("no_active_set")
 def test_a_weight_of_zero_warns_and_a_small_one_is_right(atom, linear_solver):
     """At zero the atom's auxiliary variables are not unique, and so cannot follow the weight."""
     x, weight = cp.Variable(2), cp.Parameter(nonneg=True, value=0)

@@ -176,6 +176,7 @@ def test_the_low_level_route_leaves_its_data_alone():
     assert problem.value == pytest.approx(build(qp).solve(solver=cp.CLARABEL), abs=1e-5)
 
 
+@pytest.mark.usefixtures("no_active_set")
 def test_the_objectives_constant_reaches_the_solver(monkeypatch):
     seen, solve = [], solving.solve
     monkeypatch.setattr(solving, "solve", lambda *a: seen.append(a[1].constant) or solve(*a))

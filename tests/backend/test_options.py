@@ -111,6 +111,7 @@ def test_the_time_limit_covers_set_up():
     assert "during set-up" in problem.solver_stats.extra_stats["reason"]
 
 
+@pytest.mark.usefixtures("no_active_set")
 def test_an_undecided_feasibility_problem_raises_unless_the_user_set_the_limit(monkeypatch):
     problem = cp.Problem(cp.Minimize(0), build(lp).constraints)
     problem.solve(solver=OURS, max_iter=1)

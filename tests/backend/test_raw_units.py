@@ -6,6 +6,8 @@ import pytest
 
 from sample_models import OURS
 
+pytestmark = pytest.mark.usefixtures("both_paths")
+
 SIZES = [1e-8, 1e-4, 1e4, 1e8]
 every_phase = pytest.mark.parametrize("newton", [None, False, True])
 

@@ -14,6 +14,8 @@ from cvxpy_lagrange import LAGRANGE_NE
 
 from sample_models import CVXPY, MODELS, OURS, answers, build, entropy, qp
 
+pytestmark = pytest.mark.usefixtures("both_paths")
+
 INFINITE = np.inf if CVXPY >= (1, 9) else 1e300  # Older Parameters refuse inf.
 
 

@@ -4,6 +4,8 @@ import pytest
 
 from sample_models import OURS
 
+pytestmark = pytest.mark.usefixtures("both_paths")
+
 FACTORS = [1e-9, 1e-4, 1e4, 1e9]
 TARGET = np.array([1.0, -2.0, 3.0, 0.5])
 

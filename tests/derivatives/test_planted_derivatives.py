@@ -137,6 +137,7 @@ def test_a_factor_leaves_a_degenerate_derivative_short(rng):
 
 
 @never_warns
+@pytest.mark.usefixtures("no_active_set")
 def test_through_presolve(capsys):
     """Equalities define most of the variables, and bounds fix others."""
     rng, n = np.random.default_rng(0), 400

@@ -55,6 +55,7 @@ def test_no_disguise_makes_a_claim_false(options, share, least):
 
 
 @pytest.mark.parametrize("seed", ONCE_WRONG)
+@pytest.mark.usefixtures("both_paths")
 def test_the_hardest_disguises(seed):
     is_decided(seed)
 

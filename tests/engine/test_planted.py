@@ -33,6 +33,7 @@ class Tally:
         return np.mean(self.decided)
 
 
+@pytest.mark.usefixtures("both_paths")
 def test_no_answer_is_wrong_in_any_units_and_nearly_all_are_decided():
     tally = Tally()
     for seed, rng in seeds(1):
@@ -78,6 +79,7 @@ def test_a_warm_start_follows_a_parameter_that_moves_the_solution():
 
 
 @pytest.mark.parametrize(("definitions", "share"), [(8, 0.3), (900, 0.02)])
+@pytest.mark.usefixtures("no_active_set")
 def test_substituted_variables_come_back_right(definitions, share, monkeypatch):
     """The small problems reach substitution through a lowered threshold, the large ones unaided."""
     if definitions < presolve.LEAST_COUNT:

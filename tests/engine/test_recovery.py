@@ -15,6 +15,8 @@ from planted import KINDS, plant
 from planted_sdp import planted_face
 from sample_models import OURS
 
+pytestmark = pytest.mark.usefixtures("no_active_set")
+
 
 def disguised(*seeds):
     def is_solved(seed):

@@ -44,6 +44,7 @@ def drawn_bounds(rng):
 @pytest.mark.parametrize(
     ("kind", "options"), [("QP", {}), ("QP", {"newton": True}), ("LP", {}), ("SOCP", {})]
 )
+@pytest.mark.usefixtures("no_active_set")
 def test_a_thousand_changes_of_the_bounds_rebuild_nothing(kind, options, monkeypatch):
     rng = np.random.default_rng(0)
     data, solver = boxed(kind, rng, **options)

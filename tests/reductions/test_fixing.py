@@ -15,6 +15,8 @@ from cvxpy_lagrange.reductions.fixing import Fixing
 from planted import KINDS, Planted
 from sample_models import OURS
 
+pytestmark = pytest.mark.usefixtures("no_active_set")
+
 TIGHT = {"eps_abs": 1e-9, "eps_rel": 1e-9}
 
 

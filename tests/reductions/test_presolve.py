@@ -18,6 +18,8 @@ from cvxpy_lagrange.reductions.reduction import Stack
 
 from sample_models import OURS
 
+pytestmark = pytest.mark.usefixtures("no_active_set")
+
 
 def chained(floor=-1.0, reward=0.0):
     """Fixed variables, copies, defined variables, and empty and repeated rows."""

@@ -9,6 +9,8 @@ from cvxpy_lagrange import Cones, Solver
 import patterns
 from patterns import seeded
 
+pytestmark = pytest.mark.usefixtures("no_active_set")
+
 
 def staircase(steps, top, **options):
     """Each x is 1 more than the last, from 0 up, and the last is at most `top`."""

@@ -215,6 +215,7 @@ def test_a_calls_options_replace_the_solvers_own_for_that_call():
     assert solver.solve().status == "user_limit"
 
 
+@pytest.mark.usefixtures("no_active_set")
 def test_new_values_keep_the_ordering_and_a_new_pattern_does_not(monkeypatch):
     calls, order = [], analysis.elimination_order
     monkeypatch.setattr(analysis, "elimination_order", lambda *a: calls.append(0) or order(*a))

@@ -1,0 +1,1 @@
+"""These functions are called only from Cython."""

@@ -1,0 +1,6 @@
+from cvxpy_lagrange.linalg.types import Vector
+
+def limits_of(
+    b: Vector, zero: int, lower: Vector | None, upper: Vector | None
+) -> tuple[Vector, Vector]: ...
+def slacks_of(b: Vector, zero: int, y: Vector, Ax: Vector) -> Vector: ...
