@@ -9,6 +9,7 @@ a product with it is one sweep over those rows.
 from libc.math cimport fabs, sqrt
 
 from cvxpy_lagrange.linalg.arrays cimport doubles
+from cvxpy_lagrange.linalg.lanes cimport LANES, ZERO_LANES, lanes, total_of
 from cvxpy_lagrange.linalg.sparse cimport length_of
 from cvxpy_lagrange.linalg.vectors cimport clear, copy, peak, wide
 
@@ -43,55 +44,66 @@ cdef inline int take_best(Candidates* waiting, const int* count) noexcept:
     return -1
 
 
-cdef inline void combine(Matrix M, int row, double factor, double* Z, double* out) noexcept nogil:
+cdef inline void combine(Matrix M, int row, double factor, lanes* Z, lanes* out) noexcept nogil:
     """Write that multiple of the row's product with a panel."""
-    cdef double total[WIDTH]
-    cdef Py_ssize_t p, k
-    for k in range(WIDTH):
-        total[k] = 0
+    cdef lanes total[WIDTH]
+    cdef Py_ssize_t p, k, width = WIDTH // LANES
+    for k in range(width):
+        total[k] = ZERO_LANES
     for p in range(M.start[row], M.start[row + 1]):
-        for k in range(WIDTH):
-            total[k] += M.value[p] * Z[<Py_ssize_t>M.index[p] * WIDTH + k]
-    for k in range(WIDTH):
+        for k in range(width):
+            total[k] += M.value[p] * Z[M.index[p] * width + k]
+    for k in range(width):
         out[k] = factor * total[k]
 
 
-cdef wide sweep_panel(Condensing basis, Matrix P, double* Z, double* G) noexcept nogil:
+cdef inline void eliminate(
+    Matrix M, int row, double inverse, const lanes* pivot, lanes* G
+) noexcept nogil:
+    """Subtract the multiple of a row that clears the panel's `pivot` row."""
+    cdef lanes share[WIDTH]
+    cdef lanes* out
+    cdef Py_ssize_t p, k, width = WIDTH // LANES
+    cdef double entry
+    for k in range(width):
+        share[k] = inverse * pivot[k]
+    for p in range(M.start[row], M.start[row + 1]):
+        out, entry = G + M.index[p] * width, M.value[p]
+        for k in range(width):
+            out[k] -= entry * share[k]
+
+
+cdef wide sweep_panel(Condensing basis, Matrix P, lanes* Z, lanes* G) noexcept nogil:
     """Complete a panel of Z from its free rows, and write ZᵀPZ to those rows of G."""
-    cdef double share[WIDTH]
-    cdef Py_ssize_t i, k, p
+    cdef Py_ssize_t i, width = WIDTH // LANES
     for i in range(basis.count - 1, -1, -1):
-        p = <Py_ssize_t>basis.columns[i] * WIDTH
-        combine(basis.A, basis.rows[i], -basis.inverse[i], Z, Z + p)
+        combine(basis.A, basis.rows[i], -basis.inverse[i], Z, Z + basis.columns[i] * width)
     for i in range(P.rows):
-        combine(P, i, 1, Z, G + i * WIDTH)
+        combine(P, i, 1, Z, G + i * width)
     for i in range(basis.count):
-        for k in range(WIDTH):
-            share[k] = basis.inverse[i] * G[<Py_ssize_t>basis.columns[i] * WIDTH + k]
-        for p in range(basis.A.start[basis.rows[i]], basis.A.start[basis.rows[i] + 1]):
-            for k in range(WIDTH):
-                G[<Py_ssize_t>basis.A.index[p] * WIDTH + k] -= basis.A.value[p] * share[k]
+        eliminate(basis.A, basis.rows[i], basis.inverse[i], G + basis.columns[i] * width, G)
 
 
 cdef wide add_squares(
-    Py_ssize_t n, const double* Z, const double* diagonal, double* terms, double* squares
+    Py_ssize_t n, const lanes* Z, const double* diagonal, double* terms, double* squares
 ) noexcept nogil:
     """Write the `terms` Σ PⱼⱼZⱼₖ² of a panel's columns, and add Σ Zⱼₖ²/termsₖ to `squares`."""
-    cdef double total[WIDTH]
-    cdef double part[4]
-    cdef Py_ssize_t j, k, group
-    clear(WIDTH, total)
+    cdef lanes total[WIDTH]
+    cdef lanes row
+    cdef Py_ssize_t j, k, width = WIDTH // LANES
+    for k in range(width):
+        total[k] = ZERO_LANES
     for j in range(n):
-        for k in range(WIDTH):
-            total[k] += diagonal[j] * Z[j * WIDTH + k] * Z[j * WIDTH + k]
+        for k in range(width):
+            total[k] += diagonal[j] * Z[j * width + k] * Z[j * width + k]
+    copy(WIDTH, <double*>total, terms)
     for k in range(WIDTH):
-        terms[k], total[k] = total[k], 1 / total[k] if total[k] > 0 else 0
+        (<double*>total)[k] = 1 / terms[k] if terms[k] > 0 else 0
     for j in range(n):
-        clear(4, part)
-        for group in range(0, WIDTH, 4):
-            for k in range(4):
-                part[k] += total[group + k] * Z[group + k] * Z[group + k]
-        squares[j], Z = squares[j] + (part[0] + part[2]) + (part[1] + part[3]), Z + WIDTH
+        row = ZERO_LANES
+        for k in range(width):
+            row += total[k] * Z[j * width + k] * Z[j * width + k]
+        squares[j] += total_of(row)
 
 
 cdef class Condensing:
@@ -209,8 +221,8 @@ cdef class Condensing:
                 clear(n * WIDTH, Z)
                 for k in range(count):
                     Z[<Py_ssize_t>self.kept[first + k] * WIDTH + k] = 1
-                sweep_panel(self, P, Z, G)
-                add_squares(n, Z, diagonal, own_terms, units)
+                sweep_panel(self, P, <lanes*>Z, <lanes*>G)
+                add_squares(n, <lanes*>Z, diagonal, own_terms, units)
                 copy(count, own_terms, terms + first)
                 for i in range(free):
                     copy(count, G + <Py_ssize_t>self.kept[i] * WIDTH, H + i * free + first)

@@ -8,7 +8,7 @@ from cvxpy_lagrange.active_set.dual cimport ELIMINATED, DualActiveSet
 from cvxpy_lagrange.active_set.exactness cimport Tolerances, Verdict, judge, put_on_limits
 from cvxpy_lagrange.active_set.point cimport QPPoint, noise
 from cvxpy_lagrange.active_set.reduced cimport ReducedSpace
-from cvxpy_lagrange.active_set.work cimport Shape, allowed_changes, work_of_change
+from cvxpy_lagrange.active_set.work cimport Shape, allowed_changes, shape_of, work_of_change
 from cvxpy_lagrange.linalg.arrays cimport Arena, array_of, doubles, record
 from cvxpy_lagrange.linalg.deadline cimport Deadline
 from cvxpy_lagrange.linalg.sparse cimport Matrix
@@ -64,24 +64,18 @@ cdef class ActiveSet:
 
     def load(self, Matrix P, q, Matrix A, low, high):
         """Take a problem. Return False if it is not for this method, or likely to be more work."""
-        cdef int i, equalities = 0, inequalities = 0
         cdef double* lower = doubles(low, A.rows)
         cdef double* upper = doubles(high, A.rows)
+        cdef int i
         if self._skips:
             self._skips -= 1
             return False
         for i in range(A.rows):
             if not (lower[i] <= upper[i] and lower[i] < INFINITY and upper[i] > -INFINITY):
                 return False
-            equalities += lower[i] == upper[i]
-            inequalities += -INFINITY < lower[i] < upper[i] or lower[i] < upper[i] < INFINITY
         cdef bint is_kept = self._is_set_up(P, A, lower, upper)
         if not is_kept:
-            self._dual = None
-            self._shape = Shape(
-                A.cols, A.rows, min(equalities, A.cols), equalities, inequalities, 0,
-                A.nnz + P.nnz, A.work, P.work, P.nnz > 0,
-            )
+            self._dual, self._shape = None, shape_of(P, A, lower, upper)
             if not self._is_worth_trying():
                 return False
         if self._point is None or (self._point.n, self._point.m) != (A.cols, A.rows):
