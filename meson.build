@@ -40,7 +40,8 @@ modules = {
     'square', 'term',
   ],
   'termination': [
-    'answer', 'candidates', 'certificates', 'correction', 'domains', 'residuals', 'snapping',
+    'answer', 'candidates', 'certificates', 'correction', 'domains', 'finish', 'residuals',
+    'snapping',
   ],
   'translator': ['form'],
 }

@@ -36,7 +36,7 @@ cdef class DualActiveSet:
     cdef void _release_rows(self) noexcept nogil
     cdef void _apply_step(self) noexcept nogil
     cdef double _excess(self, int row) noexcept nogil
-    cdef bint _is_violated(self, int row, double factor) noexcept nogil
+    cdef bint _is_violated(self, int row, double share) noexcept nogil
     cdef int most_violated(self) noexcept nogil
     cdef (int, double) _ratio_test(self, int sign, double length) noexcept nogil
     cdef bint enforce(self, int row) noexcept nogil

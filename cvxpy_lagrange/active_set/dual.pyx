@@ -10,15 +10,15 @@ refinement, and where the space has a proximal term it is also the next proximal
 
 from libc.math cimport INFINITY, fabs, sqrt
 
-from cvxpy_lagrange.active_set.point cimport noise
 from cvxpy_lagrange.active_set.working_set cimport is_involved
 from cvxpy_lagrange.linalg.sparse cimport length_of
 from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot
 
 # A guessed row is held only if the others leave this share of its length.
 cdef double CLEARLY_INDEPENDENT = 1e-6
-# A row that depends on the held ones adds up their rounding, so it gets this multiple of its own.
-cdef double DEPENDENT_ROUNDING = 100
+# A row is met within this share of its size. One that depends on the held rows adds up their
+# rounding, and gets that share.
+cdef double ROUNDING = 1e-15, DEPENDENT_ROUNDING = 3e-12
 # A violation of this share of x's norm is no rounding, which spares finding the row's terms.
 cdef double CLEAR = 1e-7
 
@@ -145,14 +145,14 @@ cdef class DualActiveSet:
         cdef double value = self.point.Ax[row]
         return max(value - self.point.high[row], self.point.low[row] - value)
 
-    cdef bint _is_violated(self, int row, double factor) noexcept nogil:
-        """Whether by more than that multiple of the rounding of x and of this round's steps."""
+    cdef bint _is_violated(self, int row, double share) noexcept nogil:
+        """Whether by more than that share of the terms of x and of this round's steps."""
         cdef double excess = self._excess(row)
         if excess * self._weight[row] > CLEAR * (self.point.size.scaled + self._travel.scaled):
             return True
         cdef double limit = limit_of(self.point, row, self.point.Ax[row] > self.point.high[row])
         cdef double size = self.point.row_size(row, limit) + self.point.row_terms(row, self._travel)
-        return excess > factor * noise() * size
+        return excess > share * size
 
     cdef int most_violated(self) noexcept nogil:
         """Return the row outside the set that is most violated for its length, or -1."""
@@ -161,7 +161,7 @@ cdef class DualActiveSet:
         for i in range(self.point.m):
             score = self._excess(i) * self._weight[i]
             if score > most and not self.side[i] and self._excess(i) > self._allowance[i]:
-                if self._is_violated(i, 1):
+                if self._is_violated(i, ROUNDING):
                     row, most = i, score
         return row
 

@@ -53,7 +53,7 @@ cdef int put_on_limits(QPPoint point, const int* side, bint is_refined) except -
     if memory is not None:
         x = limits + point.m
         copy(point.n, point.x, x)
-        Snap.of(point.A, limits, x)
+        Snap.of(point.A, limits, x, point.m)
         for j in range(point.n):
             if 0 < fabs(x[j] - point.x[j]) <= ROW_SHARE * size_of(point, j, point.size):
                 point.x[j], has_moved = x[j], True

@@ -15,7 +15,7 @@ from dataclasses import replace
 from cvxpy_lagrange.model.outcome import INACCURATE, Ending
 from cvxpy_lagrange.model.problem import Point
 from cvxpy_lagrange.termination.domains import enter_domains
-from cvxpy_lagrange.termination.snapping import active_slacks, snap
+from cvxpy_lagrange.termination.snapping import active_multipliers, active_slacks, snap
 
 # Where Newton's system has no factor yet, the test may make one for this much work, and for this
 # share of the solve's if most rows are differences: linear, and of up to so many entries.
@@ -28,6 +28,8 @@ cdef double SET_UP_ROW = 400, SET_UP_ENTRY = 30
 # Where the error is uncertain, a more precise factor may take this much work, or so many steps'.
 cdef double PRECISE_WORK = 3e5, PRECISE_STEPS = 4
 cdef int MOST_REVISIONS = 2
+# Where Newton's method is allowed, finishing an LP or a QP may make one for this share.
+cdef double FINISH_SHARE = 2
 
 
 cdef double set_up_work(problem) except -1:
@@ -52,11 +54,18 @@ cdef class Acceptance:
 
     `answer` is the last that passed, as the user gets it. `doubt` is why the last test failed, or
     DIVERGING after a pass that only a check for weak infeasibility can confirm.
+
+    It `is_exact` if its variables are on their bounds and its idle rows have no multiplier. An LP's
+    or a QP's must also be right to rounding.
     """
 
-    def __init__(self, workspace, row_share):
+    def __init__(self, workspace, row_share, bint is_auxiliary):
         self._workspace, self._stack = workspace, workspace.stack
         self._settings, self._row_share = workspace.settings, row_share
+        cones = workspace.reduced.cones
+        # A method that the user names gives its own answer.
+        self._may_finish = cones.rows == cones.flat_rows and self._settings.presolve
+        self._may_finish &= not is_auxiliary
 
     cdef Answer _new_answer(self):
         given = self._stack.given
@@ -71,10 +80,56 @@ cdef class Acceptance:
         return own
 
     cdef double test(self, Residuals iterate, system, double work, bint is_interior) except -1:
-        """Return the error of a point whose residuals pass.
+        """Return the error of a point whose residuals pass, or of the exact one that it leads to.
 
         `system` is Newton's, if it has been factored near the point. `work` is the solve's.
         """
+        if not self._may_finish:
+            return self._error(iterate, system, work, is_interior)
+        cdef Finish finish = Finish(iterate, self._workspace.iterate("finished", self._row_share))
+        cdef bint has_answer = self.answer is not None
+        cdef double error, exact_error = INFINITY
+        if finish.is_exact_already():
+            return self._exact_error(iterate, system, work)
+        if system is None:
+            exact_error = self._by_own_factor(finish, self._finishing_system(work))
+        elif finish.solve(system, False):
+            exact_error = self._exact_error(finish.point, system, work)
+        if exact_error <= 1 or has_answer:  # Then only an exact point is worth more.
+            return exact_error
+        error = self._error(iterate, system, work, is_interior)
+        # That has had its use of the factor. An LP gains more from further steps along the path.
+        if error <= 1 and system is not None and (iterate.P.nnz or not is_interior):
+            error = min(error, self._by_own_factor(finish, system))
+        return error
+
+    cdef _finishing_system(self, double work):
+        cdef double share = FINISH_SHARE if self._workspace.kkt else self._factor_share()
+        work += set_up_work(self._stack.given)
+        return self._workspace.affordable_system(FACTOR_WORK + share * work)
+
+    cdef double _factor_share(self) except -1:
+        return FACTOR_SHARE * share_of_differences(self._stack.reduced)
+
+    cdef double _by_own_factor(self, Finish finish, system) except -1:
+        """Return the error of the exact point that the guess or its revisions give, if any does."""
+        while system is not None:
+            finish.factor(system)
+            if finish.solve(system, True):
+                return self._exact_error(finish.point, system, 0)
+            if not finish.revise():
+                break
+        return INFINITY
+
+    cdef double _exact_error(self, Residuals iterate, system, double work) except -1:
+        doubt = self.doubt
+        cdef double error = self._error(iterate, system, work, False)
+        if error > 1 and self.answer is not None:
+            self.doubt = doubt
+        self.is_exact = error <= 1 and self._is_on_bounds
+        return error
+
+    cdef double _error(self, Residuals iterate, system, double work, bint is_interior) except -1:
         cdef Correction correction = Correction(iterate)
         cdef double computed = self._computed_error(correction, system, work, is_interior)
         cdef double error = max(iterate.error, iterate.objective_error + computed)
@@ -82,10 +137,13 @@ cdef class Acceptance:
             self.doubt = Ending.ILL_CONDITIONED
             # An uncertain error is only a lower bound, and shows no point to be nearly right.
             return error * (INACCURATE if correction.is_uncertain and not is_interior else 1)
-        cdef double own = self._make_answer(iterate, computed, True)
-        self.is_on_bounds = own <= 1
+        cdef double own = self._make_answer(iterate, computed, BOTH)
+        self._is_on_bounds = own <= 1
+        self.is_exact = self._is_on_bounds and iterate._flat_rows < iterate.m
+        if own > 1 and iterate.complementarity:
+            own = self._make_answer(iterate, computed, VARIABLES)
         if own > 1:
-            own = self._make_answer(iterate, computed, False)
+            own = self._make_answer(iterate, computed, NOTHING)
         if own > 1:
             self.doubt = Ending.ROUNDED
         else:
@@ -125,8 +183,7 @@ cdef class Acceptance:
         workspace = self._workspace
         if system is None:
             work += set_up_work(self._stack.given)
-            share = FACTOR_SHARE * share_of_differences(self._stack.reduced)
-            system = workspace.affordable_system(FACTOR_WORK + share * work)
+            system = workspace.affordable_system(FACTOR_WORK + self._factor_share() * work)
             if system is None or not correction.factor(system, False):
                 work = KRYLOV_WORK + KRYLOV_SHARE * work
                 correction.solve_for_columns(*workspace.form.solver_of_columns(), work)
@@ -148,15 +205,18 @@ cdef class Acceptance:
                     correction.solve(system)
         return correction.error
 
-    cdef double _make_answer(self, Residuals iterate, double computed, bint snaps) except -1:
+    cdef double _make_answer(self, Residuals iterate, double computed, Snapped snaps) except -1:
         """Return the error of the point as the user would get it, and keep that if it passes.
 
-        It is moved into the cones' domains, and if it `snaps`, onto its bounds and kinks.
+        It is moved into the cones' domains, and onto its bounds and kinks as far as it `snaps`.
         """
         stack, given, reduced = self._stack, self._stack.given, self._stack.reduced
         s = active_slacks(reduced.cones, iterate.s, iterate.y) if snaps else iterate.s
-        x, s, y = stack.undo(record(Point, (iterate.x, s, iterate.y)))
-        cdef bint has_moved = snaps and snap(given, x, s)
+        duals = iterate.y
+        if snaps == BOTH and iterate.complementarity:
+            duals = active_multipliers(reduced.cones, s, duals)
+        x, s, y = stack.undo(record(Point, (iterate.x, s, duals)))
+        cdef bint has_moved = (snaps and snap(given, x, s)) | (duals is not iterate.y)
         if iterate._flat_rows < iterate.m:
             has_moved |= enter_domains(given, x, s)
         cdef Answer own = self._new_answer()
@@ -166,7 +226,7 @@ cdef class Acceptance:
         cdef double error = 0
         if has_moved:  # Only the scaled problem knows the units of small data.
             moved = Residuals(reduced, iterate._cone, self._settings, self._row_share)
-            moved.load(*stack.apply(own.point())[:2], iterate.y)
+            moved.load(*stack.apply(own.point())[:2], duals)
             moved.take_best_slacks()
             error = max(moved.assess_like(iterate), moved.objective_error + computed)
         if error <= 1:

@@ -68,7 +68,7 @@ cdef class ConicCriteria:
         self._row_share = 1 if is_auxiliary or given.has_objective else FEASIBILITY_SHARE
         cutoff = workspace.settings.cutoff
         self._cutoff = INFINITY if cutoff is None or is_auxiliary else cutoff
-        self.acceptance = Acceptance(workspace, self._row_share)
+        self.acceptance = Acceptance(workspace, self._row_share, is_auxiliary)
 
     def iterate(self, role):
         """Return the workspace's iterate for this role, with these tolerances."""

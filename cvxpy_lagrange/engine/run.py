@@ -11,7 +11,7 @@ from cvxpy_lagrange.engine.loop import Monitor
 from cvxpy_lagrange.engine.workspace import Workspace
 from cvxpy_lagrange.linalg.arrays import magnitude
 from cvxpy_lagrange.linalg.convexity import require_convex
-from cvxpy_lagrange.model.outcome import INACCURATE, Ending, Outcome, status_at_limit
+from cvxpy_lagrange.model.outcome import INACCURATE, NOT_EXACT, Ending, Outcome, status_at_limit
 from cvxpy_lagrange.model.problem import ConicProblem, Point
 from cvxpy_lagrange.model.settings import Settings
 from cvxpy_lagrange.newton.analysis import TYPICAL_STEPS
@@ -102,10 +102,10 @@ class Run:
         elif criteria.certificate and ending in (Ending.INFEASIBLE, Ending.RAY):
             self.outcome = Outcome(ending, STATUSES[ending], str(ending), criteria.certificate)
         else:
-            own = criteria.acceptance.answer
-            self.outcome = Outcome(
-                ending, STATUSES[ending], str(ending), own.point(), *own.figures()
-            )
+            own, reason = criteria.acceptance.answer, str(ending)
+            if ending is Ending.OPTIMAL and not criteria.acceptance.is_exact:
+                reason += f" {NOT_EXACT}"
+            self.outcome = Outcome(ending, STATUSES[ending], reason, own.point(), *own.figures())
 
     def _undecided(self, ending: Ending) -> Outcome:
         criteria, reason, best = self.criteria, str(ending), self.best_point()

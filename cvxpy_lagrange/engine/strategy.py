@@ -36,6 +36,9 @@ LEAST_CORRECTIONS, MOST_CORRECTIONS = 3, 12
 TYPICAL_POLISH, LONGEST_POLISH = 5, 8
 # The most steps of one that ends an interior-point run, or that only makes zeros and bounds exact.
 FINAL_POLISH = 3
+# A problem that is solved but not exact gets up to so many more steps, while each leaves under
+# this share of the gap.
+MOST_EXTRA_STEPS, EXTRA_GAIN = 5, 0.5
 # A polish seldom converges beyond this relative residual, or this many inequalities.
 POLISH_RESIDUAL, POLISH_INEQUALITIES = 0.5, 3000
 
@@ -172,11 +175,25 @@ def interior_point(
             return ending
         if convergence.has_stalled:
             break
+    if ending is Ending.OPTIMAL and not cones.psd and not run.is_auxiliary:
+        _step_until_exact(run, stage)
     if ending and ending is not Ending.STALLED:
         return ending
     run.restart_point = None if convergence.drifts else stage.iterate.point()
     # If the best point has passed, the steps were to show that it does not diverge.
     return Ending.DIVERGING if run.criteria.best_error <= 1 else None
+
+
+def _step_until_exact(run: Run, stage: InteriorPoint) -> None:
+    """Go on along the path while it converges fast, until it shows the active set."""
+    last = math.inf
+    with suppress(OutOfTime):
+        for _ in range(MOST_EXTRA_STEPS):
+            if run.criteria.acceptance.is_exact or not stage.iterate.gap < EXTRA_GAIN * last:
+                return
+            last = stage.iterate.gap
+            if run.monitor.step(stage).ending not in (None, Ending.OPTIMAL):
+                return
 
 
 def _polish(run: Run, start: Residuals, most_steps: int) -> Ending | None:
@@ -189,13 +206,13 @@ def _polish(run: Run, start: Residuals, most_steps: int) -> Ending | None:
 
 
 def move_to_bounds(run: Run) -> None:
-    """Polish a solution of an LP or a QP until it can be put exactly on its bounds."""
+    """Polish a solution beside curved cones until it can be put exactly on its bounds."""
     criteria, cones = run.criteria, run.workspace.reduced.cones
-    if run.is_auxiliary or not run.used_newton or cones.rows > cones.flat_rows:
+    if run.is_auxiliary or not run.used_newton or cones.rows == cones.flat_rows or cones.psd:
         return
     with suppress(OutOfTime):
         stage = Polish(criteria, criteria.measure(run.best_point()), True)
         for _ in range(FINAL_POLISH):
             ending = run.monitor.step(stage).ending
-            if ending and (ending is not Ending.OPTIMAL or criteria.acceptance.is_on_bounds):
+            if ending and (ending is not Ending.OPTIMAL or criteria.acceptance.is_exact):
                 return

@@ -12,6 +12,10 @@ from cvxpy_lagrange.model.problem import Point
 # A run that a limit ends within this multiple of its tolerance is `optimal_inaccurate`.
 INACCURATE = 100.0
 OUT_OF_TIME_IN_SET_UP = "The time limit was reached during set-up."
+NOT_EXACT = (
+    "The answer could not be finished on its active set, so bounds, zeros and the multipliers of "
+    "idle rows may hold only to the tolerance."
+)
 
 
 class Ending(StrEnum):

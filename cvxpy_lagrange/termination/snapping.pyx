@@ -28,6 +28,21 @@ def active_slacks(cones, s, y):
     return out
 
 
+def active_multipliers(cones, s, y):
+    """Return y with zeros on the inequalities that have slack; y itself if it has them already."""
+    cdef Py_ssize_t i, m = cones.rows
+    cdef double* slack = doubles(s, m)
+    cdef double* dual = doubles(y, m)
+    out = y
+    for i in range(<Py_ssize_t>cones.zero, <Py_ssize_t>cones.flat_rows):
+        if slack[i] and dual[i]:
+            if out is y:
+                out = array_of(m, dual)
+                dual = doubles(out, m)
+            dual[i] = 0
+    return out
+
+
 def snap(problem, x, s):
     """Change x in place, and return whether it has moved.
 
@@ -49,4 +64,4 @@ def snap(problem, x, s):
         limits[i] = b[i] if is_violated or slack[i] == 0 else NAN
         if i >= flat and length_of(A, i) > 1:
             limits[i] = NAN
-    return Snap.of(A, limits, point).has_moved
+    return Snap.of(A, limits, point, zero if flat < A.rows else flat).has_moved
