@@ -57,8 +57,6 @@ def decide(run: Run, remedies: Sequence[Remedy]) -> Run:
 
 
 def _conclude(run: Run, ending: Ending | None) -> None:
-    if ending is OPTIMAL and not run.criteria.acceptance.is_exact:
-        strategy.move_to_bounds(run)
     if ending is None or ending is NEWTON_STALLED:
         run.ending = NEWTON_STALLED
     else:

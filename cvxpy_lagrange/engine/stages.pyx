@@ -28,7 +28,6 @@ cdef double CORRECTED_SMOOTHING = 0.4
 # A polish's smoothing leaves this share of the allowed gap, within these bounds on t.
 cdef double GAP_SHARE = 0.03
 cdef double LEAST_SMOOTHING = 1e-16, MOST_SMOOTHING = 1e-6
-cdef double SHARPER = 1e-3  # its factor, when the aim is to put the variables on their bounds
 
 
 cdef bint takes_step(method, Residuals iterate, double share) except -1:
@@ -171,14 +170,14 @@ cdef class Polish(Stage):
     cdef double _beta
     cdef object _method
 
-    def __init__(self, criteria, Residuals start, bint sharp):
+    def __init__(self, criteria, Residuals start):
         kkt = newtons_system(criteria)
         cdef Residuals iterate = criteria.iterate("polished")
         iterate.take(start)
         iterate.assess_like(start)
         self.criteria, self.iterate, self._beta = criteria, iterate, start.balance()
         cdef double t = GAP_SHARE * start.objective_limit / max(<int>kkt.cone.degree, 1)
-        t = min(max(t, LEAST_SMOOTHING), MOST_SMOOTHING) * (SHARPER if sharp else 1)
+        t = min(max(t, LEAST_SMOOTHING), MOST_SMOOTHING)
         self.system = kkt.system()
         self._method = SmoothedNewton(self.system, kkt.kept_factor(), iterate, sqrt(self._beta), t)
         self.merit, self.steps, self.is_newton = iterate.merit(self._beta), 1, True

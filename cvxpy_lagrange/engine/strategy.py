@@ -34,7 +34,7 @@ POOR_START, LARGEST_START = 100, 1e6
 LEAST_CORRECTIONS, MOST_CORRECTIONS = 3, 12
 # The steps of a polish from a first-order or warm point: typically, and at most.
 TYPICAL_POLISH, LONGEST_POLISH = 5, 8
-# The most steps of one that ends an interior-point run, or that only makes zeros and bounds exact.
+# The most steps of one that ends an interior-point run.
 FINAL_POLISH = 3
 # A problem that is solved but not exact gets up to so many more steps, while each leaves under
 # this share of the gap.
@@ -172,7 +172,7 @@ def interior_point(
     convergence = InteriorPointConvergence(stage, may_polish, aborts_early and bool(cones.psd))
     while not (ending := run.monitor.run(stage, convergence).ending):
         if convergence.wants_polish and (ending := _polish(run, stage.iterate, FINAL_POLISH)):
-            return ending
+            break
         if convergence.has_stalled:
             break
     if ending is Ending.OPTIMAL and not cones.psd and not run.is_auxiliary:
@@ -199,20 +199,7 @@ def _step_until_exact(run: Run, stage: InteriorPoint) -> None:
 def _polish(run: Run, start: Residuals, most_steps: int) -> Ending | None:
     """Take whole Newton steps. Return None as soon as they fail to gain quickly."""
     run.used_newton, cones = True, run.workspace.reduced.cones
-    stage = Polish(run.criteria, start, False)
+    stage = Polish(run.criteria, start)
     convergence = PolishConvergence(stage, most_steps, cones.rows - cones.flat_rows)
     ending = run.monitor.run(stage, convergence).ending
     return None if ending in (Ending.STALLED, Ending.DIVERGING) else ending
-
-
-def move_to_bounds(run: Run) -> None:
-    """Polish a solution beside curved cones until it can be put exactly on its bounds."""
-    criteria, cones = run.criteria, run.workspace.reduced.cones
-    if run.is_auxiliary or not run.used_newton or cones.rows == cones.flat_rows or cones.psd:
-        return
-    with suppress(OutOfTime):
-        stage = Polish(criteria, criteria.measure(run.best_point()), True)
-        for _ in range(FINAL_POLISH):
-            ending = run.monitor.step(stage).ending
-            if ending and (ending is not Ending.OPTIMAL or criteria.acceptance.is_exact):
-                return

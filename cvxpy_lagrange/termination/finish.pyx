@@ -30,8 +30,11 @@ cdef double SLOW = 1e-3, KRYLOV_GAIN = 1e-4
 cdef int KRYLOV_STEPS = 4
 # A sum whose own terms vanish still gets this share of the point's norm, and data has size 1.
 cdef double FLOOR = 4 * DBL_EPSILON, LEAST_NORM = 1e-6
-# A residual or a wrong sign within this multiple of its rounding is accepted.
+# A residual or a wrong sign within this multiple of its rounding is accepted. More could hide the
+# violation of a long chain of rows.
 cdef double NEARLY = 3
+# A method's own point within this multiple is not worth a factor.
+cdef double LEFT_ALONE = 300
 # A revision takes the rows that the step crosses within this multiple of its first crossing.
 cdef double TOGETHER = 1e3
 # There are up to so many, while each has at most this share of the last one's rows.
@@ -56,7 +59,7 @@ cdef class Finish(Refined):
         self._column_floor = FLOOR * max(price, LEAST_NORM)
 
     cdef bint is_exact_already(self) noexcept nogil:
-        return self._start.complementarity == 0 and self._error(self._start) <= NEARLY
+        return self._start.complementarity == 0 and self._error(self._start) <= LEFT_ALONE
 
     cdef double _error(self, Residuals point) noexcept nogil:
         """Return the worst residual, as a multiple of its rounding."""
