@@ -8,7 +8,7 @@ computes only the cells that a Parameter touches.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import cvxpy.settings as keys
@@ -40,6 +40,21 @@ class Terms(NamedTuple):
 
     def subset(self, chosen: Any) -> Terms:
         return Terms(self.cell[chosen], self.source[chosen], self.value[chosen])
+
+
+@cache
+def _usual_fields(kind: type) -> dict[str, Any]:
+    return vars(kind((np.zeros(0), np.zeros(0, int), np.zeros(2, int)), (1, 1)))
+
+
+def _unchecked(kind: type, data: Vector, indices: Any, indptr: Any, shape: tuple[int, int]) -> Any:
+    """Return a SciPy matrix without its constructor, which takes longer than a small solve."""
+    if "_shape" not in (fields := _usual_fields(kind)):
+        return kind((data, indices, indptr), shape)
+    matrix: Any = object.__new__(kind)
+    height, width = map(int, shape)
+    vars(matrix).update(fields, data=data, indices=indices, indptr=indptr, _shape=(height, width))
+    return matrix
 
 
 class AffineVector:
@@ -93,28 +108,23 @@ class AffineMatrix:
         self._values = AffineVector(terms._replace(cell=places), cells.size, count)
         indptr = np.searchsorted(cells, height * np.arange(width + 1)).astype(np.int32)
         indices = (cells % max(height, 1)).astype(np.int32)
-        self._kind, self._fields = (
-            kind,
-            vars(kind((terms.value[: cells.size], indices, indptr), shape)),
-        )
-        del self._fields["data"]
+        self._kind, self._shape, self._indices, self._indptr = kind, shape, indices, indptr
 
     def at(self, theta: Vector) -> Any:
-        """Return a matrix that shares no array, without the cost of SciPy's constructor."""
+        """Return a matrix that shares no array."""
         return self._holding(self._values.at(theta))
 
     def change(self, delta: Vector) -> Any:
         return self._holding(self._values.change(delta))
 
     def _holding(self, values: Vector) -> Any:
-        matrix: Any = object.__new__(self._kind)
-        vars(matrix).update(self._fields, data=values)
-        matrix.indices, matrix.indptr = matrix.indices.copy(), matrix.indptr.copy()
-        return matrix
+        return _unchecked(
+            self._kind, values, self._indices.copy(), self._indptr.copy(), self._shape
+        )
 
     def adjoint(self, gradient: Callable[[Any, Any], Vector]) -> Any:
         """Return the gradient for θ, given that for some rows and columns."""
-        rows, starts = self._fields["indices"], self._fields["indptr"]
+        rows, starts = self._indices, self._indptr
         return self._values.adjoint(
             lambda cells: gradient(rows[cells], starts.searchsorted(cells, "right") - 1)
         )
@@ -196,7 +206,7 @@ def _format(program: Any, terms: Terms, m: int) -> None:
     A, n = program.A, program.x.size
     if m:
         starts = terms.source.searchsorted(np.arange(A.shape[1] + 1))
-        A = type(A.tocsc())((terms.value, terms.cell, starts), (m * (n + 1), A.shape[1]))
+        A = _unchecked(type(A.tocsc()), terms.value, terms.cell, starts, (m * (n + 1), A.shape[1]))
     vars(program).update(A=A, reduced_A=ReducedMat(A, n), formatted=True)
 
 
