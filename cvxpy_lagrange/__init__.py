@@ -21,6 +21,7 @@ from cvxpy_lagrange.solver.interface import Solver
 if _typing.TYPE_CHECKING:
     from cvxpy_lagrange import plot
     from cvxpy_lagrange.backend.derivatives import backward, derivative
+    from cvxpy_lagrange.backend.qp_solvers import register_qpsolvers
     from cvxpy_lagrange.blocks.block import Block
     from cvxpy_lagrange.blocks.problem import BlockProblem
     from cvxpy_lagrange.report.compare import compare
@@ -41,6 +42,7 @@ __all__ = [
     "explain",
     "plot",
     "prox",
+    "register_qpsolvers",
 ]
 
 NAME: str = _ImportingName(LAGRANGE_NE().name())
@@ -54,6 +56,7 @@ _LATER = {
     "derivative": "backend.derivatives",
     "explain": "report.explain",
     "plot": "plot",
+    "register_qpsolvers": "backend.qp_solvers",
 }
 
 

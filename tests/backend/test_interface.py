@@ -27,7 +27,7 @@ def test_the_public_surface():
     """Add to these lists; never remove from them."""
     assert sorted(cvxpy_lagrange.__all__) == [
         "Block", "BlockProblem", "Cones", "LAGRANGE_NE", "NAME", "Solver", "backward", "cite",
-        "compare", "derivative", "explain", "plot", "prox",
+        "compare", "derivative", "explain", "plot", "prox", "register_qpsolvers",
     ]  # fmt: skip
     expected = {
         cvxpy_lagrange: {
@@ -35,7 +35,7 @@ def test_the_public_surface():
             "cite": "", "explain": "problem",
             "compare": "problem solvers eps time_limit", "Cones": "zero nonneg soc psd exp power",
             "Solver": "P q A b cones lower upper options", "backward": "problem",
-            "derivative": "problem",
+            "derivative": "problem", "register_qpsolvers": "",
         },
         cvxpy_lagrange.Solver: {
             "from_qp": "P q A l u options", "solve": "self x0 y0 options",
