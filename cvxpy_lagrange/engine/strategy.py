@@ -1,6 +1,6 @@
 """Which stage runs next. Choices follow counted work, and never the clock.
 
-    exact P1 -> warm start -> first order -> polish -> interior point
+    exact P1 -> warm start -> polish -> first order -> interior point
 
 Each stage may end the solve. If the last one stalls, recovery.py takes over.
 """
@@ -32,15 +32,13 @@ POOR_START, LARGEST_START = 100, 1e6
 # A first-order point that is refused, or stalls, gets Newton's corrections: so many at least,
 # and up to so many while each halves its error.
 LEAST_CORRECTIONS, MOST_CORRECTIONS = 3, 12
-# The steps of a polish from a first-order or warm point: typically, and at most.
+# The steps of a polish from a warm point: typically, and at most.
 TYPICAL_POLISH, LONGEST_POLISH = 5, 8
 # The most steps of one that ends an interior-point run.
 FINAL_POLISH = 3
 # A problem that is solved but not exact gets up to so many more steps, while each leaves under
 # this share of the gap.
 MOST_EXTRA_STEPS, EXTRA_GAIN = 5, 0.5
-# A polish seldom converges beyond this relative residual, or this many inequalities.
-POLISH_RESIDUAL, POLISH_INEQUALITIES = 0.5, 3000
 
 
 def solve(run: Run) -> Ending:
@@ -147,16 +145,9 @@ def _correct(run: Run, refused: Residuals, work: float) -> Ending | None:
 
 
 def _newton(run: Run, start: Residuals) -> Ending:
-    """Try a polish, and then the interior-point method."""
-    workspace, cones = run.workspace, run.workspace.reduced.cones
     run.monitor.note("switching to Newton's method")
-    workspace.history.first_order_work = math.inf
-    # A small QP's active set is often a few whole steps away. An LP's vertex seldom is.
-    is_qp = workspace.reduced.P.nnz and cones.rows == cones.flat_rows
-    is_near = run.criteria.best_error * workspace.settings.eps_rel < POLISH_RESIDUAL
-    may_polish = is_qp and is_near and cones.nonneg <= POLISH_INEQUALITIES
-    ending = _polish(run, start, LONGEST_POLISH) if may_polish else None
-    return ending or interior_point(run, start.point(), aborts_early=True) or Ending.NEWTON_STALLED
+    run.workspace.history.first_order_work = math.inf
+    return interior_point(run, start.point(), aborts_early=True) or Ending.NEWTON_STALLED
 
 
 def interior_point(
