@@ -6,7 +6,7 @@ A point that owes its small residuals to huge terms is not trusted, and is left 
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport NAN, fabs
+from libc.math cimport INFINITY, NAN, fabs
 
 from cvxpy_lagrange.active_set.point cimport noise, size_of
 from cvxpy_lagrange.linalg.arrays cimport Arena
@@ -67,7 +67,7 @@ cdef Verdict judge(QPPoint point, Tolerances* given, bint is_refined) noexcept n
     cdef Verdict found = Verdict(True, True, 0, 0, 0)
     cdef int i, j
     cdef double limit, miss, terms, tolerance, y
-    cdef double weighed = 0, product = 0, linear = 0, constants = 0, cancelled = 0
+    cdef double weighed = 0, product = 0, linear = 0, constants = 0, cancelled = 0, excused = 0
     for i in range(point.m):
         y = point.y[i]
         if y > 0 or not y and not point.Ax[i] <= point.high[i]:
@@ -92,13 +92,15 @@ cdef Verdict judge(QPPoint point, Tolerances* given, bint is_refined) noexcept n
             tolerance = given.absolute + given.relative * terms
             tolerance = min(tolerance, COLUMN_SHARE * point.column_size(j)) if is_refined else 0
             found.is_exact &= miss <= tolerance
+            excused += miss * fabs(point.x[j])
         found.dual, product = max(found.dual, miss), product + point.x[j] * point.gradient[j]
         linear += fabs(point.q[j] * point.x[j])
     found.gap = fabs(product) + fabs(weighed)
     miss = DBL_EPSILON / 2 * max(point.objective_terms - CONSTANTS * fabs(given.constant), 0)
     tolerance = given.gap_relative * fabs(point.objective + given.constant)
+    tolerance += given.gap_absolute * min(linear or 1, 1)
     found.is_trusted = (
-        miss + fabs(weighed) <= tolerance + given.gap_absolute * min(linear or 1, 1)
+        miss + fabs(weighed) + excused <= tolerance < INFINITY
         and (not constants or cancelled <= MOST_CANCELLATION * min(constants, 1))
         and point.amplification <= MOST_CANCELLATION
     )

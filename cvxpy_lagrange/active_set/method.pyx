@@ -3,10 +3,11 @@
 
 from libc.math cimport INFINITY, fabs
 
+from cvxpy_lagrange.active_set.balancing cimport level_of_limits
 from cvxpy_lagrange.active_set.condensing cimport Condensing
 from cvxpy_lagrange.active_set.dual cimport ELIMINATED, DualActiveSet
 from cvxpy_lagrange.active_set.exactness cimport Tolerances, Verdict, judge, put_on_limits
-from cvxpy_lagrange.active_set.point cimport QPPoint, noise
+from cvxpy_lagrange.active_set.point cimport Norms, QPPoint, noise
 from cvxpy_lagrange.active_set.reduced cimport ReducedSpace
 from cvxpy_lagrange.active_set.work cimport Shape, allowed_changes, shape_of, work_of_change
 from cvxpy_lagrange.linalg.arrays cimport Arena, array_of, doubles, record
@@ -23,6 +24,8 @@ cdef long MOST_SKIPS = 255
 # last one's gain.
 cdef int MOST_WEAKENINGS = 3
 cdef double SLOW = 1e-3
+# A centre is dropped beyond this multiple of the size that the limits suggest.
+cdef double FARTHEST_CENTRE = 1e3
 
 cdef enum State:
     GOES_ON
@@ -170,8 +173,7 @@ cdef class ActiveSet:
         cdef double last_gain = INFINITY
         cdef bint is_refined
         self._deadline.check()
-        cdef bint has_centre = self._centre is not None and not dual.space.is_definite
-        point.start(doubles(self._centre, point.n) if has_centre else NULL)
+        point.start(doubles(self._centre, point.n) if self._has_centre() else NULL)
         for self.rounds in range(1, MOST_ROUNDS + 1):
             is_refined = self.rounds > 1
             with nogil:
@@ -202,6 +204,14 @@ cdef class ActiveSet:
                 self._weaken_proximal_term()
             last_gain = dual.gain
         return Ending.STALLED
+
+    cdef bint _has_centre(self) except -1:
+        """Whether a proximal term needs one, and it is too near to hide a violation."""
+        if self._centre is None or self._dual.space.is_definite:
+            return False
+        cdef Norms norms = Norms(0, 0)
+        self._point.widen(doubles(self._centre, self._point.n), &norms)
+        return norms.scaled <= FARTHEST_CENTRE * level_of_limits(self._point)
 
     cdef int _run_round(self) except -1 nogil:
         cdef int row

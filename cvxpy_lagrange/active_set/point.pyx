@@ -15,11 +15,7 @@ cdef double OWN_SCALE = 1e3
 
 
 cdef inline double with_norm(double terms, double normwise, double constant) noexcept nogil:
-    constant = fabs(constant)
-    # What rounding leaves of a zero is tiny and has few bits.
-    if constant <= min(noise() * normwise, 1) and <float>constant == constant:
-        return terms + normwise
-    return terms + min(normwise, OWN_SCALE * constant)
+    return terms + (min(normwise, OWN_SCALE * fabs(constant)) if constant else normwise)
 
 
 cdef class QPPoint:

@@ -13,7 +13,7 @@ from cvxpy_lagrange.linalg.rows cimport solve_lower, solve_upper
 from cvxpy_lagrange.linalg.vectors cimport clear, copy, dot, peak, wide
 
 # A pivot is missing under this share of its terms, and shows an indefinite P under minus that.
-cdef double LEAST_PIVOT = 1e-11, INDEFINITE = 1e-5
+cdef double LEAST_PIVOT = 2e-14, INDEFINITE = 1e-5
 # One that is supplied has at least this share, lest rounding hide the slope of a ray.
 cdef double LEAST_SUPPLIED = 1e-9
 # The proximal term's first weight on data of size 1, and its factor when the steps are too short.

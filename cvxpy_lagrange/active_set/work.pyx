@@ -10,7 +10,7 @@ cdef double PANEL_WORK = 0.2, SQUARE_WORK = 3, FACTOR_WORK = 0.02
 # A change of the set: once, for each row or column, each swept entry and each square.
 cdef double CHANGE_OVERHEAD = 100, CHANGE_ROW = 1.5, CHANGE_SWEEP = 2, CHANGE_SQUARE = 0.3
 # The typical changes, for each inequality that could be active at once: with a definite P, or not.
-cdef double DEFINITE_CHANGES = 0.4, SINGULAR_CHANGES = 1.7
+cdef double DEFINITE_CHANGES = 0.4, SINGULAR_CHANGES = 2.4
 # They grow by this share each time that the long rows double, beyond two for each free variable,
 # and by at most the root of those variables' count.
 cdef double TALL_GROWTH = 1.3

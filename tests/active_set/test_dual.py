@@ -197,3 +197,29 @@ def test_a_callback_may_stop_it_or_raise_and_the_next_solve_is_right():
     with pytest.raises(ZeroDivisionError):
         solver.solve(callback=lambda progress: 1 / 0)
     assert solver.solve().value == pytest.approx(value, rel=1e-13)
+
+
+def test_integer_data_in_wild_units_is_not_taken_for_rounding():
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        n = rng.integers(2, 9)
+        A = rng.integers(-5, 6, (n + 3, n)) * (rng.random((n + 3, n)) < 0.7) + 31 * np.eye(n + 3, n)
+        x, y = rng.integers(1, 9, n), np.r_[rng.integers(1, 9, n), 0, 0, 0]
+        rows, columns = (2.0 ** rng.integers(-30, 31, size) for size in A.shape)
+        data = -A.T @ y * columns, rows[:, None] * A * columns, None, rows * (A @ x + (y == 0))
+        result = Solver.from_qp(None, *data).solve()
+        np.testing.assert_allclose(result.x * columns, x, rtol=1e-9, err_msg=f"seed {seed}")
+
+
+@pytest.mark.parametrize("size", [1e9, 1e30, 1e166, 1e300])
+def test_a_huge_start_along_a_flat_direction_is_dropped(size):
+    solver = Solver.from_qp([[1, -1], [-1, 1]], [1, -1], [[1, -1]], l=-0.5)
+    result = solver.solve(x0=[size, size])
+    assert result.value == pytest.approx(-0.375, rel=1e-14) and abs(result.x).max() < 1
+
+
+def test_a_damping_near_rounding_still_picks_the_shortest_speeds():
+    J = np.random.default_rng(2).integers(-2, 3, (3, 7)).astype(float)
+    x = J.T @ [0.125, -0.0625, 0.03125]
+    P = J.T @ J + 2.0**-40 * np.eye(7)
+    np.testing.assert_allclose(Solver.from_qp(P, -P @ x, np.eye(7), -1, 1).solve().x, x, atol=1e-2)
