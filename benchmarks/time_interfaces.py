@@ -1,13 +1,17 @@
-"""Time `Solver` beside OSQP's and PIQP's own Python interfaces, and a batch on two threads.
+"""Time `Solver` beside OSQP's, DAQP's and PIQP's own Python interfaces, and a batch on two threads.
 
-Run on an idle machine, with piqp installed: OMP_NUM_THREADS=1 python benchmarks/time_interfaces.py
+Run on an idle machine, with the benchmark extra:
+OMP_NUM_THREADS=1 python benchmarks/time_interfaces.py
 """
 
 import timeit
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import starmap
+from typing import Any
 
+import daqp
 import numpy as np
 import osqp
 import piqp
@@ -25,9 +29,9 @@ def report(title: str, contenders: Mapping[str, Callable[[], float]]) -> None:
     np.testing.assert_allclose(values, values[0], rtol=1e-4)
     rounds = [[timeit.timeit(run, number=1) for run in contenders.values()] for _ in range(ROUNDS)]
     times = dict(zip(contenders, 1e3 * np.min(rounds, axis=0), strict=True))
-    first, second = times.values()
+    first, *others = times.values()
     figures = ", ".join(f"{name} {ms:.3g} ms" for name, ms in times.items())
-    print(f"{title}: {figures}; speed-up {second / first:.2f}")
+    print(f"{title}: {figures}; speed-up {min(others) / first:.2f}")
 
 
 def control(states: int, inputs: int, horizon: int, count: int) -> tuple:
@@ -64,22 +68,57 @@ def resolves() -> None:
     report("100 warm re-solves of a 180-variable control QP", contenders)
 
 
-def cold_solves(is_dense: bool) -> None:
-    kind = np.asarray if is_dense else sp.csc_matrix
-    root, A = RNG.normal(size=(12, 12)), kind(RNG.normal(size=(18, 12)))
-    P, costs, u = kind(root.T @ root), 5 * RNG.normal(size=(20, 12)), RNG.random(18)
+def drifting(n: int, count: int) -> list[tuple]:
+    """Return dense QPs with 2n two-sided rows, whose data all moves by a hundredth in each."""
+    shapes = (n, n), (n,), (2 * n, n)
+    root, q, A = (
+        RNG.normal(size=shape) + np.cumsum(0.01 * RNG.normal(size=(count, *shape)), axis=0)
+        for shape in shapes
+    )
+    widths = RNG.uniform(0.1, 1.1, (2, 1, 2 * n)) * RNG.normal(1, 0.01, (2, count, 2 * n))
+    P = root.transpose(0, 2, 1) @ root / n + 0.1 * np.eye(n)
+    return list(zip(P, q, A, -widths[0], widths[1], strict=True))
 
-    def by_piqp(q: np.ndarray) -> float:
-        solver = piqp.DenseSolver() if is_dense else piqp.SparseSolver()
-        solver.setup(P, q, G=A, h_u=u)
+
+def dense_solves(n: int) -> None:
+    problems = drifting(n, 40)
+    P, q, A, lower, upper = problems[0]
+    ours, by_daqp, by_piqp = Solver.from_qp(*problems[0]), daqp.Model(), piqp.DenseSolver()
+    by_daqp.setup(P, q, A, upper, lower)
+    by_piqp.setup(P, q, G=A, h_l=lower, h_u=upper)
+
+    def cold_piqp(P: Any, q: Any, A: Any, low: Any, high: Any) -> float:
+        solver = piqp.DenseSolver()
+        solver.setup(P, q, G=A, h_l=low, h_u=high)
         solver.solve()
         return solver.result.info.primal_obj
 
-    contenders = {
-        "ours": lambda: sum(Solver.from_qp(P, q, A, u=u).solve().value for q in costs),
-        "PIQP": lambda: sum(map(by_piqp, costs)),
+    def warm_ours(P: Any, q: Any, A: Any, low: Any, high: Any) -> float:
+        ours.update(P=P, q=q, A=A, l=low, u=high)
+        return ours.solve().value
+
+    def warm_daqp(P: Any, q: Any, A: Any, low: Any, high: Any) -> float:
+        by_daqp.update(H=P, f=q, A=A, bupper=high, blower=low)
+        return by_daqp.solve()[1]
+
+    def warm_piqp(P: Any, q: Any, A: Any, low: Any, high: Any) -> float:
+        by_piqp.update(P=P, c=q, G=A, h_l=low, h_u=high)
+        by_piqp.solve()
+        return by_piqp.result.info.primal_obj
+
+    cold = {
+        "ours": lambda *data: Solver.from_qp(*data).solve().value,
+        "DAQP": lambda P, q, A, low, high: daqp.solve(P, q, A, high, low)[1],
+        "PIQP": cold_piqp,
     }
-    report(f"20 cold solves of a {'dense' if is_dense else 'sparse'} 12-variable QP", contenders)
+    warm = {"ours": warm_ours, "DAQP": warm_daqp, "PIQP": warm_piqp}
+    for kind, ways in ("cold solves", cold), ("re-solves", warm):
+        contenders = {name: partial(total, solve, problems) for name, solve in ways.items()}
+        report(f"40 {kind} of a dense {n}-variable QP", contenders)
+
+
+def total(solve: Any, problems: list[tuple]) -> float:
+    return sum(starmap(solve, problems))
 
 
 def batches(states: int, horizon: int) -> None:
@@ -109,8 +148,8 @@ def free_threads() -> None:
 
 if __name__ == "__main__":
     resolves()
-    cold_solves(is_dense=True)
-    cold_solves(is_dense=False)
+    for size in 12, 30, 80:
+        dense_solves(size)
     batches(8, 15)
     batches(30, 20)
     free_threads()
