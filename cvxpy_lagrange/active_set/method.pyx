@@ -86,7 +86,9 @@ cdef class ActiveSet:
             self._point._allocate(A.cols, A.rows)
             self._wanted, self._centre, self._first_steps = self._memory.ints(A.rows), None, 1
         self._point.bind(P, q, A, low, high)
-        return is_kept or self._set_up(Condensing.of(A, low, high))
+        if not (is_kept or self._set_up(Condensing.of(A, low, high))):
+            self.back_off()
+        return self._dual is not None
 
     cdef bint _is_set_up(self, Matrix P, Matrix A, double* low, double* high) except -1:
         cdef int k, i

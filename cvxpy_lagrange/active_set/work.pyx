@@ -24,8 +24,10 @@ cdef double MOST_CHANGES = 50
 
 
 cdef Shape shape_of(Matrix P, Matrix A, const double* low, const double* high) noexcept:
-    """Return the shape at its best: with every equality eliminated, and any P definite."""
-    cdef int i, equalities = 0, inequalities = 0, long_rows = 0, swept = 0
+    """Return the shape at its best: with every equality eliminated, and P definite if it can be."""
+    cdef int i, equalities = 0, inequalities = 0, long_rows = 0, swept = 0, flat = 0
+    for i in range(P.rows):
+        flat += length_of(P, i) == 0
     for i in range(A.rows):
         if low[i] == high[i]:
             equalities, swept = equalities + 1, swept + length_of(A, i)
@@ -33,7 +35,7 @@ cdef Shape shape_of(Matrix P, Matrix A, const double* low, const double* high) n
             inequalities, long_rows = inequalities + 1, long_rows + (length_of(A, i) > 1)
     return Shape(
         A.cols, A.rows, equalities, inequalities, long_rows, A.nnz, P.nnz, A.work,
-        min(equalities, A.cols), swept, P.nnz > 0,
+        min(equalities, A.cols), swept, flat <= equalities,
     )
 
 

@@ -59,7 +59,9 @@ cdef class Finish(Refined):
         self._column_floor = FLOOR * max(price, LEAST_NORM)
 
     cdef bint is_exact_already(self) noexcept nogil:
-        return self._start.complementarity == 0 and self._error(self._start) <= LEFT_ALONE
+        cdef double products = fabs(self._start.complementarity) / self._row_floor
+        products *= FLOOR / self._column_floor
+        return products <= LEFT_ALONE and self._error(self._start) <= LEFT_ALONE
 
     cdef double _error(self, Residuals point) noexcept nogil:
         """Return the worst residual, as a multiple of its rounding."""
