@@ -18,6 +18,8 @@ from cvxpy_lagrange.model.short_rows cimport Snap
 # larger size instead, for a row and for a column, if that is within the user's tolerance.
 cdef double ROUNDING = 18 * DBL_EPSILON
 cdef double ROW_SHARE = 1e-11, COLUMN_SHARE = 1e-13
+# A far origin must not loosen the tolerance, so no limit counts as larger than this.
+cdef double MOST_LIMIT = 100
 # Terms that cancel are not trusted beyond this multiple of the data that they come from.
 cdef double MOST_CANCELLATION = 1e9
 # The rounding of terms up to this multiple of the objective's constant is the data's.
@@ -37,7 +39,7 @@ cdef inline double active_limit(QPPoint point, int row, int side) noexcept:
 cdef int put_on_limits(QPPoint point, const int* side, bint is_refined) except -1:
     """Move x by its rounding, onto the bounds and kinks at which it lies, or else onto zero."""
     cdef Arena memory = None
-    cdef double* limits
+    cdef double* limits = NULL
     cdef double* x
     cdef int i, j
     cdef bint has_moved = False
@@ -79,7 +81,7 @@ cdef Verdict judge(QPPoint point, Tolerances* given, bint is_refined) noexcept n
         miss = point.Ax[i] - limit
         terms = point.own_terms(i, limit)
         if not fabs(miss) <= ROUNDING * terms:
-            tolerance = given.absolute + given.relative * fabs(limit)
+            tolerance = given.absolute + given.relative * min(fabs(limit), MOST_LIMIT)
             tolerance = min(tolerance, ROW_SHARE * point.row_size(i, limit)) if is_refined else 0
             found.is_exact &= fabs(miss) <= tolerance
         found.primal, weighed = max(found.primal, fabs(miss)), weighed + y * miss
