@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -35,11 +36,12 @@ def register_qpsolvers() -> str:
     [ 1. -1.]
     """
     try:
-        from qpsolvers import solvers
+        import qpsolvers
     except ImportError as error:
         raise ImportError("register_qpsolvers needs the qpsolvers package: install it.") from error
-    solvers.solve_function[NAME] = solve_problem
-    for names in solvers.available_solvers, solvers.dense_solvers, solvers.sparse_solvers:
+    # Releases keep this table in different modules, so take the one that their caller reads.
+    import_module("qpsolvers.solve_problem").solve_function[NAME] = solve_problem
+    for names in qpsolvers.available_solvers, qpsolvers.dense_solvers, qpsolvers.sparse_solvers:
         if NAME not in names:
             names.append(NAME)
     return NAME
