@@ -143,7 +143,7 @@ cdef class Condensing:
         self.inverse, waiting.after, left = self._memory.scratch(n), count + 3 * n, 0
         for i in range(A.rows):
             if low[i] == high[i]:
-                largest[i] = peak(A.start[i + 1] - A.start[i], A.value + A.start[i])
+                largest[i] = peak(length_of(A, i), A.value + A.start[i])
                 left += largest[i] > 0
                 for p in range(A.start[i], A.start[i + 1] if largest[i] else 0):
                     j = A.index[p]

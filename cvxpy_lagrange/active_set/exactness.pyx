@@ -13,13 +13,11 @@ from cvxpy_lagrange.linalg.arrays cimport Arena
 from cvxpy_lagrange.linalg.sparse cimport length_of
 from cvxpy_lagrange.linalg.vectors cimport copy
 from cvxpy_lagrange.model.short_rows cimport Snap
+from cvxpy_lagrange.model.tolerances cimport MOST_TERMS, row_rounding
 
-# A residual may be this share of its own terms. After a refinement it may be these shares of its
+# A residual may be the rounding of its own terms. After a refinement it may be these shares of its
 # larger size instead, for a row and for a column, if that is within the user's tolerance.
-cdef double ROUNDING = 18 * DBL_EPSILON
 cdef double ROW_SHARE = 1e-11, COLUMN_SHARE = 1e-13
-# A far origin must not loosen the tolerance, so no limit counts as larger than this.
-cdef double MOST_LIMIT = 100
 # Terms that cancel are not trusted beyond this multiple of the data that they come from.
 cdef double MOST_CANCELLATION = 1e9
 # The rounding of terms up to this multiple of the objective's constant is the data's.
@@ -80,8 +78,8 @@ cdef Verdict judge(QPPoint point, Tolerances* given, bint is_refined) noexcept n
             continue
         miss = point.Ax[i] - limit
         terms = point.own_terms(i, limit)
-        if not fabs(miss) <= ROUNDING * terms:
-            tolerance = given.absolute + given.relative * min(fabs(limit), MOST_LIMIT)
+        if not fabs(miss) <= row_rounding() * terms:
+            tolerance = given.absolute + given.relative * min(fabs(limit), <double>MOST_TERMS)
             tolerance = min(tolerance, ROW_SHARE * point.row_size(i, limit)) if is_refined else 0
             found.is_exact &= fabs(miss) <= tolerance
         found.primal, weighed = max(found.primal, fabs(miss)), weighed + y * miss
@@ -90,7 +88,7 @@ cdef Verdict judge(QPPoint point, Tolerances* given, bint is_refined) noexcept n
             cancelled = max(cancelled, terms)
     for j in range(point.n):
         miss, terms = fabs(point.gradient[j]), point.terms[j]
-        if not miss <= ROUNDING * terms:
+        if not miss <= row_rounding() * terms:
             tolerance = given.absolute + given.relative * terms
             tolerance = min(tolerance, COLUMN_SHARE * point.column_size(j)) if is_refined else 0
             found.is_exact &= miss <= tolerance

@@ -44,7 +44,7 @@ cdef object OPTIMAL = Ending.OPTIMAL
 cdef class ActiveSet:
     """Keeps its factors while the matrices stay, and its working set as long as the shape does.
 
-    `answer` is the last solution. With `is_unlimited` it takes any problem, whatever the work.
+    `answer` is the last solution.
     """
 
     cdef Arena _memory
@@ -59,11 +59,9 @@ cdef class ActiveSet:
     cdef double _cutoff
     cdef long _most_changes, _first_steps, _skips, _backoff
     cdef readonly object answer
-    cdef readonly bint is_unlimited
-    cdef readonly int rounds
 
-    def __init__(self, Deadline deadline, bint is_unlimited=False):
-        self._deadline, self.is_unlimited = deadline, is_unlimited
+    def __init__(self, Deadline deadline):
+        self._deadline = deadline
 
     def load(self, Matrix P, q, Matrix A, low, high):
         """Take a problem. Return False if it is not for this method, or likely to be more work."""
@@ -101,7 +99,7 @@ cdef class ActiveSet:
         return True
 
     cdef bint _is_worth_trying(self) noexcept:
-        self._most_changes = allowed_changes(&self._shape, self.is_unlimited)
+        self._most_changes = allowed_changes(&self._shape)
         return self._most_changes > 0
 
     cdef bint _set_up(self, Condensing basis) except -1:
@@ -153,8 +151,7 @@ cdef class ActiveSet:
         cdef Tolerances* given = &self._tolerances
         given.absolute, given.relative = settings.eps_abs, settings.eps_rel
         given.constant = constant
-        given.gap_absolute = given.absolute if settings.gap_abs is None else settings.gap_abs
-        given.gap_relative = given.relative if settings.gap_rel is None else settings.gap_rel
+        given.gap_absolute, given.gap_relative = settings.gap_tolerances
         self._cutoff = INFINITY if settings.cutoff is None else settings.cutoff
         self._report, self._dual.changes, self._first_steps = report, self._first_steps, 0
         try:
@@ -171,13 +168,13 @@ cdef class ActiveSet:
     cdef _run_rounds(self):
         cdef DualActiveSet dual = self._dual
         cdef QPPoint point = self._point
-        cdef int state, weakenings = 0
+        cdef int k, state, weakenings = 0
         cdef double last_gain = INFINITY
         cdef bint is_refined
         self._deadline.check()
         point.start(doubles(self._centre, point.n) if self._has_centre() else NULL)
-        for self.rounds in range(1, MOST_ROUNDS + 1):
-            is_refined = self.rounds > 1
+        for k in range(MOST_ROUNDS):
+            is_refined = k > 0
             with nogil:
                 if not is_refined:
                     dual.hold(self._wanted)

@@ -66,7 +66,7 @@ cdef class QPPoint:
             own = max(own, self.terms[j] * self.units[j])
         self.objective, self.objective_terms = objective, total
         self.A.add_rows(self.y, self.gradient)
-        self.A.add_magnitudes(self.y, self.terms)
+        self.A.add_magnitudes(0, self.m, self.y, self.terms)
         for j in range(self.n):
             whole = max(whole, self.terms[j] * self.units[j])
             self.price.plain = max(self.price.plain, self.terms[j])

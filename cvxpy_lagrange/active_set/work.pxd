@@ -17,4 +17,4 @@ cdef struct Shape:
 
 cdef Shape shape_of(Matrix P, Matrix A, const double* low, const double* high) noexcept
 cdef double work_of_change(Shape* shape) noexcept nogil
-cdef long allowed_changes(Shape* shape, bint is_unlimited) noexcept
+cdef long allowed_changes(Shape* shape) noexcept

@@ -19,8 +19,6 @@ cdef double TALL_GROWTH = 1.3
 cdef double OTHERS_OVERHEAD = 2.5e5, OTHERS_ROW = 1000, OTHERS_ENTRY = 40, OTHERS_CUBE = 0.8
 # This method gives up after this multiple of that.
 cdef double OVERRUN = 2.5
-# Where work is no object, it gives up after so many changes for each row or column.
-cdef double MOST_CHANGES = 50
 
 
 cdef Shape shape_of(Matrix P, Matrix A, const double* low, const double* high) noexcept:
@@ -69,10 +67,8 @@ cdef double others_work(Shape* shape) noexcept:
     )
 
 
-cdef long allowed_changes(Shape* shape, bint is_unlimited) noexcept:
+cdef long allowed_changes(Shape* shape) noexcept:
     """Return the changes that a solve may make; 0 unless it is likely to need the least work."""
-    if is_unlimited:
-        return <long>min(MOST_CHANGES * (shape.rows + shape.columns) + 1, 2e9)
     cdef double others = others_work(shape)
     if own_work(shape) > others:
         return 0

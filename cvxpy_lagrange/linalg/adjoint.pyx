@@ -2,7 +2,6 @@
 """Products with Aᵀ from the rows of A, so that a large matrix is stored once."""
 
 cimport cython
-from libc.math cimport fabs
 from libc.stdlib cimport free, malloc
 
 from cvxpy_lagrange.linalg.arrays cimport ints
@@ -45,15 +44,13 @@ cdef struct Scatter:
 cdef wide add_multiples(
     Matrix A, int first, int end, const double* weights, bint absolute, double* out
 ) noexcept nogil:
-    cdef Py_ssize_t i, p
-    cdef double weight
+    cdef Py_ssize_t i
+    if absolute:
+        A.add_magnitudes(first, end, weights, out)
+        return
     for i in range(first, end):
-        weight = weights[i]
-        if weight and absolute:
-            for p in range(A.start[i], A.start[i + 1]):
-                out[A.index[p]] += fabs(weight * A.value[p])
-        elif weight:
-            A.add_row(i, weight, out)
+        if weights[i]:
+            A.add_row(i, weights[i], out)
 
 
 cdef inline double gather(Matrix A, Py_ssize_t p, Py_ssize_t end, double* pairs) noexcept nogil:

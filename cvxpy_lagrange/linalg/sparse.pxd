@@ -23,7 +23,7 @@ cdef class Matrix:
     cdef void magnitudes(self, const double* x, double* out) noexcept nogil
     cdef void add_row(self, Py_ssize_t i, double factor, double* out) noexcept nogil
     cdef void add_rows(self, const double* factors, double* out) noexcept nogil
-    cdef void add_magnitudes(self, const double* factors, double* out) noexcept nogil
+    cdef void add_magnitudes(self, int first, int end, const double* y, double* out) noexcept nogil
     cdef double row_magnitude(self, Py_ssize_t i, const double* x) noexcept nogil
     cpdef diagonal(self)
     cdef bint _has_pattern(self, Py_ssize_t cols, indptr, indices) except -1

@@ -168,11 +168,13 @@ cdef wide add_multiples(
                 out[A.index[p]] += factor * A.value[p]
 
 
-cdef wide add_absolute_multiples(Matrix A, const double* factors, double* out) noexcept nogil:
+cdef wide add_absolute_multiples(
+    Matrix A, int begin, int end, const double* factors, double* out
+) noexcept nogil:
     cdef Py_ssize_t i, p, first, last
     cdef double factor
     cdef double* run
-    for i in range(A.rows):
+    for i in range(begin, end):
         factor = fabs(factors[i])
         if factor:
             first, last = run_of(A, i)
@@ -302,7 +304,7 @@ cdef wide count_nonzeros(Py_ssize_t n, const double* values, Py_ssize_t* count) 
 
 cdef bint is_full_and_symmetric(Matrix A) noexcept:
     cdef Py_ssize_t i, j, n = A.rows
-    if not (A.cols == n and A.nnz == n * n):
+    if not (A.cols == n and is_full(A)):
         return False
     for i in range(n):
         for j in range(i):
@@ -458,9 +460,9 @@ cdef class Matrix:
         """out += Aᵀ·factors. A row whose factor is zero is not read."""
         add_multiples(self, 0, self.rows, factors, out)
 
-    cdef void add_magnitudes(self, const double* factors, double* out) noexcept nogil:
-        """out += |A|ᵀ|factors|"""
-        add_absolute_multiples(self, factors, out)
+    cdef void add_magnitudes(self, int first, int end, const double* y, double* out) noexcept nogil:
+        """out += |A|ᵀ|y|, over this range of rows."""
+        add_absolute_multiples(self, first, end, y, out)
 
     cdef double row_magnitude(self, Py_ssize_t i, const double* x) noexcept nogil:
         cdef double total

@@ -37,6 +37,12 @@ class Settings(Limits):
     anderson: bool = True  # needs the default method
 
     @cached_property
+    def gap_tolerances(self) -> tuple[float, float]:
+        """The duality gap's absolute and relative tolerances."""
+        absolute = self.eps_abs if self.gap_abs is None else self.gap_abs
+        return absolute, self.eps_rel if self.gap_rel is None else self.gap_rel
+
+    @cached_property
     def allows_active_set(self) -> bool:
         """Whether the options leave the choice of the method and its linear algebra to us."""
         is_free = self.presolve and self.method == Method()

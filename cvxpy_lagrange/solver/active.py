@@ -115,7 +115,8 @@ def _unsolved(
 def _figures(form: Form, rows: TwoSided, x: Vector, y: Vector) -> tuple[float, float, float, float]:
     """Return an iterate's objective, its largest primal and dual residuals, and its gap."""
     (A, low, high), q, Px = rows, form.data["q"], form.data["P"] @ x
-    excess, dual = A @ x - (A @ x).clip(low, high), Px + q + A.transposed_times(y)
+    Ax = A @ x
+    excess, dual = Ax - Ax.clip(low, high), Px + q + A.transposed_times(y)
     gap = abs(x @ dual) + abs(y @ excess)
     return float(x @ (Px / 2 + q)), magnitude(excess), magnitude(dual), float(gap)
 

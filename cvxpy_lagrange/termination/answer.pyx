@@ -5,7 +5,8 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, M_SQRT2, copysign, fabs, sqrt
 
 from cvxpy_lagrange.model.rotations cimport Rotations, side_entry
-from cvxpy_lagrange.termination.residuals cimport row_limit, row_rounding
+from cvxpy_lagrange.model.tolerances cimport row_rounding
+from cvxpy_lagrange.termination.residuals cimport row_limit
 
 # The rounding of terms up to this multiple of a sum's constant is the data's, and no fault of x.
 cdef double CONSTANTS = 1000

@@ -1,13 +1,7 @@
-from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs
 
 from cvxpy_lagrange.model.iterate cimport Iterate
-
-# A far origin or a cancelling sum must not loosen a tolerance. So in the user's units no variable
-# counts as larger than the first, and no row's terms as larger than the second beyond its slack.
-cdef enum:
-    MOST_VARIABLE = 10
-    MOST_TERMS = 100
+from cvxpy_lagrange.model.tolerances cimport MOST_TERMS
 
 
 cdef class Residuals(Iterate):
@@ -53,8 +47,3 @@ cdef inline double row_limit(Residuals at, Py_ssize_t i, double terms, double sl
         unit = min(unit, at._coefficients[i])
     terms = min(terms, MOST_TERMS * at._row_unit[i] + fabs(slack))
     return at._row_share * (at._relative * terms + at._absolute * unit)
-
-
-cdef inline double row_rounding() noexcept nogil:
-    """Return the share of its terms that rounding leaves, at worst, in the residual of a row."""
-    return 18 * DBL_EPSILON

@@ -14,6 +14,7 @@ from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.linalg.threads cimport for_ranges, max_of_ranges
 from cvxpy_lagrange.cones.cone cimport Cone
 from cvxpy_lagrange.cones.second_order cimport project_on_cone
+from cvxpy_lagrange.model.tolerances cimport MOST_VARIABLE, row_rounding
 
 # Beyond so many terms, a row's rounding grows with the root of their count.
 cdef double LONG_ROW = 100
@@ -102,8 +103,7 @@ cdef class Residuals(Iterate):
         self._offset, self._constant, self._row_share = problem.offset, problem.constant, row_share
         self._has_objective = self.P.nnz > 0 or peak(self.n, self._q) > 0
         self._absolute, self._relative = settings.eps_abs, settings.eps_rel
-        self._gap_absolute = self._absolute if settings.gap_abs is None else settings.gap_abs
-        self._gap_relative = self._relative if settings.gap_rel is None else settings.gap_rel
+        self._gap_absolute, self._gap_relative = settings.gap_tolerances
         rows, columns, cost, variables, origin, (self._typical_row, self._typical_column) = units
         self._given_cost_unit = min(<double>cost, self._typical_row * self._typical_column)
         self._row_unit, self._column_unit = doubles(rows, self.m), doubles(columns, self.n)

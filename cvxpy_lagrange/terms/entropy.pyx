@@ -3,7 +3,8 @@
 
 from libc.math cimport exp, fabs, log
 
-from cvxpy_lagrange.terms.search cimport Epigraph, Search, length, set_slack
+from cvxpy_lagrange.linalg.sparse cimport length_of
+from cvxpy_lagrange.terms.search cimport Epigraph, Search, set_slack
 from cvxpy_lagrange.terms.term cimport Conic, Term
 
 cdef double ROW_WORK = 30  # of a prox, in about nanoseconds
@@ -54,7 +55,7 @@ cdef class Entropy(Term):
         for row in range(end - 3 * count, end, 3):
             item.head, item.reference = search.epigraph(row), search.b[row + 2]
             item.weight = -item.head.weight  # The first row is the entropy itself, to be maximised.
-            if item.weight > 0 and item.reference > 0 and not length(search.A, row + 2):
+            if item.weight > 0 and item.reference > 0 and not length_of(search.A, row + 2):
                 search.take(row, 3, item.head.variable)
                 self._items[self.size] = item
                 self._keep(row + 1, 1)

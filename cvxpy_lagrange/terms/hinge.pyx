@@ -3,8 +3,8 @@
 
 from libc.math cimport fabs
 
-from cvxpy_lagrange.linalg.sparse cimport Matrix
-from cvxpy_lagrange.terms.search cimport Search, entry, length, place
+from cvxpy_lagrange.linalg.sparse cimport Matrix, length_of
+from cvxpy_lagrange.terms.search cimport Search, entry, place
 from cvxpy_lagrange.terms.square cimport Squared, find_square
 from cvxpy_lagrange.terms.term cimport Conic, Slopes, Term, clamp
 
@@ -26,8 +26,8 @@ cdef bint are_parallel(Matrix A, int row, int other, int column, double* ratio) 
     """Whether, but for this column, the other row is a multiple of the row; 0 if it is empty."""
     cdef Py_ssize_t p, q = A.start[other]
     ratio[0] = 0
-    if length(A, other) != length(A, row):
-        return length(A, other) == 1
+    if length_of(A, other) != length_of(A, row):
+        return length_of(A, other) == 1
     for p in range(A.start[row], A.start[row + 1]):
         if A.index[p] != A.index[q]:
             return False
@@ -44,13 +44,13 @@ cdef bint find_kink(Search search, int variable, Kink* kink, Slopes* slopes) noe
     if not search.is_linear(variable, 2):
         return False
     cdef Matrix A = search.A, At = search.At
-    cdef int k = length(A, place(At, variable, 0)) < length(A, place(At, variable, 1))
+    cdef int k = length_of(A, place(At, variable, 0)) < length_of(A, place(At, variable, 1))
     kink.variable, kink.cost = variable, search.q[variable]
     kink.first, kink.second = place(At, variable, k), place(At, variable, 1 - k)
     kink.first_slope = -kink.cost / entry(At, variable, k)
     kink.second_slope = -kink.cost / entry(At, variable, 1 - k)
     if not (
-        kink.first_slope > 0 and kink.second_slope > 0 and length(A, kink.first) > 1
+        kink.first_slope > 0 and kink.second_slope > 0 and length_of(A, kink.first) > 1
         and search.is_free_inequality(kink.first) and search.is_free_inequality(kink.second)
         and are_parallel(A, kink.first, kink.second, variable, &kink.ratio)
     ):
@@ -142,7 +142,7 @@ cdef class Huber(Term):
     cdef void _take(self, Search search, int linear, Split* split, Slopes* slopes) noexcept:
         cdef Matrix A = search.A, At = search.At
         cdef int row = place(At, linear, 0), first = place(At, linear, 1)
-        if row >= search.zero or search._row_is_taken[row] or length(A, first) != 2:
+        if row >= search.zero or search._row_is_taken[row] or length_of(A, first) != 2:
             return
         cdef int k = place(A, first, 0) == linear
         if not find_kink(search, place(A, first, k), &split.kink, slopes):

@@ -3,7 +3,8 @@
 
 from libc.math cimport INFINITY
 
-from cvxpy_lagrange.terms.search cimport Search, entry, length, place
+from cvxpy_lagrange.linalg.sparse cimport length_of
+from cvxpy_lagrange.terms.search cimport Search, entry, place
 from cvxpy_lagrange.terms.term cimport Conic, Term
 
 cdef double ROW_WORK = 8  # of a prox, in about nanoseconds
@@ -49,12 +50,12 @@ cdef class Largest(Term):
         self._slope, self._value = self._memory.scratch(most), self._memory.scratch(most)
         self._mass = self._memory.scratch(most)
         for j in range(search.A.cols):
-            if length(search.At, j) > 1 and not length(search.P, j):
+            if length_of(search.At, j) > 1 and not length_of(search.P, j):
                 self._take(search, j)
         self.work = ROW_WORK * self.size
 
     cdef void _take(self, Search search, int j) noexcept:
-        cdef int k, size = length(search.At, j)
+        cdef int k, size = length_of(search.At, j)
         for k in range(size):
             if not search.is_free_inequality(place(search.At, j, k)):
                 return

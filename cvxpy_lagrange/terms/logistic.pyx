@@ -3,8 +3,8 @@
 
 from libc.math cimport exp, fabs, log, log1p
 
-from cvxpy_lagrange.linalg.sparse cimport Matrix
-from cvxpy_lagrange.terms.search cimport Search, entry, length, place
+from cvxpy_lagrange.linalg.sparse cimport Matrix, length_of
+from cvxpy_lagrange.terms.search cimport Search, entry, place
 from cvxpy_lagrange.terms.term cimport Conic, Slopes, Term, clamp
 
 from cvxpy_lagrange.linalg import rounding
@@ -49,7 +49,7 @@ cdef struct Item:
 
 cdef bint find_summand(Search search, int row, int first_row, Summand* part, int* sum_row) noexcept:
     """Whether a cone starts at this row, whose last variable stands only in a sum of two."""
-    if row < first_row or (row - first_row) % 3 or length(search.A, row + 1):
+    if row < first_row or (row - first_row) % 3 or length_of(search.A, row + 1):
         return False
     part.row, part.variable, part.width = row, search.own_variable(row + 2, 2), search.b[row + 1]
     if part.variable < 0 or search.q[part.variable] or search._row_is_taken[row]:
@@ -59,7 +59,7 @@ cdef bint find_summand(Search search, int row, int first_row, Summand* part, int
     part.share = -entry(search.At, part.variable, 0) / part.coefficient
     return (
         part.width > 0 and part.share > 0
-        and search.is_free_inequality(sum_row[0]) and length(search.A, sum_row[0]) == 2
+        and search.is_free_inequality(sum_row[0]) and length_of(search.A, sum_row[0]) == 2
     )
 
 
@@ -100,11 +100,11 @@ cdef class Logistic(Term):
 
     cdef void _take(self, Search search, int j, int first_row, Item* item) noexcept:
         cdef Matrix At = search.At
-        cdef int other_sum, k = length(search.A, place(At, j, 0)) == 1
+        cdef int other_sum, k = length_of(search.A, place(At, j, 0)) == 1
         cdef Summand* moving = &item.moving
         cdef Summand* fixed = &item.fixed
         if not (
-            length(search.A, place(At, j, 1 - k)) == 1
+            length_of(search.A, place(At, j, 1 - k)) == 1
             and find_summand(search, place(At, j, k), first_row, moving, &item.sum_row)
             and find_summand(search, place(At, j, 1 - k), first_row, fixed, &other_sum)
             and other_sum == item.sum_row

@@ -3,7 +3,8 @@
 
 from libc.math cimport copysign, exp, fabs, log, pow
 
-from cvxpy_lagrange.terms.search cimport Epigraph, Search, length, set_slack
+from cvxpy_lagrange.linalg.sparse cimport length_of
+from cvxpy_lagrange.terms.search cimport Epigraph, Search, set_slack
 from cvxpy_lagrange.terms.term cimport Conic, Term
 
 cdef double ROW_WORK = 80  # of a prox, in about nanoseconds
@@ -50,7 +51,7 @@ cdef class Monomial(Term):
         for k in range(count):
             row = search.A.rows - 3 * (count - k)
             item = Item(search.epigraph(row), search.b[row + 1], alphas[k])
-            if length(search.A, row + 1) or not item.width > 0:
+            if length_of(search.A, row + 1) or not item.width > 0:
                 continue
             if item.head.weight > 0 and LEAST_ALPHA <= item.alpha <= 1 - LEAST_ALPHA:
                 search.take(row, 3, item.head.variable)

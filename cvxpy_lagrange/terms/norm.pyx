@@ -4,15 +4,16 @@
 from libc.math cimport sqrt
 
 from cvxpy_lagrange.linalg.arrays cimport ints
+from cvxpy_lagrange.linalg.sparse cimport length_of
 from cvxpy_lagrange.linalg.vectors cimport mix, norm
-from cvxpy_lagrange.terms.search cimport Epigraph, Search, length, set_slack
+from cvxpy_lagrange.terms.search cimport Epigraph, Search, set_slack
 from cvxpy_lagrange.terms.term cimport Conic, Term
 
 cdef double CONE_WORK = 6, ROW_WORK = 0.5  # of a prox, in about nanoseconds
 
 
 # Pairs, as in total variation, are common enough to skip the loops' set-up.
-cdef inline double length_of(Py_ssize_t n, const double* v) noexcept nogil:
+cdef inline double short_norm(Py_ssize_t n, const double* v) noexcept nogil:
     return sqrt(v[0] * v[0] + v[1] * v[1]) if n == 2 else norm(n, v)
 
 
@@ -47,7 +48,7 @@ cdef class Norm(Term):
 
     cdef void _take(self, Search search, int row, int size) noexcept:
         cdef Epigraph head = search.epigraph(row)
-        if head.weight > 0 or (head.bound > 0 and not length(search.A, row)):
+        if head.weight > 0 or (head.bound > 0 and not length_of(search.A, row)):
             search.take(row, size, head.variable)
             self._keep(row + 1, size - 1)
             self._heads[self.count], self._group_size[self.count] = head, size - 1
@@ -58,7 +59,7 @@ cdef class Norm(Term):
         cdef double size, weight
         for k in range(self.count):
             n, weight = self._group_size[k], self._heads[k].weight
-            size = length_of(n, v)
+            size = short_norm(n, v)
             if weight:
                 shorten(n, v, size, max(size - step * scale[0] * weight, 0), v)
             else:
@@ -74,7 +75,7 @@ cdef class Norm(Term):
         for k in range(self.count):
             n, head = self._group_size[k], self._heads + k
             row = rows[0] - 1
-            primal, dual = length_of(n, u), length_of(n, w)
+            primal, dual = short_norm(n, u), short_norm(n, w)
             if head.weight:
                 point.s[row], point.y[row] = primal, head.weight
                 set_slack(head, primal, point.x)

@@ -33,10 +33,6 @@ cdef inline void set_slack(Epigraph* epigraph, double slack, double* x) noexcept
     x[epigraph.variable] = (epigraph.bound - slack) / epigraph.coefficient
 
 
-cdef inline int length(Matrix M, int row) noexcept nogil:
-    return M.start[row + 1] - M.start[row]
-
-
 cdef inline int place(Matrix M, int row, int k) noexcept nogil:
     """Return the column of a row's k-th entry."""
     return M.index[M.start[row] + k]

@@ -2,6 +2,7 @@
 """A conic problem, and the rows and variables of it that terms have taken so far."""
 
 from cvxpy_lagrange.linalg.arrays cimport doubles, ints, zeros
+from cvxpy_lagrange.linalg.sparse cimport length_of
 
 import numpy as np
 
@@ -29,11 +30,11 @@ cdef class Search:
 
     cdef bint is_linear(self, int column, int rows) noexcept:
         """Whether a variable stands in just so many rows, and not in P."""
-        return length(self.At, column) == rows and not length(self.P, column)
+        return length_of(self.At, column) == rows and not length_of(self.P, column)
 
     cdef int own_variable(self, int row, int rows) noexcept:
         """Return a row's only variable, if it `is_linear` in so many rows; or else -1."""
-        if length(self.A, row) == 1 and self.is_linear(place(self.A, row, 0), rows):
+        if length_of(self.A, row) == 1 and self.is_linear(place(self.A, row, 0), rows):
             return place(self.A, row, 0)
         return -1
 

@@ -3,7 +3,8 @@
 
 from libc.math cimport INFINITY
 
-from cvxpy_lagrange.terms.search cimport entry, length, place
+from cvxpy_lagrange.linalg.sparse cimport length_of
+from cvxpy_lagrange.terms.search cimport entry, place
 from cvxpy_lagrange.terms.term cimport Conic, Slopes, Term
 
 cdef double ROW_WORK = 1.5  # of a prox, in about nanoseconds
@@ -12,9 +13,9 @@ cdef double ROW_WORK = 1.5  # of a prox, in about nanoseconds
 cdef Squared find_square(Search search, int row) noexcept:
     cdef int k, j
     cdef double coefficient
-    for k in range(length(search.A, row)):
+    for k in range(length_of(search.A, row)):
         j, coefficient = place(search.A, row, k), entry(search.A, row, k)
-        if length(search.At, j) == 1 and length(search.P, j) == 1 and search.q[j] == 0:
+        if length_of(search.At, j) == 1 and length_of(search.P, j) == 1 and search.q[j] == 0:
             if place(search.P, j, 0) == j and entry(search.P, j, 0) > 0:
                 return Squared(j, coefficient, coefficient * coefficient / entry(search.P, j, 0))
     return Squared(-1, 0, 0)
