@@ -34,6 +34,10 @@ modules = {
     'equilibrate', 'far_rows', 'fixing', 'propagation', 'reduction', 'scaling', 'substitution',
     'units',
   ],
+  'simplex': [
+    'basis', 'dual_simplex', 'duality', 'etas', 'lu', 'ratio_test', 'reduced_hessian', 'row_set',
+    'snapshot',
+  ],
   'solver': ['intervals', 'results', 'two_sided', 'validation'],
   'terms': [
     'box', 'entropy', 'hinge', 'largest', 'logistic', 'monomial', 'norm', 'nuclear', 'search',

@@ -23,6 +23,7 @@ cdef class Arena:
     cdef tuple _arrays
     cdef Py_ssize_t _count, _capacity
     cdef void* take(self, Py_ssize_t count, size_t item_size) except NULL
+    cdef void* grown(self, void* block, Py_ssize_t used, Py_ssize_t count, size_t size) except NULL
     cdef double* scratch(self, Py_ssize_t count) except NULL
     cdef double* _hold(self, array) except NULL
     cdef void* _keep(self, void* block, double size) except NULL

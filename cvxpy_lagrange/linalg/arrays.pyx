@@ -138,6 +138,13 @@ cdef class Arena:
             return self._hold(zeros((count * item_size + 7) // 8))
         return self._keep(PyMem_Calloc(count, item_size), count * <double>item_size)
 
+    cdef void* grown(self, void* block, Py_ssize_t used, Py_ssize_t count, size_t size) except NULL:
+        """Return room for `count` items that starts with the block's. The block is not freed."""
+        cdef void* larger = self.take(count, size)
+        if used:
+            memcpy(larger, block, used * size)
+        return larger
+
     cdef double* scratch(self, Py_ssize_t count) except NULL:
         """Return memory that is not zeroed, and so costs nothing until it is used."""
         if 8.0 * count >= HUGE_PAGES_FROM:

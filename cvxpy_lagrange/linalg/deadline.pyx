@@ -15,7 +15,10 @@ class OutOfTime(Exception):
 
 
 cdef class Deadline:
-    """A time limit, checked as kernels report their work; raises `OutOfTime` once passed."""
+    """A time limit, checked as kernels report their work; raises `OutOfTime` once passed.
+
+    `spent` is all the work that has been reported.
+    """
 
     def __init__(self, seconds=None):
         self.reset(seconds)
@@ -31,6 +34,7 @@ cdef class Deadline:
         self._cancelled = True
 
     cdef int spend(self, double work) except -1 nogil:
+        self.spent += work
         self._unchecked += work
         if self._unchecked > WORK_BETWEEN_CHECKS:
             self._unchecked = 0

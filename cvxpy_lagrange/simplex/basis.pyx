@@ -1,0 +1,278 @@
+# cython: cdivision=True
+"""n independent rows that define a point x and its multipliers, with Px + q + Σ yᵢaᵢ = 0.
+
+A row of the basis is held at a limit, or else it is free: it has no multiplier, and x minimises
+the objective over the free rows' values. An LP has no free rows. Since the basis is of rows and
+not of columns, adding or removing a cut changes no factor.
+"""
+
+cimport cython
+from libc.math cimport fabs, sqrt
+
+from cvxpy_lagrange.linalg.arrays cimport doubles
+from cvxpy_lagrange.linalg.sparse cimport length_of
+from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot, peak
+from cvxpy_lagrange.simplex.etas cimport append_entry
+from cvxpy_lagrange.simplex.row_set cimport IDLE, LOWER, PINNED, UPPER
+from cvxpy_lagrange.simplex.scattered cimport allocate, gather, wipe
+
+cdef int MOST_FREE_ROWS = 2000
+cdef int MOST_STEPS = 200  # between two factorisations
+# There is no curvature under this share of its terms, or that share of the largest possible.
+cdef double FLAT_SHARE = 1e-10, FLAT_NOISE = 1e-18
+cdef double DOUBTFUL_SHARE = 1e-4
+# A multiplier's sign is mended beyond this multiple of what the ratio test allows.
+cdef double WRONG_SIGN = 3
+cdef int MOST_CORRECTIONS = 50
+cdef double FIRST_REACH = 1e3
+
+
+@cython.final
+cdef class Basis:
+    """Has the row `row_at` each place. `direction` and `slope` are zero between uses.
+
+    A row whose multiplier needs a limit that it lacks is held at an artificial one, `reach` away.
+    """
+
+    def __init__(self, Matrix P, q, RowSet rows, Deadline deadline):
+        cdef int j, curved = 0, n = rows.n
+        cdef Row* row
+        self._memory, self.deadline, self.rows, self.P, self.n = Arena(), deadline, rows, P, n
+        self.q, self.row_at = self._memory.doubles(n), self._memory.ints(n)
+        copy(n, doubles(q, n), self.q)
+        allocate(&self.direction, self._memory, n)
+        allocate(&self.slope, self._memory, n)
+        for j in range(n):
+            row, self.row_at[j], curved = &rows.row[j], j, curved + (length_of(P, j) > 0)
+            row.side = LOWER if row.value == row.low else UPPER if row.value == row.high else PINNED
+            row.place = j
+        self._lu, self.hessian = LU(rows), ReducedHessian(min(curved, MOST_FREE_ROWS))
+        self.etas, self.reach = self._lu.etas, FIRST_REACH
+        self._largest_curvature = peak(P.nnz, P.value)
+        self.refactor(False)
+
+    cdef int count_solve(self) except -1 nogil:
+        """Report the work of a solve with the basis, and that of the rows since the last one."""
+        cdef double work = self.rows.work + 1.5 * self.n + 2 * self.etas.count + self.etas.entries
+        self.surplus += self.etas.entries - self.factored_entries
+        self.rows.work = 0
+        return self.deadline.spend(work + 0.3 * self.hessian.size * self.hessian.size)
+
+    cdef bint is_stale(self) noexcept nogil:
+        """Whether the updates have cost as much as new factors would, or may have lost accuracy."""
+        cdef double renewal = self._lu.work + self.rows.entries + 4 * self.rows.count
+        return self.surplus > renewal or self.steps >= MOST_STEPS
+
+    cdef int refactor(self, bint with_hessian) except -1 nogil:
+        """Factor the basis, and compute the rows' values and multipliers afresh."""
+        cdef int i, k
+        cdef int* places = self.hessian.places
+        cdef Row* row
+        for k in range(self.hessian.size):
+            places[k] = self.row_at[places[k]]
+        cdef bint was_singular = self._lu.factor(self.row_at)
+        self.factored_etas, self.factored_entries = self.etas.count, self.etas.entries
+        self.steps, self.surplus = 0, 0
+        self.deadline.spend(self._lu.work)
+        for k in range(self.hessian.size):
+            places[k] = self.rows.row[places[k]].place
+        for i in range(self.rows.count if was_singular else 0):
+            row = &self.rows.row[i]
+            if row.place < 0:
+                row.side, row.y, row.is_artificial = IDLE, 0, False
+        self.rows.evaluate()
+        self.P.multiply(self.rows.x, self.slope.value)
+        axpy(self.n, 1, self.q, self.slope.value)
+        self.etas.forward(self.slope.value)
+        for k in range(self.n):
+            row_in(self, k).y, self.slope.value[k] = -self.slope.value[k], 0
+        if was_singular or with_hessian:
+            self._refactor_hessian()
+        return 0
+
+    cdef int _refactor_hessian(self) except -1 nogil:
+        cdef int place
+        self.hessian.size = 0
+        for place in range(self.n):
+            if row_in(self, place).side == IDLE and self.release(place) != RELEASED:
+                row_in(self, place).side = PINNED
+        return 0
+
+    cdef double objective(self) noexcept nogil:
+        cdef double value = dot(self.n, self.q, self.rows.x)
+        if self.P.nnz:
+            self.P.multiply(self.rows.x, self.slope.value)
+            value += dot(self.n, self.slope.value, self.rows.x) / 2
+            clear(self.n, self.slope.value)
+        return value
+
+    cdef int solve_direction(self) except -1 nogil:
+        """Turn `direction` from changes of the rows' values, by place, into the change of x."""
+        self.etas.backward(self.direction.value)
+        gather(&self.direction)
+        return self.count_solve()
+
+    cdef int curve_slope(self) except -1 nogil:
+        """Add the change of the gradient along `direction` to `slope`, and write that by place."""
+        cdef int j, k
+        for k in range(self.direction.count):
+            j = self.direction.index[k]
+            if length_of(self.P, j):
+                self.P.add_row(j, self.direction.value[j], self.slope.value)
+                self.rows.work += 0.5 * length_of(self.P, j)
+        self.etas.forward(self.slope.value)
+        return self.count_solve()
+
+    cdef void free_direction(self, double factor) noexcept nogil:
+        """Finish the reduced Hessian's solve, and write that multiple of it to `direction`."""
+        cdef int k
+        self.hessian.finish_solve()
+        for k in range(self.hessian.size):
+            self.direction.value[self.hessian.places[k]] = factor * self.hessian.vector[k]
+
+    cdef int _step(self) except -1 nogil:
+        """Change the rows' values by `direction`, and with them x and the multipliers."""
+        cdef int place
+        self.solve_direction()
+        self.rows.move(&self.direction, 1, 0)
+        if self.P.nnz:
+            self.curve_slope()
+            for place in range(self.n):
+                if self.slope.value[place]:
+                    row_in(self, place).y -= self.slope.value[place]
+                    self.slope.value[place] = 0
+        wipe(&self.direction)
+        return 0
+
+    cdef int correct(self) except -1 nogil:
+        """Put the held rows on their limits, with multipliers of the right signs.
+
+        Return whether that succeeded.
+        """
+        cdef int attempt, k, place
+        cdef bint moves
+        cdef double target
+        cdef Row* row
+        for attempt in range(MOST_CORRECTIONS):
+            if not self._mend_signs() and attempt:
+                return True
+            moves = False
+            for place in range(self.n):
+                row = row_in(self, place)
+                target = self._target(row)
+                if target != row.value:
+                    self.direction.value[place], row.value, moves = target - row.value, target, True
+            if moves:
+                self._step()
+            if not self.P.nnz:
+                return True
+            moves = False
+            for k in range(self.hessian.size):
+                self.hessian.vector[k] = row_in(self, self.hessian.places[k]).y
+                moves |= self.hessian.vector[k] != 0
+            if moves:
+                self.hessian.half_solve()
+                self.free_direction(1)
+                self._step()
+                for k in range(self.hessian.size):
+                    row_in(self, self.hessian.places[k]).y = 0
+        return False
+
+    cdef int _mend_signs(self) except -1 nogil:
+        """Free the rows whose multipliers are wrong, or hold them on the other side. Count them."""
+        cdef int place, count = 0
+        cdef Row* row
+        for place in range(self.n):
+            row = row_in(self, place)
+            if row.side == IDLE or (row.low == row.high and row.side != PINNED):
+                continue
+            if (fabs(row.y) if row.side == PINNED else -row.side * row.y) <= (
+                WRONG_SIGN * dual_tolerance()
+            ):
+                continue
+            count += 1
+            if not (self.P.nnz and self.release(place) == RELEASED):
+                row.side, row.is_artificial = UPPER if row.y > 0 else LOWER, True
+        self.rows.work += 3 * self.n
+        return count
+
+    cdef void reset_reach(self) noexcept nogil:
+        self.reach = FIRST_REACH
+
+    cdef double _target(self, Row* row) noexcept nogil:
+        """Return the value at which a row of the basis is to be held."""
+        if row.side == IDLE:
+            return row.value
+        if row.side == PINNED:
+            return min(max(row.value, row.low), row.high)
+        cdef double limit = row.high if row.side == UPPER else row.low
+        if not row.is_artificial and fabs(limit) < 1e300:
+            return limit
+        cdef double artificial = min(max(0, row.low), row.high) + row.side * self.reach
+        row.is_artificial = row.side * (limit - artificial) > 0
+        return artificial if row.is_artificial else limit
+
+    cdef int release(self, int place) except -1 nogil:
+        """Free a held row if the objective then still curves in every direction.
+
+        If it is FLAT, the reduced Hessian's vector is the column that it would have.
+        """
+        cdef int k, free = self.hessian.size
+        self.direction.value[place] = 1
+        cdef double curvature = self._curvature()
+        if curvature:
+            self.curve_slope()
+        wipe(&self.direction)
+        for k in range(free):
+            self.hessian.vector[k] = self.slope.value[self.hessian.places[k]]
+        if not curvature:
+            return FLAT
+        clear(self.n, self.slope.value)
+        cdef double pivot = curvature - self.hessian.half_solve()
+        if FLAT_SHARE * curvature < pivot < DOUBTFUL_SHARE * curvature:
+            # Measured along its own direction, the pivot has only the square of the factor's error.
+            self.conjugate_direction(place)
+            pivot = self._curvature()
+            wipe(&self.direction)
+            self.hessian.recall()
+        if not pivot > FLAT_SHARE * curvature:
+            return FLAT
+        if self.hessian.size == self.hessian.capacity:
+            return FULL if self.hessian.size == MOST_FREE_ROWS else FLAT
+        self.hessian.append(place, sqrt(pivot))
+        row_in(self, place).side, row_in(self, place).is_artificial = IDLE, False
+        return RELEASED
+
+    cdef double _curvature(self) except? -1 nogil:
+        """Solve for `direction`, and return dᵀPd, or 0 if that is only rounding."""
+        cdef int j, k, p
+        cdef double total = 0
+        cdef double* d = self.direction.value
+        self.solve_direction()
+        for k in range(self.direction.count):
+            j = self.direction.index[k]
+            for p in range(self.P.start[j], self.P.start[j + 1]):
+                total += d[j] * self.P.value[p] * d[self.P.index[p]]
+            self.rows.work += length_of(self.P, j)
+        return total * (total > FLAT_NOISE * self._largest_curvature * self.direction.largest**2)
+
+    cdef void conjugate_direction(self, int place) noexcept nogil:
+        """Write the `direction` that moves a row which `release` has tried, with least curvature."""
+        self.hessian.append(place, 0)
+        self.hessian.size -= 1
+        self.free_direction(-1)
+        self.direction.value[place] = 1
+
+    cdef int replace(self, int place, int row, Scattered* shares) except -1 nogil:
+        """Put a row in a place, given its `shares` of the rows that are in the basis now."""
+        cdef int k
+        self.steps += 1
+        if self.row_at[place] == row:
+            return 0
+        self.etas.begin(place, shares.value[place], shares.count)
+        for k in range(shares.count):
+            if shares.index[k] != place:
+                append_entry(self.etas, shares.index[k], shares.value[shares.index[k]])
+        row_in(self, place).place, row_in(self, place).last_used = -1, self.rows.clock
+        self.row_at[place], self.rows.row[row].place = row, place
+        return 0

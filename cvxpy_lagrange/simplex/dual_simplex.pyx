@@ -1,0 +1,302 @@
+# cython: cdivision=True
+"""The dual simplex method on a basis of rows, for a positive semidefinite P that may be zero.
+
+A step raises the multiplier of a violated row until the row holds. When another multiplier reaches
+zero on the way, its row is freed if the objective curves along it, as in Goldfarb and Idnani's
+method, and else it is exchanged for the violated one. The objective rises, and bounds the optimum.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+
+from cvxpy_lagrange.linalg.arrays cimport array_of
+from cvxpy_lagrange.linalg.deadline cimport Deadline
+from cvxpy_lagrange.linalg.sparse cimport Matrix
+from cvxpy_lagrange.simplex.basis cimport FLAT, FULL, dual_tolerance, row_in
+from cvxpy_lagrange.simplex.ratio_test cimport Breakpoint
+from cvxpy_lagrange.simplex.row_set cimport (
+    IDLE, LOWER, PINNED, UPPER, add_row, excess_of, list_if_violated,
+)
+from cvxpy_lagrange.simplex.scattered cimport allocate, gather, wipe
+
+# A row with no larger share of any free row than this, beside its largest, depends on held rows.
+cdef double DEPENDENT = 1e-9
+# After a pivot under this share of the largest, the basis is factored again.
+cdef double SMALL_PIVOT = 1e-7
+# A solve goes on from new factors if its check fails, or its bound is off by this share.
+cdef int MOST_ATTEMPTS = 6
+cdef double ACCURACY = 1e-7
+# A violation up to this size is let be, if it can be neither removed nor proved necessary.
+cdef double FORGIVEN = 1e-5
+# Artificial limits move out by this factor, but no farther than that.
+cdef double WIDER = 1e3, FARTHEST = 1e9
+# After so many steps that gain nothing, idle multipliers are raised by about this many tolerances.
+cdef int MOST_STALLED_STEPS = 100
+cdef double PERTURBATION = 100
+
+
+@cython.final
+cdef class DualSimplex:
+    """Minimises ½xᵀPx + qᵀx on the `rows`, from wherever the last solve ended.
+
+    The data should be scaled to about 1. The `objective` is an estimate, and the `bound` is valid.
+    """
+
+    def __init__(self, Matrix P, q, RowSet rows, Deadline deadline):
+        self._memory, self.rows, self.basis = Arena(), rows, Basis(P, q, rows, deadline)
+        self.duality, self._ratios = DualBound(self.basis), RatioTest(self.basis)
+        allocate(&self.shares, self._memory, rows.n)
+        allocate(&self._travel, self._memory, rows.n)
+
+    def solution(self, lower, upper, double cutoff=INFINITY):
+        """Solve within these bounds. Return the status, x and a valid bound."""
+        for column in range(self.rows.n):
+            self.set_bounds(column, lower[column], upper[column])
+        self.basis.reset_reach()
+        status = self.solve(cutoff, 1 << 20, INFINITY)
+        while status == SOLVED and self.widen(NULL):
+            status = self.solve(cutoff, 1 << 20, INFINITY)
+        return Status(status), array_of(self.rows.n, self.rows.x), self.bound
+
+    cdef void set_bounds(self, int column, double low, double high) noexcept nogil:
+        cdef Row* row = &self.rows.row[column]
+        if low != row.low or high != row.high:
+            row.low, row.high = low, high
+            list_if_violated(self.rows, column)
+
+    cdef int solve(self, double cutoff, long long most_steps, double most_work) except -1 nogil:
+        """Return the `Status`, and set the `bound`. A contradiction has been checked."""
+        self._last_step = self.iterations + most_steps
+        self._last_work = self.basis.deadline.spent + most_work
+        cdef int attempt, status = UNFINISHED
+        for attempt in range(MOST_ATTEMPTS):
+            status = self._iterate(cutoff)
+            if status == INFEASIBLE:
+                if self.duality.is_contradiction(self._blocked, &self.shares):
+                    self.bound = INFINITY
+                    return INFEASIBLE
+                status = UNFINISHED
+            elif status == UNFINISHED:
+                break
+            else:
+                self.bound = self.duality.bound()
+                if self.bound > cutoff:
+                    return CUT_OFF
+                if status == SOLVED and (attempt or self._is_accurate()):
+                    return SOLVED
+                cutoff = INFINITY if status == CUT_OFF and attempt else cutoff
+            if self.rows.is_frozen:
+                break
+            if status == UNFINISHED and not self.widen(&self.shares) and attempt:
+                self._forgive(&self.rows.row[self._blocked])
+            self.basis.refactor(True)
+        self.bound = self.duality.bound()
+        return SOLVED if status == SOLVED else UNFINISHED
+
+    cdef bint _is_accurate(self) noexcept nogil:
+        return fabs(self.objective - self.bound) <= ACCURACY * (1 + fabs(self.objective))
+
+    cdef void _forgive(self, Row* row) noexcept nogil:
+        if excess_of(row) < FORGIVEN:
+            row.tolerance = max(row.tolerance, 2 * excess_of(row))
+
+    cdef int _iterate(self, double cutoff) except -1 nogil:
+        """Take steps, and return a `Status` that has not been checked."""
+        cdef int status
+        while self.basis.correct():
+            self.objective = self.basis.objective()
+            while self.rows.is_frozen or not self.basis.is_stale():
+                if not self.objective <= cutoff:
+                    return CUT_OFF
+                self._blocked = self.rows.most_violated()
+                if self._blocked < 0:
+                    return SOLVED
+                if self.iterations >= self._last_step or self.basis.deadline.spent > self._last_work:
+                    return UNFINISHED
+                if self._stalled_steps > MOST_STALLED_STEPS:
+                    self._perturb()
+                status = self._enforce(self._blocked)
+                if status != SOLVED:
+                    return status
+            self.basis.refactor(False)
+        return UNFINISHED
+
+    cdef bint widen(self, Scattered* weights) noexcept nogil:
+        """Move the artificial limits out, if one of them has a weight, or with NULL a multiplier."""
+        cdef int place
+        cdef double weight
+        for place in range(self.rows.n if self.basis.reach < FARTHEST else 0):
+            weight = weights.value[place] if weights else row_in(self.basis, place).y
+            if row_in(self.basis, place).is_artificial and fabs(weight) > dual_tolerance():
+                self.basis.reach *= WIDER
+                return True
+        return False
+
+    cdef void _perturb(self) noexcept nogil:
+        """Break the ties among idle multipliers. The next factorisation undoes this."""
+        cdef int place
+        cdef Row* row
+        for place in range(self.rows.n):
+            row, self._seed = row_in(self.basis, place), 1664525 * self._seed + 1013904223
+            if row.side != PINNED and fabs(row.y) < PERTURBATION * dual_tolerance():
+                row.y = row.side * PERTURBATION * dual_tolerance() * (1 + self._seed / 2.0**32)
+        self._stalled_steps = 0
+
+    cdef int express(self, int row) except -1 nogil:
+        """Write a row's `shares` of the rows of the basis, by place."""
+        cdef int place = self.rows.row[row].place
+        wipe(&self.shares)
+        if place >= 0:
+            self.shares.value[place], self.shares.index[0] = 1, place
+            self.shares.count, self.shares.largest = 1, 1
+            return 0
+        add_row(self.rows, row, 1, self.shares.value)
+        self.basis.etas.forward(self.shares.value)
+        gather(&self.shares)
+        return self.basis.count_solve()
+
+    cdef int _enforce(self, int row) except -1 nogil:
+        """Bring a violated row into the basis, and return SOLVED, or else why not."""
+        cdef Row* own = &self.rows.row[row]
+        cdef int place, release = FLAT, sign = UPPER if own.value > own.high else LOWER
+        cdef double fall, length, y = 0, excess = excess_of(own), before = self.objective
+        cdef bint is_linear = not self.basis.P.nnz
+        cdef Scattered* rates
+        self.express(row)
+        while True:
+            self.iterations += 1
+            fall = self._curved_rates(sign)
+            rates = &self.basis.slope if fall else &self.shares
+            place = self._ratios.blocking(
+                rates, sign, is_linear * (excess - own.tolerance),
+                excess / fall if fall else INFINITY,
+            )
+            length = self._ratios.length
+            if length == INFINITY:
+                break
+            self._lower_multipliers(rates, sign * length)
+            if self._ratios.passed:
+                self._flip(&excess)
+            self.objective += length * (excess - length * fall / 2)
+            y, excess = y + sign * length, excess - length * fall
+            if fall:
+                wipe(rates)
+                self._add_travel(length)
+            if place < 0:
+                break
+            row_in(self.basis, place).y = 0
+            release = FLAT if is_linear else self.basis.release(place)
+            if release == FLAT or release == FULL:
+                break
+        if length == INFINITY or release == FULL:  # The basis takes over the row's multiplier.
+            self._finish_travel()
+            self._lower_multipliers(&self.shares, -y)
+            return INFEASIBLE if length == INFINITY else UNFINISHED
+        if place < 0:
+            self._enter_free_place(row)
+        else:
+            self._pivot(place, row, sign, excess)
+        own.side, own.is_artificial, own.y = sign, False, y
+        own.value = own.high if sign == UPPER else own.low
+        self._finish_travel()
+        self._stalled_steps = 0 if self.objective > before else self._stalled_steps + 1
+        return SOLVED
+
+    cdef double _curved_rates(self, int sign) except? -1 nogil:
+        """Return the rate at which the free rows reduce the violation as its multiplier rises.
+
+        Unless that is 0, the basis has x's `direction`, and in `slope` the multipliers' rates.
+        """
+        cdef int k
+        cdef double largest = 0
+        for k in range(self.basis.hessian.size):
+            self.basis.hessian.vector[k] = self.shares.value[self.basis.hessian.places[k]]
+            largest = max(largest, fabs(self.basis.hessian.vector[k]))
+        if not largest > DEPENDENT * self.shares.largest:
+            return 0
+        cdef double fall = self.basis.hessian.half_solve()
+        cdef double* rates = self.basis.slope.value
+        self.basis.free_direction(-sign)
+        self.basis.solve_direction()
+        self.basis.curve_slope()
+        for k in range(self.rows.n):
+            rates[k] = sign * rates[k] + self.shares.value[k]
+        for k in range(self.basis.hessian.size):
+            rates[self.basis.hessian.places[k]] = 0
+        gather(&self.basis.slope)
+        self.basis.slope.largest = max(self.basis.slope.largest, self.shares.largest)
+        return fall
+
+    cdef void _lower_multipliers(self, Scattered* rates, double length) noexcept nogil:
+        cdef int k
+        for k in range(rates.count if length else 0):
+            row_in(self.basis, rates.index[k]).y -= length * rates.value[rates.index[k]]
+
+    cdef int _flip(self, double* excess) except -1 nogil:
+        """Move the rows that the ratio test has passed to their other limits."""
+        cdef int k
+        cdef Breakpoint* point
+        cdef Row* row
+        for k in range(self._ratios.passed):
+            point = &self._ratios.points[k]
+            row = row_in(self.basis, point.place)
+            row.side = -row.side
+            row.value = row.high if row.side == UPPER else row.low
+            self.basis.direction.value[point.place] = row.side * point.range
+            self.objective += point.room * point.range
+            excess[0] -= point.rate * point.range
+        self.basis.solve_direction()
+        self.rows.move(&self.basis.direction, 1, 0)
+        wipe(&self.basis.direction)
+        return 0
+
+    cdef int _pivot(self, int place, int row, int sign, double excess) except -1 nogil:
+        """Let go of a held row, and move where the objective is flat until the violated row holds."""
+        cdef int k, free = self.basis.hessian.size
+        cdef double weight = 1, rate = self.shares.value[place]
+        cdef Row* leaving = row_in(self.basis, place)
+        leaving.side, leaving.is_artificial, leaving.weight = IDLE, False, 1
+        self.basis.conjugate_direction(place)
+        for k in range(free):
+            k = self.basis.hessian.places[k]
+            rate += self.shares.value[k] * self.basis.direction.value[k]
+        self.basis.solve_direction()
+        for k in range(self.shares.count):
+            weight += self.shares.value[self.shares.index[k]] ** 2
+        self.rows.move(&self.basis.direction, -sign * excess / rate, weight / (rate * rate))
+        wipe(&self.basis.direction)
+        if free:
+            self.basis.hessian.size += 1
+            return self._enter_free_place(row)
+        if fabs(rate) < SMALL_PIVOT * self.shares.largest:
+            self.basis.surplus = INFINITY
+        return self.basis.replace(place, row, &self.shares)
+
+    cdef int _enter_free_place(self, int row) except -1 nogil:
+        """Put a row in the place of the free row of which it has the largest share."""
+        cdef int k, best = 0
+        cdef double* shares = self.basis.hessian.vector
+        for k in range(self.basis.hessian.size):
+            shares[k] = self.shares.value[self.basis.hessian.places[k]]
+            best = k if fabs(shares[k]) > fabs(shares[best]) else best
+        cdef int place = self.basis.hessian.places[best]
+        if fabs(shares[best]) < SMALL_PIVOT * self.shares.largest:
+            self.basis.surplus = INFINITY
+        self.basis.hessian.remove(best)
+        row_in(self.basis, place).y = 0
+        return self.basis.replace(place, row, &self.shares)
+
+    cdef void _add_travel(self, double length) noexcept nogil:
+        """Add that multiple of the basis's direction to a move that is made when the step ends."""
+        cdef int j, k
+        for k in range(self.basis.direction.count):
+            j = self.basis.direction.index[k]
+            self._travel.value[j] += length * self.basis.direction.value[j]
+        self._travel.count = 1
+        wipe(&self.basis.direction)
+
+    cdef void _finish_travel(self) noexcept nogil:
+        if self._travel.count:
+            gather(&self._travel)
+            self.rows.move(&self._travel, 1, 0)
+            wipe(&self._travel)

@@ -1,0 +1,15 @@
+from cvxpy_lagrange.linalg.arrays cimport Arena
+from cvxpy_lagrange.simplex.basis cimport Basis
+from cvxpy_lagrange.simplex.scattered cimport Scattered
+
+
+cdef class DualBound:
+    cdef Arena _memory
+    cdef Basis _basis
+    cdef double* slope
+    cdef double* _terms
+    cdef double _value, _size
+    cdef void _add(self, int row, double y) noexcept nogil
+    cdef double _least(self) noexcept nogil
+    cdef double bound(self) noexcept nogil
+    cdef bint is_contradiction(self, int row, Scattered* shares) noexcept nogil

@@ -1,0 +1,69 @@
+# cython: cdivision=True
+"""Harris's ratio test for the multipliers, with bound flipping."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+
+from cvxpy_lagrange.simplex.basis cimport dual_tolerance, row_in
+from cvxpy_lagrange.simplex.row_set cimport PINNED, Row
+
+# A rate under this share of the largest is no pivot.
+cdef double LEAST_RATE = 1e-10
+
+
+@cython.final
+cdef class RatioTest:
+    """Finds the `length` of a step. The first `passed` of the `points` are rows to flip."""
+
+    def __init__(self, Basis basis):
+        self._memory, self._basis = Arena(), basis
+        self.points = <Breakpoint*>self._memory.take(basis.n + 1, sizeof(Breakpoint))
+
+    cdef int _collect(self, Scattered* rates, int sign) noexcept nogil:
+        cdef int k, place, count = 0
+        cdef double rate, least = LEAST_RATE * rates.largest
+        cdef Row* row
+        for k in range(rates.count):
+            place = rates.index[k]
+            row, rate = row_in(self._basis, place), sign * rates.value[place]
+            if row.side == PINNED:
+                self.points[count] = Breakpoint(0, fabs(rate), INFINITY, place)
+            else:
+                self.points[count] = Breakpoint(
+                    row.side * row.y, row.side * rate,
+                    INFINITY if row.is_artificial else row.high - row.low, place,
+                )
+            count += (self.points[count].rate > least) & (row.low < row.high)
+        self._basis.rows.work += 5 * rates.count
+        return count
+
+    cdef int blocking(
+        self, Scattered* rates, int sign, double excess, double longest
+    ) noexcept nogil:
+        """Return the place whose multiplier ends a step of y -= sign·rates, or -1 if none does.
+
+        A row may go to its other limit instead, as long as some of the `excess` is left by that.
+        """
+        cdef int k, end, best, count = self._collect(rates, sign)
+        cdef double ratio, used
+        cdef Breakpoint* points = self.points
+        self.passed, self.length = 0, longest
+        while self.passed < count:
+            ratio = INFINITY
+            for k in range(self.passed, count):
+                if max(points[k].room, 0) + dual_tolerance() < ratio * points[k].rate:
+                    ratio = (max(points[k].room, 0) + dual_tolerance()) / points[k].rate
+            if not ratio < longest:
+                break
+            end, best, used = self.passed, self.passed, 0
+            for k in range(self.passed, count):
+                if points[k].room <= ratio * points[k].rate * (1 + 1e-15):
+                    points[k], points[end] = points[end], points[k]
+                    used += points[end].rate * points[end].range
+                    best = end if points[end].rate > points[best].rate else best
+                    end += 1
+            if not used < excess or end == self.passed:
+                self.length = max(points[best].room, 0) / points[best].rate
+                return points[best].place
+            self.passed, excess = end, excess - used
+        return -1
