@@ -19,6 +19,10 @@ modules = {
   'core': ['adaptation', 'anderson', 'penalty', 'quadratic', 'restarts', 'steps', 'subproblem'],
   'derivatives': ['conditions', 'jacobian'],
   'engine': ['acceptance', 'convergence', 'criteria', 'first_order', 'loop', 'stages', 'workspace'],
+  'integer': [
+    'branch_and_bound', 'branching', 'cuts', 'incumbent', 'local_bounds', 'node_loop', 'open_nodes',
+    'probing', 'relaxation', 'tangents',
+  ],
   'linalg': [
     'adjoint', 'arrays', 'assembly', 'cg', 'convexity', 'deadline', 'eigen', 'factor', 'folding',
     'graph', 'lanczos', 'ldl', 'long_vectors', 'minimum_degree', 'nested', 'ordering',

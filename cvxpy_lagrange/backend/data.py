@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import cvxpy.settings as keys
+import numpy as np
 
 from cvxpy_lagrange.linalg.arrays import extremes
 from cvxpy_lagrange.linalg.operator import compressed
@@ -21,6 +22,21 @@ def cone_sizes(data: Mapping[str, Any]) -> tuple[Any, ...]:
     """Return the arguments of `Cones`, in a form that is cheap to compare."""
     dims = data["dims"]
     return dims.zero, dims.nonneg, [*dims.soc], [*dims.psd], dims.exp, [*dims.p3d]
+
+
+def integer_indices(data: Mapping[str, Any]) -> tuple[list[int], list[int]]:
+    """Return the boolean variables and the other integer ones."""
+    return [*data.get(keys.BOOL_IDX, ())], [*data.get(keys.INT_IDX, ())]
+
+
+def integrality(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the arguments of `Solver` that say which variables are whole, and which 0 or 1."""
+    booleans, others = integer_indices(data)
+    if not booleans:
+        return {"integers": others or None}
+    lower, upper = np.full(len(data["c"]), -np.inf), np.full(len(data["c"]), np.inf)
+    lower[booleans], upper[booleans] = 0, 1
+    return {"integers": booleans + others, "lower": lower, "upper": upper}
 
 
 def constant_of(data: Mapping[str, Any]) -> float:

@@ -11,9 +11,17 @@ import cvxpy.settings as keys
 import numpy as np
 from cvxpy.constraints import Zero
 from cvxpy.error import SolverError
+from cvxpy.problems.objective import Maximize
 from cvxpy.reductions.solution import Solution, failure_solution
 
-from cvxpy_lagrange.backend.data import arguments, changed_matrices, cone_sizes, constant_of
+from cvxpy_lagrange.backend.data import (
+    arguments,
+    changed_matrices,
+    cone_sizes,
+    constant_of,
+    integer_indices,
+    integrality,
+)
 from cvxpy_lagrange.backend.evaluated import Evaluated
 from cvxpy_lagrange.backend.parameter_map import THETA, ParameterMap
 from cvxpy_lagrange.backend.start import given_start
@@ -22,6 +30,7 @@ from cvxpy_lagrange.introspection.internals import problem_being_solved
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import BadData, Vector
 from cvxpy_lagrange.model.cones import Cones
+from cvxpy_lagrange.model.result import Result
 from cvxpy_lagrange.report.citation import cite
 from cvxpy_lagrange.solver.interface import Solver
 from cvxpy_lagrange.solver.options import sets_a_limit
@@ -79,7 +88,7 @@ def map_of(program: Any) -> ParameterMap | Evaluated:
 
 def _updated(cache: dict[str, Any], data: Any) -> Kept:
     """Return the cache's solver with this data, or a new one if the shape has changed."""
-    kept, shape = cache.get(NAME), (len(data["c"]), *cone_sizes(data))
+    kept, shape = cache.get(NAME), (len(data["c"]), *cone_sizes(data), integer_indices(data))
     if isinstance(kept, Kept) and kept.shape == shape:
         kept.theta = kept.derivative = None
         matrices = changed_matrices(data, kept.matrices)
@@ -87,7 +96,8 @@ def _updated(cache: dict[str, Any], data: Any) -> Kept:
         kept.matrices.update(matrices)
     else:
         matrices = changed_matrices(data, {})
-        solver = Solver(**arguments(data, matrices), cones=Cones(*cone_sizes(data)))
+        cones = Cones(*cone_sizes(data))
+        solver = Solver(**arguments(data, matrices), cones=cones, **integrality(data))
         kept = cache[NAME] = Kept(solver, shape, matrices)
     return kept
 
@@ -99,6 +109,17 @@ def _refuse_undecided(reason: str, options: Any) -> None:
     """
     if not sets_a_limit(options):
         raise SolverError(f"{NAME} could not decide if the problem is feasible. {reason}")
+
+
+def _search_stats(result: Result, constant: float) -> dict[str, Any]:
+    """Return the nodes, and the bound on the user's own objective. Raise if there is no point."""
+    assert result.bound is not None
+    problem = problem_being_solved()
+    sign = -1 if problem and isinstance(problem.objective, Maximize) else 1
+    bound = sign * (result.bound + constant)
+    if result.status == keys.USER_LIMIT and result.value == np.inf:
+        raise SolverError(f"{NAME}: {result.reason} The bound on the objective is {bound:.6g}.")
+    return {"bound": bound, "nodes": result.nodes}
 
 
 class LAGRANGE_NE(ConicBase):
@@ -144,6 +165,8 @@ class LAGRANGE_NE(ConicBase):
         data[keys.PARAM_PROB], data[self.DIMS] = problem, dims
         data[keys.LOWER_BOUNDS] = problem.lower_bounds
         data[keys.UPPER_BOUNDS] = problem.upper_bounds
+        data[keys.BOOL_IDX] = [int(index) for (index,) in problem.x.boolean_idx]
+        data[keys.INT_IDX] = [int(index) for (index,) in problem.x.integer_idx]
         equalities = len(problem.constr_map[Zero])
         return data, {
             self.VAR_ID: problem.x.id,
@@ -173,6 +196,7 @@ class LAGRANGE_NE(ConicBase):
             last = kept.solver._workspace.start
             if (x := given_start(problem, data[keys.PARAM_PROB], last and last.x)) is not None:
                 start = {"x0": x, "y0": last and last.y}
+        search: dict[str, Any] = {}
         reading = perf_counter() - began
         try:
             result = kept.solver.solve(
@@ -180,7 +204,9 @@ class LAGRANGE_NE(ConicBase):
             )
         except BadData as error:
             raise RefusedData(*error.args) from None
-        if result.status == keys.USER_LIMIT and not (kept.matrices["P"].nnz or np.any(data["c"])):
+        if result.bound is not None:
+            search = _search_stats(result, constant_of(data))
+        elif result.status == keys.USER_LIMIT and not (kept.matrices["P"].nnz or np.any(data["c"])):
             _refuse_undecided(result.reason, options)
         kept.theta = data.get(THETA)
         primal, dual, gap = result.residuals
@@ -190,6 +216,7 @@ class LAGRANGE_NE(ConicBase):
             "dual_residual": dual,
             "gap": gap,
             "newton_steps": result.newton_steps,
+            **search,
         }
         if result.certificate is not None:
             extra["certificate"] = result.certificate
@@ -211,13 +238,14 @@ class LAGRANGE_NE(ConicBase):
         status, stats = solution["status"], {name: solution.get(name) for name in names}
         if status not in keys.SOLUTION_PRESENT:
             failure = failure_solution(status, stats)
-            if status == keys.INFEASIBLE and MODERN:
+            if status == keys.INFEASIBLE and MODERN and solution["y"] is not None:
                 failure.dual_vars = dual_values(solution["y"], inverse_data)
             return failure
         offset, extra = inverse_data[keys.OFFSET], stats[keys.EXTRA_STATS] or {}
         if history := extra.get("history"):
-            history = {**history, "objective": history["objective"] + offset}
+            shifted = history.keys() & {"objective", "bound"}
+            history = {**history, **{name: history[name] + offset for name in shifted}}
             stats[keys.EXTRA_STATS] = {**extra, "history": history}
         primal = {inverse_data[self.VAR_ID]: solution["x"]}
-        duals = dual_values(solution["y"], inverse_data)
+        duals = {} if solution["y"] is None else dual_values(solution["y"], inverse_data)
         return Solution(status, solution["value"] + offset, primal, duals, stats)

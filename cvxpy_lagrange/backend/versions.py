@@ -27,6 +27,7 @@ class ConicBase(ConicSolver):
         PowCone3D,
         getattr(cvxpy.constraints, "SvecPSD", PSD),
     ]
+    MIP_CAPABLE, MI_SUPPORTED_CONSTRAINTS = True, SUPPORTED_CONSTRAINTS
 
     if MODERN:
         from cvxpy.utilities.psd_utils import TriangleKind as _TriangleKind

@@ -52,6 +52,12 @@ class BlockProgress(Progress):
     multiplier: Vector
 
 
+class SearchProgress(Progress):
+    """The `Progress` of a search over integers. `bound` is a lower bound on the optimal value."""
+
+    bound: float
+
+
 class Observer(NamedTuple):
     """The hooks through which a solve reports its progress.
 

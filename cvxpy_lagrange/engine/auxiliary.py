@@ -35,3 +35,20 @@ def ray_problem(problem: ConicProblem, gradient: Vector) -> ConicProblem:
     return ConicProblem.in_plain_units(
         identity, gradient / (abs(gradient).max() or 1), A, np.zeros(A.rows), cones
     )
+
+
+def recession_problem(problem: ConicProblem) -> ConicProblem:
+    """Return the problem of finding a d with Pd = 0, -Ad in the cone and qᵀd ≤ -‖q‖∞."""
+    A, cones, n = problem.A, problem.cones, problem.q.size
+    rows, curved = np.arange(A.rows), problem.P.take(np.flatnonzero(problem.P.row_lengths()))
+    slope = Matrix(1, n, [0, n], np.arange(n), problem.q / (abs(problem.q).max() or 1))
+    A = (
+        curved.stacked(A.take(rows[: cones.zero]))
+        .stacked(slope)
+        .stacked(A.take(rows[cones.zero :]))
+    )
+    b = np.where(problem.b == np.inf, np.inf, 0)
+    b = np.concatenate([np.zeros(curved.rows), b[: cones.zero], [-1], b[cones.zero :]])
+    return ConicProblem.in_plain_units(
+        Matrix.zeros(n, n), np.zeros(n), A, b, with_rows(cones, curved.rows, 1)
+    )

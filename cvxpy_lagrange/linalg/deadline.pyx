@@ -26,6 +26,10 @@ cdef class Deadline:
     def reset(self, seconds):
         self._at = INFINITY if seconds is None else perf_counter() + seconds
 
+    def remaining(self):
+        """Return the seconds that are left, which is a positive number; None if there is no limit."""
+        return None if self._at == INFINITY else max(self._at - perf_counter(), 1e-9)
+
     def passed(self):
         return self._cancelled or (self._at < INFINITY and perf_counter() >= self._at)
 

@@ -12,6 +12,7 @@ from cvxpy_lagrange.model.problem import Point
 # A run that a limit ends within this multiple of its tolerance is `optimal_inaccurate`.
 INACCURATE = 100.0
 OUT_OF_TIME_IN_SET_UP = "The time limit was reached during set-up."
+NO_INTEGER_POINT = "No integer point has been found."
 NOT_EXACT = (
     "The answer could not be finished on its active set, so bounds, zeros and the multipliers of "
     "idle rows may hold only to the tolerance."
@@ -44,6 +45,25 @@ class Ending(StrEnum):
     # A solve never ends with these.
     FAR_ROW = "A row that was set aside is crossed."
     NEWTON_STALLED = "Newton's method stopped making progress."
+
+
+class SearchEnding(StrEnum):
+    """Why a search over integers ended. Each value is the sentence that the user reads."""
+
+    OPTIMAL = "No integer point is better than this one by more than the gap."
+    INFEASIBLE = "Every branch of the search is infeasible, so there is no integer point."
+    UNBOUNDED = "There is an integer point, and a ray along which the objective improves."
+    NODES = "The node limit was reached."
+    ITERATIONS = Ending.ITERATIONS.value
+    TIME = Ending.TIME.value
+    CALLBACK = Ending.CALLBACK.value
+    UNDECIDED = "At some integer points the continuous problem could not be decided."
+    ENDLESS = (
+        "The search makes no progress on integer variables that have no bounds. Give them some."
+    )
+    RELAXATION_UNBOUNDED = (
+        "The problem is unbounded without integrality, but no ray through integer points was found."
+    )
 
 
 class Finding(NamedTuple):

@@ -43,15 +43,20 @@ class Result:
         In seconds.
     history : dict or None
         With `history=True`, an array for each figure of the progress.
+    bound : float or None
+        With integer variables, a lower bound on the optimal value. Then `y` and `bound_duals` are
+        None, `residuals.gap` is `value - bound`, and x is NaN if no integer point was found.
+    nodes : int
+        The nodes that the search over integers solved.
     """
 
     status: str
     reason: str
     value: float
     x: Vector = field(repr=False)
-    y: Vector = field(repr=False)
+    y: Vector | None = field(repr=False)
     s: Vector = field(repr=False)
-    bound_duals: Vector = field(repr=False)
+    bound_duals: Vector | None = field(repr=False)
     certificate: Vector | None = field(repr=False)
     residuals: ResidualNorms
     iterations: int
@@ -59,3 +64,5 @@ class Result:
     setup_time: float = field(repr=False)
     solve_time: float = field(repr=False)
     history: dict[str, Any] | None = field(repr=False)
+    bound: float | None = field(default=None, repr=False)
+    nodes: int = field(default=0, repr=False)

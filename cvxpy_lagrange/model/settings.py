@@ -26,6 +26,8 @@ class Settings(Limits):
     gap_abs: float | None = None  # for the duality gap alone, in place of eps_abs
     gap_rel: float | None = None  # likewise
     cutoff: float | None = None  # a value at which to stop, once the optimum is known to be above
+    mip_gap: float = 1e-4
+    max_nodes: int | None = None
     newton: bool | None = None  # None switches by counted work
     linear_solver: str = "auto"
     threads: int | None = None  # None takes as many as are allowed

@@ -74,6 +74,10 @@ class Form:
         """Return a solution for those rows in the user's terms."""
         raise NotImplementedError
 
+    def slacks(self, x: Vector) -> Vector:
+        """Return the result's s for this x."""
+        raise NotImplementedError
+
     def conic_multipliers(self, y: Vector) -> Vector:
         """Return multipliers of those rows as the conic problem's."""
         raise NotImplementedError
@@ -164,6 +168,9 @@ class ConicForm(Form):
         s = slacks_of(self.data["b"], self.data["cones"].zero, y, Ax)
         return (x, y[: s.size], s, y[s.size :]) if y.size > s.size else (x, y, s, zeros(x.size))
 
+    def slacks(self, x: Vector) -> Vector:
+        return self.data["b"] - self.data["A"] @ x
+
     def conic_multipliers(self, y: Vector) -> Vector:
         if not self.intervals:
             return y
@@ -226,6 +233,9 @@ class QuadraticForm(Form):
 
     def answer_of(self, x: Vector, y: Vector, Ax: Vector) -> Answer:
         return x, y, Ax, zeros(len(x))
+
+    def slacks(self, x: Vector) -> Vector:
+        return self.data["A"] @ x
 
     def conic_multipliers(self, y: Vector) -> Vector:
         return self.intervals.multipliers(y)

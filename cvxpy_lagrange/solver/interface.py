@@ -26,7 +26,7 @@ from cvxpy_lagrange.solver.forms import ConicForm, Form, QuadraticForm
 from cvxpy_lagrange.solver.options import DEFAULTS, Options, merged, parse
 from cvxpy_lagrange.solver.solve import solve_form
 from cvxpy_lagrange.solver.solved import Differentiator, NoDerivative, Solved
-from cvxpy_lagrange.solver.validation import checked, direction
+from cvxpy_lagrange.solver.validation import checked, direction, indices
 
 INTERRUPTED = "the last solve did not end"
 Data = dict[str, Any]
@@ -50,6 +50,8 @@ class Solver:
         The cones of the m rows.
     lower, upper : number or vector of length n, optional
         Entries may be infinite.
+    integers : sequence of int, optional
+        The indices of the variables that must be whole numbers, or a boolean mask of length n.
     **options
         Those of ``problem.solve(solver="LAGRANGE_NE")``, such as `eps_rel`, `time_limit`,
         `verbose` and `warm_start`.
@@ -82,6 +84,8 @@ class Solver:
         cones: Cones,
         lower: Any = None,
         upper: Any = None,
+        *,
+        integers: Any = None,
         **options: Any,
     ) -> None:
         if not isinstance(cones, Cones):
@@ -94,11 +98,20 @@ class Solver:
             "q": q,
             "b": () if b is None else b,
         }
-        self._begin(ConicForm, given, {"cones": cones, "lower": None, "upper": None}, options)
+        absent = {"cones": cones, "lower": None, "upper": None}
+        self._begin(ConicForm, given, absent, integers, options)
 
     @classmethod
     def from_qp(
-        cls, P: Any, q: Any, A: Any = None, l: Any = None, u: Any = None, **options: Any
+        cls,
+        P: Any,
+        q: Any,
+        A: Any = None,
+        l: Any = None,
+        u: Any = None,
+        *,
+        integers: Any = None,
+        **options: Any,
     ) -> Solver:
         """Make a solver for OSQP's form: minimise ½xᵀPx + qᵀx subject to l ≤ Ax ≤ u.
 
@@ -106,7 +119,7 @@ class Solver:
 
         Parameters
         ----------
-        P, q, A, **options
+        P, q, A, integers, **options
             As for `Solver`.
         l, u : number or vector of length m, optional
             Entries may be infinite. As in OSQP, so are a u of 1e30 and an l of -1e30.
@@ -130,12 +143,17 @@ class Solver:
             "u": math.inf if u is None else u,
         }
         solver = cls.__new__(cls)
-        solver._begin(QuadraticForm, given, {}, options)
+        solver._begin(QuadraticForm, given, {}, integers, options)
         return solver
 
-    def _begin(self, kind: type[Form], given: Data, absent: Data, options: Data) -> None:
+    def _begin(
+        self, kind: type[Form], given: Data, absent: Data, integers: Any, options: Data
+    ) -> None:
         self._workspace, self._options = Workspace(), options
-        self._form = kind(checked(given, absent, self._workspace.analyses))
+        data = checked(given, absent, self._workspace.analyses)
+        if integers is not None and (integers := indices(integers, len(data["q"]))).size:
+            data["integers"] = integers
+        self._form = kind(data)
         self._parsed = parse(options) if options else DEFAULTS
         self._differentiator: Differentiator | None = None
         # The last solve or batch, or else why there is nothing to differentiate.

@@ -15,6 +15,7 @@ from cvxpy_lagrange.model.settings import Settings
 GAP = {"tol_gap_abs": "gap_abs", "tol_gap_rel": "gap_rel"}
 # Each allows one way of making PSD blocks cheaper.
 SDP = "dualize", "chordal", "hermitian", "facial"
+SEARCH = {"mip_gap": shared.tolerance, "max_nodes": shared.count}
 CHECKS = {
     **shared.LIMITS,
     **shared.METHOD,
@@ -23,6 +24,7 @@ CHECKS = {
     **dict.fromkeys((*SDP, "newton"), shared.flag),
     "linear_solver": shared.linear_solver,
     "threads": shared.count,
+    **SEARCH,
 }
 ALIASES = {
     "eps": ("eps_abs", "eps_rel"),
@@ -63,7 +65,7 @@ SCS_LINEAR_SOLVERS = (
 )  # fmt: skip
 # Ours and OSQP's. CVXPY always passes the first, so either one turns a warm start off.
 WARM_START = "warm_start", "warm_starting"
-PLAIN = {*shared.LIMITS, *WARM_START, "threads", "verbose", "use_quad_obj"}
+PLAIN = {*shared.LIMITS, *SEARCH, *WARM_START, "threads", "verbose", "use_quad_obj"}
 PLAIN_TYPES = frozenset([int, float, bool])
 # Asking for one of these asks for that method, and so for no switch to Newton's.
 NAMES_A_METHOD = ("form", "multiplier", "rate", "restart", "linearize")
@@ -113,7 +115,8 @@ def _parse(own: dict[str, Any]) -> tuple[Settings, dict[str, Any]]:
     if options.get("newton") and options.get("linear_solver") == "cg":
         raise ValueError('newton=True needs a factorisation, which linear_solver="cg" forbids')
     method = Method(**shared.subset(options, shared.METHOD))
-    limits = shared.subset(options, (*shared.LIMITS, *SDP, "newton", "linear_solver", "threads"))
+    names = *shared.LIMITS, *SEARCH, *SDP, "newton", "linear_solver", "threads"
+    limits = shared.subset(options, names)
     limits.update((field, options.get(name)) for name, field in GAP.items())
     # A method that is asked for runs on the model as stated, so its hypothesis is the user's own.
     presolve = options.keys().isdisjoint(NAMES_A_METHOD)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 from cvxpy_lagrange.core.progress import Observer
 from cvxpy_lagrange.engine.solve import UNOBSERVED, Effort, solve
@@ -15,7 +16,7 @@ from cvxpy_lagrange.report.watch import Watch
 from cvxpy_lagrange.solver.active import solve_on_active_set
 from cvxpy_lagrange.solver.forms import Form
 from cvxpy_lagrange.solver.options import Options
-from cvxpy_lagrange.solver.solved import NO_SOLUTION, Solved
+from cvxpy_lagrange.solver.solved import NO_SOLUTION, Solved, SolveForm
 
 # A dual residual of this multiple of its tolerance passes only beside multipliers that cancel.
 CANCELLING = 10
@@ -28,12 +29,18 @@ def solve_form(
     # A method named without restarts runs as published, from the origin.
     if not (warm_start and settings.method.restart):
         workspace.forget()
-    if start:
+    method: SolveForm = _solve
+    if "integers" in form.data:
+        from cvxpy_lagrange.solver.mixed import solve_mixed
+
+        starts = [each.x for each in (start, workspace.start) if each]
+        method = partial(solve_mixed, starts=starts, solve_continuous=_solve)
+    elif start:
         workspace.start = start
     if not watching:
-        return _solve(workspace, form, settings, UNOBSERVED)
+        return method(workspace, form, settings, UNOBSERVED)
     with Watch(**watching) as watch:
-        result = (solved := _solve(workspace, form, settings, watch.observer)).result
+        result = (solved := method(workspace, form, settings, watch.observer)).result
         watch.finish(result.status, result.reason, result.iterations)
     return solved._replace(result=replace(result, history=watch.history()))
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -29,6 +29,10 @@ NO_SOLUTION = {
     "unbounded": "is unbounded",
     "user_limit": "was not solved (its status is user_limit)",
 }
+WITH_INTEGERS = (
+    "a problem with integer variables has no derivative, since its solution jumps. Fix them at "
+    "their values, and differentiate the continuous problem."
+)
 
 
 class NoDerivative(ValueError):
@@ -44,6 +48,9 @@ class Solved(NamedTuple):
     point: Point | Guess | None
 
 
+SolveForm = Callable[[Workspace, Form, Settings, Observer], Solved]
+
+
 class Differentiator:
     """Makes the `Sensitivity` of a solve. Solves with the same matrices share its set-up."""
 
@@ -54,6 +61,8 @@ class Differentiator:
     def sensitivity(self, solved: Solved, index: int | None) -> Sensitivity:
         """Return it, or raise `NoDerivative`, which names the problem's `index` in a batch."""
         problem, settings, point = solved.form.problem, solved.settings, solved.point
+        if "integers" in solved.form.data:
+            raise NoDerivative(WITH_INTEGERS)
         if point is None:
             name = "the problem" if index is None else f"problem {index} of the batch"
             cause = NO_SOLUTION[solved.result.status]

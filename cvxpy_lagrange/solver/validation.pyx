@@ -74,6 +74,20 @@ def direction(value, name, Py_ssize_t size):
     return values.ravel() if values.ndim else full(size, values)
 
 
+def indices(value, Py_ssize_t size):
+    """Return the sorted indices of the integer variables, from indices or from a mask."""
+    given = np.asarray(sorted(value) if isinstance(value, (set, frozenset)) else value)
+    if given.dtype == bool:
+        if given.shape != (size,):
+            raise BadData(f"integers, as a mask, must have {size} entries, got shape {given.shape}")
+        given = given.nonzero()[0]
+    if given.ndim != 1 or (given.size and given.dtype.kind not in "iu"):
+        raise TypeError("integers must be a list of the variables' indices, or a boolean mask")
+    if (outside := given[(given < 0) | (given >= size)]).size:
+        raise BadData(f"integers has the index {outside[0]}, but the variables are 0 to {size - 1}")
+    return np.unique(given).astype(np.int32)
+
+
 def matrix_direction(value, name, Matrix like):
     """Return a change of P or A, which may have any pattern."""
     cdef Matrix M = matrix(value, name)

@@ -8,14 +8,14 @@ from cvxpy.tests import test_constant_atoms as atoms
 
 from sample_models import OURS
 
-# Left out: integer problems, those that assert that the solver takes bounds natively, and
-# test_lp_7, which imports SDPA to ask for its multiprecision build.
+# Left out: those that assert that the solver takes bounds natively, and test_lp_7, which imports
+# SDPA to ask for its multiprecision build.
 STANDARD = [
     (group, name)
     for group in dir(helpers)
     if group.startswith("StandardTest")
     for name in dir(getattr(helpers, group))
-    if name.startswith("test_") and "_mi_" not in name and not name.endswith(("_attr", "lp_7"))
+    if name.startswith("test_") and not name.endswith(("_attr", "lp_7"))
 ]
 
 

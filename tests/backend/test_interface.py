@@ -34,11 +34,11 @@ def test_the_public_surface():
             "Block": "function A solve preconditioner real", "BlockProblem": "blocks b",
             "cite": "", "explain": "problem",
             "compare": "problem solvers eps time_limit", "Cones": "zero nonneg soc psd exp power",
-            "Solver": "P q A b cones lower upper options", "backward": "problem",
+            "Solver": "P q A b cones lower upper integers options", "backward": "problem",
             "derivative": "problem", "register_qpsolvers": "",
         },
         cvxpy_lagrange.Solver: {
-            "from_qp": "P q A l u options", "solve": "self x0 y0 options",
+            "from_qp": "P q A l u integers options", "solve": "self x0 y0 options",
             "update": "self P q A b lower upper l u",
             "solve_batch": "self P q A b lower upper l u threads options",
             "derivative": "self index",
@@ -157,12 +157,6 @@ def test_an_instance_works_and_reports_statistics(capsys):
     assert max(extra["primal_residual"], extra["dual_residual"], extra["gap"]) < 1e-5
     assert capsys.readouterr() == ("", "")
     assert "2304.02459" in cite() and "2304.02459" in (ROOT / "CITATION.cff").read_text()
-
-
-def test_integer_variables_get_cvxpys_refusal():
-    x = cp.Variable(integer=True)
-    with pytest.raises(cp.SolverError):
-        cp.Problem(cp.Minimize(x), [x >= 0.5]).solve(solver=OURS)
 
 
 def test_the_low_level_route_leaves_its_data_alone():

@@ -1,0 +1,202 @@
+# cython: cdivision=True
+"""The tree of a search: choosing the next node, solving it, and pruning it or branching."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, floor
+
+from cvxpy_lagrange.integer.open_nodes cimport ROOT, Change
+
+from cvxpy_lagrange.integer.tuning import T
+
+# A plunge goes on while its bound is within this share of the way from the least to the cutoff.
+cdef double PLUNGE_SHARE = T("plunge", 0.5)
+# It has at most so many nodes for each integer variable, and so many more.
+cdef int PLUNGE_PER_INTEGER = T("plen", 4), PLUNGE_LENGTH = 100
+# With open nodes of so many bytes, every plunge goes on until its subtree is done.
+cdef double MOST_BYTES = 1 << 27
+# Strong branching may have this share of the work.
+cdef double TRIAL_SHARE = T("sbshare", 0.5)
+# Beyond this, doubles are too far apart to branch on.
+cdef double LARGEST_INTEGER = 2.0**52
+cdef int CHILD = T("child", 0)
+
+
+@cython.final
+cdef class Tree:
+    """Searches the domain as it is at `start`. `undecided` bounds the nodes that had to be dropped."""
+
+    def __init__(self, Relaxation relaxation, Brancher brancher):
+        self._relaxation, self._brancher, self._open = relaxation, brancher, OpenNodes()
+        self._domain, self._incumbent = relaxation.domain, relaxation.incumbent
+        self._node.bound, self.undecided = -INFINITY, INFINITY
+        self._began = relaxation.deadline.spent
+
+    cdef int start(self, double bound) except -1 nogil:
+        """Forget any open nodes, and make the propagated domain the root, which has this bound."""
+        self._open.empty_stack()
+        while self._open.heap_count:
+            self._open.release(self._open.pop_best().change)
+        self.root_mark, self._node.bound, self.undecided = self._domain.mark, INFINITY, INFINITY
+        return self._open.push(Node(bound, bound, 0, ROOT, 0, self.root_mark))
+
+    cdef double bound(self) noexcept nogil:
+        """Return a bound on every integer point that has not been pruned."""
+        return min(self._open.least_bound(), self._node.bound, self.undecided)
+
+    cdef int plunge(self) except -1 nogil:
+        """Go to the newest node if it is good enough, and return whether it was."""
+        cdef double least, cutoff = self._incumbent.cutoff
+        cdef Node* node
+        while self._open.stack_count:
+            node = &self._open.stack[self._open.stack_count - 1]
+            if self._incumbent.prunes(node.bound):
+                self._open.release(node.change)
+                self._open.stack_count -= 1
+                continue
+            least = self._open.least_bound()
+            if self._open.size() < MOST_BYTES and (
+                self._plunged > PLUNGE_PER_INTEGER * self._domain.integer_count + PLUNGE_LENGTH
+                or (cutoff < INFINITY and node.mark < self._domain.mark and node.bound - least > PLUNGE_SHARE * (cutoff - least))
+            ):
+                return False
+            self._node, self._plunged = node[0], self._plunged + 1
+            self._open.stack_count -= 1
+            self._domain.undo(node.mark)
+            if node.change != ROOT:
+                self._open.apply(node.change, self._domain)
+            return True
+        return False
+
+    cdef int leave_plunge(self) except -1 nogil:
+        """Put the domain back to the root. The caller may tighten it, and then sets `root_mark`."""
+        self._plunged = 0
+        self._domain.undo(self.root_mark)
+        return self._open.empty_stack()
+
+    cdef int jump(self) except -1 nogil:
+        """Go from the root to the node of least bound. Return False if none is left."""
+        cdef int change
+        while self._open.heap_count:
+            self._node = self._open.pop_best()
+            change = self._node.change
+            if not self._incumbent.prunes(self._node.bound):
+                while change != ROOT:
+                    self._open.apply(change, self._domain)
+                    change = self._open.changes[change].parent
+                return True
+            self._open.release(change)
+        self._node.bound = INFINITY
+        return False
+
+    cdef int process(self) except -1 nogil:
+        """Solve the present node, and open its children if it has any."""
+        self.nodes += 1
+        self._solve_and_branch()
+        self._open.release(self._node.change)
+        self._node.bound = INFINITY
+        return 0
+
+    cdef int _solve_and_branch(self) except -1 nogil:
+        cdef Node* node = &self._node
+        cdef Change* change
+        cdef Branch branch
+        cdef double at_point, spent
+        cdef bint is_up, may_refine = self._relaxation.has_cones, refines = False
+        while self._domain.propagate():
+            if refines:
+                self._relaxation.solve_conic()
+            else:
+                self._relaxation.solve(1)
+            if node.distance:
+                change = &self._open.changes[node.change]
+                self._brancher.record(
+                    change.column, not change.is_upper, node.distance,
+                    self._relaxation.objective - node.objective
+                    if self._relaxation.bound < INFINITY else INFINITY,
+                )
+            node.bound, node.distance, refines = max(node.bound, self._relaxation.bound), 0, False
+            if self._incumbent.prunes(node.bound):
+                break
+            if self._relaxation.fractional_count:
+                if self._relaxation.is_basic and not self._fix_by_reduced_costs():
+                    continue
+                spent = self._relaxation.deadline.spent - self._began
+                self._brancher.choose(
+                    &branch,
+                    self._relaxation.is_basic and (
+                        node.depth == 0 or self._brancher.work < TRIAL_SHARE * spent
+                    ),
+                )
+                is_up = branch.bounds[1] > branch.bounds[0]
+                if self._incumbent.prunes(branch.bounds[is_up]):
+                    self._restrict(branch.column, is_up, branch.split + (not is_up))
+                    continue
+                return self._add_children(&branch)
+            at_point = self._incumbent.offer(self._relaxation.x)
+            if self._incumbent.prunes(node.bound):
+                break
+            branch = self._brancher.among_integral()
+            if branch.column < 0:
+                if not self._incumbent.prunes(max(node.bound, at_point)):
+                    self.undecided = min(self.undecided, max(node.bound, at_point))
+                break
+            if not may_refine:
+                return self._add_children(&branch)
+            may_refine, refines = False, True
+        return 0
+
+    cdef int _restrict(self, int column, bint is_upper, double bound) except -1 nogil:
+        """Change a bound in the present node and all below it."""
+        cdef int change = self._open.change(self._node.change, column, is_upper, bound)
+        self._open.release(self._node.change)
+        self._node.change = change
+        return self._open.apply(change, self._domain)
+
+    cdef int _fix_by_reduced_costs(self) except -1 nogil:
+        """Prune the values that would lift the bound over the cutoff. Return whether x still holds."""
+        cdef int j, k, mark = self._domain.mark
+        cdef double slope, steps, bound = self._relaxation.bound
+        cdef double room = self._incumbent.cutoff - bound
+        cdef double* lower = self._domain.lower
+        cdef double* upper = self._domain.upper
+        for k in range(self._domain.integer_count if room < INFINITY else 0):
+            j = self._domain.integers[k]
+            slope = self._relaxation.simplex.duality.slope[j]
+            if fabs(slope) * (upper[j] - lower[j]) > room and fabs(slope) > 1e-6:
+                steps = floor(room / fabs(slope))
+                if steps < 1e6 and self._incumbent.prunes(bound + fabs(slope) * (steps + 1)):
+                    self._restrict(j, slope > 0, lower[j] + steps if slope > 0 else upper[j] - steps)
+        if self._domain.mark == mark:
+            return True
+        if not self._domain.propagate():
+            return False
+        for k in range(self._relaxation.fractional_count):
+            j = self._relaxation.fractional[k]
+            if not lower[j] < self._relaxation.x[j] < upper[j]:
+                return False
+        return True
+
+    cdef int _add_children(self, Branch* branch) except -1 nogil:
+        """Push both, and last the one to plunge into."""
+        cdef int k, is_up, j = branch.column
+        cdef double x = self._relaxation.x[j]
+        cdef bint up_first = x - branch.split > 0.5
+        if CHILD == 1:
+            up_first = branch.gains[1] <= branch.gains[0]
+        if CHILD == 2:
+            up_first = True
+        if CHILD == 3 and self._incumbent.count:
+            up_first = self._incumbent.x[j] > branch.split + 0.5
+        if not fabs(x) < LARGEST_INTEGER:
+            self.undecided = min(self.undecided, self._node.bound)
+            return 0
+        self.unbounded_branchings += self._domain.upper[j] - self._domain.lower[j] == INFINITY
+        for k in range(2):
+            is_up = k == up_first
+            self._open.push(Node(
+                max(self._node.bound, branch.bounds[is_up]), self._relaxation.objective,
+                fabs(branch.split + is_up - x),
+                self._open.change(self._node.change, j, not is_up, branch.split + is_up),
+                self._node.depth + 1, self._domain.mark,
+            ))
+        return 0

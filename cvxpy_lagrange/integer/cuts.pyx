@@ -1,0 +1,63 @@
+# cython: cdivision=True
+"""A cut Σ entry·x ≤ limit, summed term by term and then added to the rows."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, sqrt
+
+from cvxpy_lagrange.linalg.arrays cimport doubles
+from cvxpy_lagrange.linalg.vectors cimport copy
+
+cdef double CANCELLED = 1e-14
+cdef double TOLERANCE = 1e-9  # of a cut of length 1
+
+
+@cython.final
+cdef class Cut:
+    """`entry` is dense, and `index` lists `count` columns. `lower` and `upper` hold at every node."""
+
+    def __init__(self, model, RowSet rows):
+        cdef int n = rows.n
+        self._memory, self.rows = Arena(), rows
+        self.index, self.entry = self._memory.ints(n + 1), self._memory.doubles(n)
+        self._terms, self._packed = self._memory.doubles(n), self._memory.doubles(n)
+        self.lower, self.upper = self._memory.doubles(n), self._memory.doubles(n)
+        copy(n, doubles(model.lower, n), self.lower)
+        copy(n, doubles(model.upper, n), self.upper)
+
+    cdef void clear(self) noexcept nogil:
+        cdef int k
+        for k in range(self.count):
+            self.entry[self.index[k]] = self._terms[self.index[k]] = 0
+        self.count, self.limit = 0, 0
+
+    cdef int store(self, double least_violation, double least_share) except -1 nogil:
+        """Add the cut if x is that far beyond it, and clear it. Return whether it was added.
+
+        An entry under that share of the largest gives way to its variable's bound, if there is one.
+        """
+        cdef int j, k, kept = 0
+        cdef double entry, bound, largest = 0, square = 0, limit = self.limit, value = 0
+        for k in range(self.count):
+            largest = max(largest, fabs(self.entry[self.index[k]]))
+        for k in range(self.count):
+            j = self.index[k]
+            entry, bound = self.entry[j], self.lower[j] if self.entry[j] > 0 else self.upper[j]
+            if fabs(entry) <= CANCELLED * self._terms[j]:
+                pass
+            elif self.lower[j] == self.upper[j] or (
+                fabs(entry) * max(self.upper[j] - self.lower[j], 1) < least_share * largest
+            ):
+                limit -= entry * bound
+            else:
+                self.index[kept], self._packed[kept] = j, entry
+                kept, square, value = kept + 1, square + entry * entry, value + entry * self.rows.x[j]
+            self.entry[j] = self._terms[j] = 0
+        self.rows.work += 20 + 8 * self.count
+        self.count, self.limit = 0, 0
+        cdef double length = sqrt(square) if kept else 1
+        if not (value - limit > least_violation * length and 0 < length < INFINITY):
+            return False
+        for k in range(kept):
+            self._packed[k] /= length
+        self.rows.add(kept, self.index, self._packed, -INFINITY, limit / length, TOLERANCE)
+        return True

@@ -1,0 +1,168 @@
+"""A mixed-integer problem in the form that the search works on, and changes of its variables."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cvxpy_lagrange.linalg.operator import compressed, to_scipy
+from cvxpy_lagrange.linalg.rounding import SUM_ERROR
+from cvxpy_lagrange.linalg.sparse import Matrix
+from cvxpy_lagrange.linalg.types import Indices, Vector
+from cvxpy_lagrange.model.cones import Cones, describe
+from cvxpy_lagrange.model.problem import ConicProblem
+
+CONTINUOUS = -1
+
+
+@dataclass(slots=True)
+class Model:
+    """Minimise ½xᵀPx + qᵀx + offset with low ≤ Ax ≤ high, Gx + h in the curved cones, and bounds.
+
+    `source` is an integer variable's place among the user's integers, or else CONTINUOUS.
+    `fixed` has the values of those that are gone. Continuous variables are never mapped back.
+    """
+
+    P: Matrix
+    q: Vector
+    offset: float
+    A: Matrix
+    low: Vector
+    high: Vector
+    G: Matrix
+    h: Vector
+    cones: Cones
+    lower: Vector
+    upper: Vector
+    source: Indices
+    fixed: Vector
+
+    @classmethod
+    def of(cls, problem: ConicProblem, integers: Indices) -> Model:
+        cones, n = problem.cones, problem.q.size
+        flat, curved = np.split(np.arange(cones.rows, dtype=np.int32), [cones.flat_rows])
+        source, free = np.full(n, CONTINUOUS, np.int32), np.full(n, np.inf)
+        source[integers] = np.arange(integers.size)
+        model = cls(
+            problem.P, problem.q, problem.offset, problem.A.take(flat),
+            np.where(flat < cones.zero, problem.b[flat], -np.inf), problem.b[flat],
+            problem.A.take(curved).scaled(np.full(curved.size, -1.0), np.ones(n)),
+            problem.b[curved], replace(cones, zero=0, nonneg=0), -free, free, source,
+            np.zeros(integers.size),
+        )  # fmt: skip
+        signed = nonnegative_rows(model.cones)
+        return model.with_rows(model.G.take(signed), -model.h[signed], np.inf)
+
+    @property
+    def is_integer(self) -> Any:
+        return self.source != CONTINUOUS
+
+    def integer_values(self, x: Vector) -> Vector:
+        """Return the values of all the user's integer variables, from a point of this model."""
+        values, own = self.fixed.copy(), self.is_integer
+        values[self.source[own]] = np.round(x[own])
+        return values + 0.0  # not -0
+
+    def with_rows(self, rows: Matrix, low: Any, high: Any) -> Model:
+        low, high = np.full(rows.rows, low, float), np.full(rows.rows, high, float)
+        return replace(
+            self,
+            A=self.A.stacked(rows),
+            low=np.concatenate([self.low, low]),
+            high=np.concatenate([self.high, high]),
+        )
+
+    def with_only_rows(self, is_kept: Any) -> Model:
+        rows = where(is_kept)
+        return replace(self, A=self.A.take(rows), low=self.low[rows], high=self.high[rows])
+
+    def with_variables(self, costs: Vector, lower: float) -> Model:
+        """Return the model with more continuous variables, which have no upper bound."""
+        count, n = costs.size, self.q.size + costs.size
+        return replace(
+            self,
+            P=widened(self.P, n).stacked(Matrix.zeros(count, n)),
+            q=np.concatenate([self.q, costs]),
+            A=widened(self.A, n),
+            G=widened(self.G, n),
+            lower=np.concatenate([self.lower, np.full(count, lower)]),
+            upper=np.concatenate([self.upper, np.full(count, np.inf)]),
+            source=np.concatenate([self.source, np.full(count, CONTINUOUS, np.int32)]),
+        )
+
+    def substituted(self, kept: Indices, origin: Vector, T: Matrix | None = None) -> Model:
+        """Return the model in the kept variables z, with x = origin + Tz. By default T selects."""
+        slope, fixed, gone = self.P @ origin, self.fixed.copy(), self.is_integer
+        gone[kept] = False
+        fixed[self.source[gone]] = origin[gone]
+        if T is None:
+            A, G = (M.submatrix(np.arange(M.rows, dtype=np.int32), kept) for M in (self.A, self.G))
+            P, q = self.P.submatrix(kept, kept), (self.q + slope)[kept]
+        else:
+            A, G, P = product(self.A, T), product(self.G, T), congruent(self.P, T)
+            q = affine(T.T, self.q + slope, 0.0)
+        return Model(
+            P, q, self.offset + float(origin @ (self.q + slope / 2)),
+            A, affine(self.A, -origin, self.low), affine(self.A, -origin, self.high),
+            G, affine(self.G, origin, self.h), self.cones,
+            self.lower[kept], self.upper[kept], self.source[kept], fixed,
+        )  # fmt: skip
+
+    def __str__(self) -> str:
+        cones = f", {describe(self.cones)}" if self.cones.rows else ""
+        integers = np.count_nonzero(self.is_integer)
+        return f"{self.q.size:,} variables ({integers:,} integer), {self.A.rows:,} rows{cones}"
+
+
+def nonnegative_rows(cones: Cones) -> Indices:
+    """Return the rows that these curved cones keep nonnegative."""
+    starts = np.cumsum(cones.curved_sizes) - cones.curved_sizes
+    soc, psd, exp, power = np.split(starts, np.cumsum([len(cones.soc), len(cones.psd), cones.exp]))
+    diagonals = [
+        start + np.cumsum([0, *range(side, 1, -1)])
+        for start, side in zip(psd, cones.psd, strict=True)
+    ]
+    return np.concatenate([soc, *diagonals, exp + 1, exp + 2, power, power + 1]).astype(np.int32)
+
+
+def where(mask: Any) -> Indices:
+    return mask.nonzero()[0].astype(np.int32)
+
+
+def affine(M: Matrix, x: Vector, constant: Any) -> Vector:
+    """Return Mx + constant, with exact zeros where the terms cancel to their rounding."""
+    total = M @ x + constant
+    total[abs(total) <= SUM_ERROR * M.terms(x)] = 0
+    return total
+
+
+def product(left: Matrix, right: Matrix) -> Matrix:
+    return left.transposed_product(right).transposed()
+
+
+def congruent(P: Matrix, T: Matrix) -> Matrix:
+    """Return TᵀPT."""
+    if T.row_lengths()[P.indices].max(initial=0) <= 1:
+        return product(P.transposed_product(T), T).symmetric_part()
+    right = to_scipy(T)
+    return compressed(right.T @ (to_scipy(P) @ right), "P").symmetric_part()
+
+
+def widened(M: Matrix, cols: int) -> Matrix:
+    return Matrix(M.rows, cols, M.indptr, M.indices, M.data)
+
+
+def assembled(shape: tuple[int, int], *blocks: tuple[Any, Any, Any]) -> Matrix:
+    """Return the sum of blocks of rows, columns and values. A value may be one number for all."""
+    keys = np.concatenate([np.int64(shape[1]) * rows + columns for rows, columns, _ in blocks])
+    values = np.concatenate([np.full(len(rows), values, float) for rows, _, values in blocks])
+    keys, places = np.unique(keys, return_inverse=True)
+    starts = keys.searchsorted(shape[1] * np.arange(shape[0] + 1))
+    totals = np.bincount(places, values, keys.size).astype(float)
+    return Matrix(*shape, starts, keys % max(shape[1], 1), totals)
+
+
+def entries(M: Matrix) -> tuple[Indices, Indices, Vector]:
+    return M.entry_rows(), M.indices, M.data

@@ -1,0 +1,122 @@
+"""Tighter cones for functions of variables that are switched off by a binary, or are integers.
+
+If a binary z at 0 fixes x, then f(x) may be replaced by its perspective z·f(x/z), as in Frangioni
+and Gentile (2006) and Günlük and Linderoth (2010).
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cvxpy_lagrange.integer.diagonal import separable_diagonal
+from cvxpy_lagrange.integer.disaggregation import exponents, first_triple
+from cvxpy_lagrange.integer.model import Model, assembled, entries, where
+from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.types import Indices, Vector
+
+NONE = -1
+# A square gets a cone only if it is this share of its variable's entry in P.
+LEAST_SHARE = 1e-3
+
+
+class Switches(NamedTuple):
+    """For each variable, a `binary` or NONE, whose value `off` fixes the variable `at` a number."""
+
+    binary: Indices
+    off: Indices
+    at: Vector
+
+    @classmethod
+    def of(cls, model: Model, implications: Any) -> Switches:
+        """Prefer a binary that switches off at 0, and then the one that does so most directly."""
+        binary, value, column, lower, upper = implications
+        probe = 2 * binary + value
+        rank = np.arange(probe.size) - probe.searchsorted(probe) + probe.size * value
+        found = where((lower == upper) & ~is_binary(model)[column])
+        found = found[np.argsort(-rank[found], kind="stable")]
+        n = model.q.size
+        switches = cls(np.full(n, NONE, np.int32), np.zeros(n, np.int32), np.zeros(n))
+        for own, values in zip(switches, (binary, value, lower), strict=True):
+            own[column[found]] = values[found]
+        return switches
+
+
+def is_binary(model: Model) -> Any:
+    return model.is_integer & (model.lower == 0) & (model.upper == 1)
+
+
+def with_squares_as_cones(model: Model, switches: Switches, deadline: Deadline) -> Model:
+    """Move a diagonal of P, on switched and integer variables, to cones x² ≤ t.
+
+    A binary variable is its own square, and needs no cone.
+    """
+    n, own = model.q.size, model.P.diagonal()
+    is_wanted = model.is_integer
+    is_wanted[where(switches.binary != NONE)] = True
+    if not (is_wanted := is_wanted & (own > 0)).any():
+        return model
+    diagonal = separable_diagonal(model.P, is_wanted, deadline)
+    diagonal[diagonal < LEAST_SHARE * own] = 0
+    moved, binaries = where(diagonal), is_binary(model)
+    P = assembled((n, n), entries(model.P), (moved, moved, -diagonal[moved]))
+    model = replace(model, P=P, q=model.q + binaries * diagonal / 2)
+    squared = moved[~binaries[moved]]
+    count, rows = squared.size, 3 * np.arange(squared.size)
+    model = model.with_variables(diagonal[squared] / 2, 0)
+    G = assembled((3 * count, n + count), (rows, n + np.arange(count), 1), (rows + 2, squared, 1))
+    return replace(
+        model,
+        G=model.G.stacked(G),
+        h=np.concatenate([model.h, np.tile([0.0, 1.0, 0.0], count)]),
+        cones=replace(model.cones, power=(*model.cones.power, *[0.5] * count)),
+    )
+
+
+def with_perspectives(model: Model, switches: Switches) -> tuple[Model, int]:
+    """Return the model with perspectives of three-row cones, and their count.
+
+    One row must be constant, and another fixed when z is off. With the point p of the cone's
+    boundary that has those two entries, s ∈ K becomes s - (1 - z)p ∈ K.
+    """
+    first, alpha, G = first_triple(model), exponents(model), model.G
+    if not (alpha.size and (switches.binary != NONE).any()):
+        return model, 0
+    key, values = _switch_of_rows(model, switches)
+    key, values = key[first:].reshape(-1, 3), values[first:].reshape(-1, 3)
+    is_constant = (G.row_lengths()[first:] == 0).reshape(-1, 3) & (values > 0)
+    is_switched, is_exp = key >= 0, alpha == 0
+    point, chosen = np.full(values.shape, np.nan), np.full(alpha.size, NONE)
+    r, s, t = values.T
+    with np.errstate(all="ignore"):
+        for is_kind, constant, switched, free, boundary in (
+            (is_exp, 1, 0, 2, s * np.exp(r / s)),
+            (is_exp, 1, 2, 0, s * np.log(t / s)),
+            (~is_exp, 1, 2, 0, s * (abs(t) / s) ** (1 / alpha)),
+            (~is_exp, 0, 2, 1, r * (abs(t) / r) ** (1 / (1 - alpha))),
+        ):
+            cones = is_kind & is_constant[:, constant] & is_switched[:, switched]
+            cones &= np.isfinite(boundary)
+            point[cones], chosen[cones] = values[cones], key[cones, switched]
+            point[cones, free] = boundary[cones]
+    cones = where(chosen != NONE)
+    rows, point = (first + 3 * cones[:, None] + np.arange(3)).ravel(), point[cones].ravel()
+    binary, off = np.divmod(np.repeat(chosen[cones], 3), 2)
+    h = model.h.copy()
+    h[rows] -= point * (1 - off)
+    G = assembled((G.rows, G.cols), entries(G), (rows, binary, point * (1 - 2 * off)))
+    return replace(model, G=G, h=h), cones.size
+
+
+def _switch_of_rows(model: Model, switches: Switches) -> tuple[Any, Vector]:
+    """Return for each row of G 2·binary + off if that fixes it, or else NONE; and its value then."""
+    rows, columns, _ = entries(model.G)
+    keys, at = np.full(model.q.size, NONE), np.zeros(model.q.size)
+    found = where(switches.binary != NONE)
+    keys[found], at[found] = 2 * switches.binary[found] + switches.off[found], switches.at[found]
+    key = np.full(model.G.rows, NONE)
+    key[rows] = keys[columns]
+    key[rows[keys[columns] != key[rows]]] = NONE
+    return key, model.G @ at + model.h

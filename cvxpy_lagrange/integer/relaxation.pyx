@@ -1,0 +1,154 @@
+# cython: cdivision=True
+"""A node's continuous problem: by the simplex method with cuts for the cones, or else by the engine.
+
+The simplex method may do, on average, as much work on a node as the engine would.
+"""
+
+cimport cython
+from libc.math cimport INFINITY
+
+from cvxpy_lagrange.linalg.arrays cimport array_of, doubles
+from cvxpy_lagrange.linalg.vectors cimport copy
+from cvxpy_lagrange.simplex.dual_simplex cimport SOLVED, UNFINISHED
+from cvxpy_lagrange.simplex.row_set cimport RowSet
+
+import numpy as np
+
+from cvxpy_lagrange.integer.units import tolerances
+from cvxpy_lagrange.integer.tuning import T
+
+# The engine's work until it has been measured: once, for each row or column, and for each entry.
+cdef double CONIC_OVERHEAD = 5e5, CONIC_ROW = 3000, CONIC_ENTRY = 150
+# The simplex method may be ahead by the work of so many such solves.
+cdef double MOST_CREDIT = 30
+cdef int MOST_SKIPS = 1023
+cdef int MOST_ROUNDS = 100
+cdef double LEAST_VIOLATION = 3e-9
+# A continuous variable's bounds are passed on once they leave only this share of its range.
+cdef double NARROW = 1e-6
+# Cuts go after so many solves out of the basis, once their count has grown by this share and more.
+cdef int CUT_AGE = T("age", 10), MORE_CUTS = 20
+cdef double CUT_GROWTH = T("growth", 1.3)
+cdef double TAIL = T("tail", 0.1)
+
+
+@cython.final
+cdef class Relaxation:
+    """After a solve, `bound` is valid and `objective` an estimate. `fractional` lists integer variables.
+
+    If the solution `is_basic`, the simplex method is at x, and has its reduced costs.
+    """
+
+    def __init__(self, model, Domain domain, Incumbent incumbent, conic, Deadline deadline):
+        cdef RowSet rows = RowSet(
+            model.A, np.append(model.lower, model.low), np.append(model.upper, model.high),
+            tolerances(model),
+        )
+        self._memory, self.deadline, self.domain, self.incumbent = Arena(), deadline, domain, incumbent
+        self.simplex, self.cut = DualSimplex(model.P, model.q, rows, deadline), Cut(model, rows)
+        self.has_cones, self._conic = model.G.rows > 0, conic
+        self._tangents = Tangents(model, self.cut) if self.has_cones else None
+        self.x, self.fractional = self._memory.doubles(rows.n), self._memory.ints(rows.n + 1)
+        self._conic_work = CONIC_OVERHEAD + CONIC_ROW * (rows.count + model.G.rows)
+        self._conic_work += CONIC_ENTRY * (model.A.nnz + model.G.nnz + model.P.nnz)
+        self._credit = INFINITY
+
+    cdef void pass_bounds(self) noexcept nogil:
+        """Give the simplex method the domain's bounds, but for those that the rows imply anyway."""
+        cdef int j
+        cdef double* lower = self.domain.lower
+        cdef double* upper = self.domain.upper
+        cdef double* least = self.cut.lower
+        cdef double* most = self.cut.upper
+        for j in range(self.domain.n):
+            if self.domain.is_integer[j] or upper[j] - lower[j] <= NARROW * (most[j] - least[j]) < INFINITY:
+                self.simplex.set_bounds(j, lower[j], upper[j])
+            else:
+                self.simplex.set_bounds(j, least[j], most[j])
+        self.simplex.rows.work += 3 * self.domain.n
+
+    cdef void make_global(self) noexcept nogil:
+        """Take the domain's bounds as those of every node."""
+        copy(self.domain.n, self.domain.lower, self.cut.lower)
+        copy(self.domain.n, self.domain.upper, self.cut.upper)
+
+    cdef int solve(self, double effort) except -1 nogil:
+        """Solve within the domain. With more `effort` than 1, cuts go on for smaller gains."""
+        self.pass_bounds()
+        if self._skips:
+            self._skips -= 1
+            return self.solve_conic()
+        self._credit = min(self._credit + self._conic_work, MOST_CREDIT * self._conic_work)
+        cdef double before = self.deadline.spent
+        cdef bint is_decided = self._solve_with_cuts(effort)
+        self._credit -= self.deadline.spent - before
+        if is_decided:
+            self._backoff = 0
+            return 0
+        if self._credit < 0:
+            self._skips = self._backoff = min(2 * self._backoff + 1, MOST_SKIPS)
+            self._credit = 0
+        return self.solve_conic()
+
+    cdef int _solve_with_cuts(self, double effort) except -1 nogil:
+        """Return whether there is a finite bound with a point, or else a bound that prunes."""
+        cdef int status, round
+        cdef double first = -INFINITY, gain, room, cutoff = self.incumbent.cutoff
+        cdef double last_work = self.deadline.spent + self._credit
+        self.simplex.rows.clock += 1
+        self.simplex.basis.reset_reach()
+        self.objective = -INFINITY
+        if self.simplex.rows.count - self.simplex.rows.permanent > CUT_GROWTH * self._purged_count + MORE_CUTS:
+            self.purge(CUT_AGE)
+        for round in range(MOST_ROUNDS):
+            status = self.simplex.solve(cutoff, 1LL << 62, last_work - self.deadline.spent)
+            self.bound, self.is_basic = self.simplex.bound, status == SOLVED
+            gain, self.objective = self.simplex.objective - self.objective, self.simplex.objective
+            if status != SOLVED:
+                return status != UNFINISHED
+            self._take_point(self.simplex.rows.x)
+            if self.bound > -INFINITY:
+                first = first if first > -INFINITY else self.objective
+                room = cutoff - self.objective if cutoff < INFINITY else self.objective - first
+                if self.fractional_count and round and gain * effort <= TAIL * room:
+                    break
+            if not (self.has_cones and self._tangents.separate(LEAST_VIOLATION)):
+                if not self.simplex.widen(NULL):
+                    break
+                self.objective = -INFINITY
+        else:
+            self.is_basic = False
+        return self.bound > -INFINITY
+
+    cdef int solve_conic(self) except -1 nogil:
+        """Solve by the engine, and keep the cuts of its certificate."""
+        cdef int j, n = self.domain.n
+        cdef double before = self.deadline.spent
+        with gil:
+            lower, upper = array_of(n, self.cut.lower), array_of(n, self.cut.upper)
+            for j in range(self.domain.integer_count):
+                j = self.domain.integers[j]
+                lower[j], upper[j] = self.domain.lower[j], self.domain.upper[j]
+            self.bound, x, y = self._conic.solve(lower, upper, self.incumbent.cutoff)
+            self._take_point(doubles(x, n))
+            if self.has_cones and y is not None and not self._skips:
+                self._tangents.add_certificate(y)
+        self.objective, self.is_basic, self.conic_solves = self.bound, False, self.conic_solves + 1
+        self._conic_work += (CONIC_OVERHEAD + self.deadline.spent - before - self._conic_work) / (
+            1 + self.conic_solves
+        )
+        return 0
+
+    cdef void _take_point(self, const double* x) noexcept nogil:
+        cdef int j, k
+        copy(self.domain.n, x, self.x)
+        self.fractional_count = 0
+        for k in range(self.domain.integer_count):
+            j = self.domain.integers[k]
+            self.x[j] = min(max(x[j], self.domain.lower[j]), self.domain.upper[j])
+            self.fractional[self.fractional_count] = j
+            self.fractional_count += is_fractional(self.x[j])
+
+    cdef void purge(self, int age) noexcept nogil:
+        self.simplex.rows.remove_unused(age, self.simplex.basis.row_at)
+        self._purged_count = self.simplex.rows.count - self.simplex.rows.permanent
