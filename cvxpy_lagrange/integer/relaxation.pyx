@@ -20,15 +20,16 @@ from cvxpy_lagrange.integer.tuning import T
 # The engine's work until it has been measured: once, for each row or column, and for each entry.
 cdef double CONIC_OVERHEAD = 5e5, CONIC_ROW = 3000, CONIC_ENTRY = 150
 # The simplex method may be ahead by the work of so many such solves.
-cdef double MOST_CREDIT = 30
+cdef double MOST_CREDIT = 30, FAVOUR = T("favour", 100.0)
 cdef int MOST_SKIPS = 1023
 cdef int MOST_ROUNDS = 100
 cdef double LEAST_VIOLATION = 3e-9
 # A continuous variable's bounds are passed on once they leave only this share of its range.
 cdef double NARROW = 1e-6
 # Cuts go after so many solves out of the basis, once their count has grown by this share and more.
-cdef int CUT_AGE = T("age", 10), MORE_CUTS = 20
+cdef int CUT_AGE = T("age", 2), MORE_CUTS = 20
 cdef double CUT_GROWTH = T("growth", 1.3)
+cdef int ROUNDS = T("rounds", 100)
 cdef double TAIL = T("tail", 0.1)
 
 
@@ -78,7 +79,7 @@ cdef class Relaxation:
         if self._skips:
             self._skips -= 1
             return self.solve_conic()
-        self._credit = min(self._credit + self._conic_work, MOST_CREDIT * self._conic_work)
+        self._credit = min(self._credit + FAVOUR * self._conic_work, FAVOUR * MOST_CREDIT * self._conic_work)
         cdef double before = self.deadline.spent
         cdef bint is_decided = self._solve_with_cuts(effort)
         self._credit -= self.deadline.spent - before
@@ -110,7 +111,7 @@ cdef class Relaxation:
             if self.bound > -INFINITY:
                 first = first if first > -INFINITY else self.objective
                 room = cutoff - self.objective if cutoff < INFINITY else self.objective - first
-                if self.fractional_count and round and gain * effort <= TAIL * room:
+                if self.fractional_count and round and (gain * effort <= TAIL * room or round >= ROUNDS * effort):
                     break
             if not (self.has_cones and self._tangents.separate(LEAST_VIOLATION)):
                 if not self.simplex.widen(NULL):

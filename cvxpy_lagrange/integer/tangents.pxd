@@ -7,6 +7,7 @@ from cvxpy_lagrange.linalg.sparse cimport Matrix
 cdef struct Triple:
     double alpha  # 0 for an exponential cone
     double ratio  # a typical value of what chooses a tangent
+    double violation  # at the last point
     double step  # between the values that the last row can take, or 0
 
 
@@ -19,6 +20,7 @@ cdef class Tangents:
     cdef int* _sides
     cdef Triple* _triples
     cdef double* _h
+    cdef double* _sizes
     cdef double* _s
     cdef double* _y
     cdef double* _matrix

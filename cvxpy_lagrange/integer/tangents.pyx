@@ -26,6 +26,8 @@ cdef double LARGEST_EXPONENT = 200
 # An eigenvalue gives a cut from this share of the largest on.
 cdef double EIGENVALUE_SHARE = 1e-4
 cdef double NEGLIGIBLE_ENTRY = 1e-12
+from cvxpy_lagrange.integer.tuning import T
+cdef double SHARE = T("share", 0.2)
 
 
 cdef inline void power_normal(double alpha, double ratio, double v, double* y) noexcept nogil:
@@ -98,6 +100,9 @@ cdef class Tangents:
         alphas, sizes = exponents(model), np.hypot(G.row_norms(), model.h) + 1e-100
         cdef double* alpha = doubles(alphas, self._count)
         cdef double* size = doubles(sizes, G.rows)
+        self._sizes = self._memory.doubles(G.rows)
+        norms = G.row_norms()
+        copy(G.rows, doubles(norms, G.rows), self._sizes)
         cdef Triple* cone
         for k in range(self._count):
             at, cone = self._first + 3 * k, &self._triples[k]
@@ -142,21 +147,27 @@ cdef class Tangents:
         cdef int at, k, added = self._eigenvector_cuts(self._s, -1, least)
         cdef bint is_outside
         cdef double* s
-        cdef double* y = self._y
+        cdef double* y
         cdef Triple* cone
+        cdef double violation, most = 0
         for k in range(self._count):
             at, cone = self._first + 3 * k, &self._triples[k]
-            s = self._s + at
+            s, y = self._s + at, self._y + at
             if cone.step:
                 is_outside = separate_secant(cone.step, self._h[at + 2], s, y)
             elif cone.alpha:
                 is_outside = separate_power(cone, s, y)
             else:
                 is_outside = separate_exponential(cone, s, y)
-            if is_outside and y[0] * s[0] + y[1] * s[1] + y[2] * s[2] < -TOLERANCE * (
+            violation, cone.violation = -(y[0] * s[0] + y[1] * s[1] + y[2] * s[2]), 0
+            if is_outside and violation > TOLERANCE * (
                 fabs(y[0] * s[0]) + fabs(y[1] * s[1]) + fabs(y[2] * s[2])
             ):
-                added += self._add(at, 3, y, least)
+                cone.violation = violation / (fabs(y[0]) * self._sizes[at] + fabs(y[1]) * self._sizes[at + 1] + fabs(y[2]) * self._sizes[at + 2])
+                most = max(most, cone.violation)
+        for k in range(self._count):
+            if self._triples[k].violation > SHARE * most:
+                added += self._add(self._first + 3 * k, 3, self._y + self._first + 3 * k, least)
         return added
 
     cdef int _eigenvector_cuts(self, const double* v, int sign, double least) except -1 nogil:

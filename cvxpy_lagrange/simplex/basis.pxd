@@ -24,25 +24,27 @@ cdef class Basis:
     cdef Deadline deadline
     cdef readonly RowSet rows
     cdef Matrix P
-    cdef Etas etas
+    cdef Etas updates
     cdef LU _lu
     cdef ReducedHessian hessian
-    cdef int n, factored_etas, factored_entries, steps
+    cdef int n, steps
     cdef double reach, surplus, _largest_curvature
     cdef double* q
     cdef int* row_at
     cdef Scattered direction, slope
-    cdef int count_solve(self) except -1 nogil
+    cdef int express(self, Scattered* v) except -1 nogil
+    cdef int solve_transposed(self, Scattered* v) except -1 nogil
+    cdef int _finish_solve(self, Scattered* v) except -1 nogil
     cdef bint is_stale(self) noexcept nogil
     cdef int refactor(self, bint with_hessian) except -1 nogil
     cdef int _refactor_hessian(self) except -1 nogil
     cdef double objective(self) noexcept nogil
-    cdef int solve_direction(self) except -1 nogil
     cdef int curve_slope(self) except -1 nogil
     cdef void free_direction(self, double factor) noexcept nogil
+    cdef void lower_multipliers(self, Scattered* rates, double length) noexcept nogil
     cdef int _step(self) except -1 nogil
     cdef int correct(self) except -1 nogil
-    cdef int _mend_signs(self) except -1 nogil
+    cdef int _mend_signs(self, double rounding) except -1 nogil
     cdef void reset_reach(self) noexcept nogil
     cdef double _target(self, Row* row) noexcept nogil
     cdef int release(self, int place) except -1 nogil

@@ -14,7 +14,7 @@ from cvxpy_lagrange.linalg.sparse cimport length_of
 from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot, peak
 from cvxpy_lagrange.simplex.etas cimport append_entry
 from cvxpy_lagrange.simplex.row_set cimport IDLE, LOWER, PINNED, UPPER
-from cvxpy_lagrange.simplex.scattered cimport allocate, gather, wipe
+from cvxpy_lagrange.simplex.scattered cimport UNLISTED, add_at, allocate, gather, wipe
 
 cdef int MOST_FREE_ROWS = 2000
 cdef int MOST_STEPS = 200  # between two factorisations
@@ -22,7 +22,8 @@ cdef int MOST_STEPS = 200  # between two factorisations
 cdef double FLAT_SHARE = 1e-10, FLAT_NOISE = 1e-18
 cdef double DOUBTFUL_SHARE = 1e-4
 # A multiplier's sign is mended beyond this multiple of what the ratio test allows.
-cdef double WRONG_SIGN = 3
+cdef double WRONG_SIGN = 10
+cdef int SHORT_ROW = 8
 cdef int MOST_CORRECTIONS = 50
 cdef double FIRST_REACH = 1e3
 
@@ -47,16 +48,30 @@ cdef class Basis:
             row.side = LOWER if row.value == row.low else UPPER if row.value == row.high else PINNED
             row.place = j
         self._lu, self.hessian = LU(rows), ReducedHessian(min(curved, MOST_FREE_ROWS))
-        self.etas, self.reach = self._lu.etas, FIRST_REACH
+        self.updates, self.reach = Etas(n), FIRST_REACH
         self._largest_curvature = peak(P.nnz, P.value)
         self.refactor(False)
 
-    cdef int count_solve(self) except -1 nogil:
-        """Report the work of a solve with the basis, and that of the rows since the last one."""
-        cdef double work = self.rows.work + 1.5 * self.n + 2 * self.etas.count + self.etas.entries
-        self.surplus += self.etas.entries - self.factored_entries
-        self.rows.work = 0
-        return self.deadline.spend(work + 0.3 * self.hessian.size * self.hessian.size)
+    cdef int express(self, Scattered* v) except -1 nogil:
+        """Turn a vector into its shares of the basis's rows, by place."""
+        self._lu.etas.forward_indexed(v)
+        self.updates.forward(v, 0)
+        return self._finish_solve(v)
+
+    cdef int solve_transposed(self, Scattered* v) except -1 nogil:
+        """Turn changes of the rows' values, by place, into the change of x."""
+        self.updates.backward(v)
+        self._lu.transposed.forward_indexed(v)
+        return self._finish_solve(v)
+
+    cdef int _finish_solve(self, Scattered* v) except -1 nogil:
+        """List the result, and report the solve's work with that on the rows since the last one."""
+        cdef double work = 1.5 * self.n if v.count == UNLISTED else 3 * v.count
+        gather(v)
+        work += self.rows.work + self._lu.etas.work + self._lu.transposed.work + self.updates.work
+        self.surplus += self.updates.work
+        self.rows.work = self._lu.etas.work = self._lu.transposed.work = self.updates.work = 0
+        return self.deadline.spend(50 + work + 0.3 * self.hessian.size * self.hessian.size)
 
     cdef bint is_stale(self) noexcept nogil:
         """Whether the updates have cost as much as new factors would, or may have lost accuracy."""
@@ -71,7 +86,7 @@ cdef class Basis:
         for k in range(self.hessian.size):
             places[k] = self.row_at[places[k]]
         cdef bint was_singular = self._lu.factor(self.row_at)
-        self.factored_etas, self.factored_entries = self.etas.count, self.etas.entries
+        self.updates.truncate(0)
         self.steps, self.surplus = 0, 0
         self.deadline.spend(self._lu.work)
         for k in range(self.hessian.size):
@@ -83,9 +98,11 @@ cdef class Basis:
         self.rows.evaluate()
         self.P.multiply(self.rows.x, self.slope.value)
         axpy(self.n, 1, self.q, self.slope.value)
-        self.etas.forward(self.slope.value)
+        self.slope.count = UNLISTED
+        self._lu.etas.forward(&self.slope, 0)
         for k in range(self.n):
-            row_in(self, k).y, self.slope.value[k] = -self.slope.value[k], 0
+            row_in(self, k).y = -self.slope.value[k]
+        wipe(&self.slope)
         if was_singular or with_hessian:
             self._refactor_hessian()
         return 0
@@ -106,41 +123,40 @@ cdef class Basis:
             clear(self.n, self.slope.value)
         return value
 
-    cdef int solve_direction(self) except -1 nogil:
-        """Turn `direction` from changes of the rows' values, by place, into the change of x."""
-        self.etas.backward(self.direction.value)
-        gather(&self.direction)
-        return self.count_solve()
-
     cdef int curve_slope(self) except -1 nogil:
-        """Add the change of the gradient along `direction` to `slope`, and write that by place."""
-        cdef int j, k
+        """Write the change of the gradient along `direction` to `slope`, by place."""
+        cdef int j, k, p
         for k in range(self.direction.count):
             j = self.direction.index[k]
-            if length_of(self.P, j):
+            if length_of(self.P, j) > SHORT_ROW or self.slope.count == UNLISTED:
+                self.slope.count = UNLISTED
                 self.P.add_row(j, self.direction.value[j], self.slope.value)
-                self.rows.work += 0.5 * length_of(self.P, j)
-        self.etas.forward(self.slope.value)
-        return self.count_solve()
+            else:
+                for p in range(self.P.start[j], self.P.start[j + 1]):
+                    add_at(&self.slope, self.P.index[p], self.direction.value[j] * self.P.value[p])
+            self.rows.work += 4 + 0.3 * length_of(self.P, j)
+        return self.express(&self.slope)
 
     cdef void free_direction(self, double factor) noexcept nogil:
         """Finish the reduced Hessian's solve, and write that multiple of it to `direction`."""
         cdef int k
         self.hessian.finish_solve()
         for k in range(self.hessian.size):
-            self.direction.value[self.hessian.places[k]] = factor * self.hessian.vector[k]
+            add_at(&self.direction, self.hessian.places[k], factor * self.hessian.vector[k])
+
+    cdef void lower_multipliers(self, Scattered* rates, double length) noexcept nogil:
+        cdef int k
+        for k in range(rates.count if length else 0):
+            row_in(self, rates.index[k]).y -= length * rates.value[rates.index[k]]
 
     cdef int _step(self) except -1 nogil:
         """Change the rows' values by `direction`, and with them x and the multipliers."""
-        cdef int place
-        self.solve_direction()
+        self.solve_transposed(&self.direction)
         self.rows.move(&self.direction, 1, 0)
         if self.P.nnz:
             self.curve_slope()
-            for place in range(self.n):
-                if self.slope.value[place]:
-                    row_in(self, place).y -= self.slope.value[place]
-                    self.slope.value[place] = 0
+            self.lower_multipliers(&self.slope, 1)
+            wipe(&self.slope)
         wipe(&self.direction)
         return 0
 
@@ -154,15 +170,15 @@ cdef class Basis:
         cdef double target
         cdef Row* row
         for attempt in range(MOST_CORRECTIONS):
-            if not self._mend_signs() and attempt:
+            if not self._mend_signs((attempt + 1) * WRONG_SIGN * dual_tolerance()) and attempt:
                 return True
-            moves = False
             for place in range(self.n):
                 row = row_in(self, place)
                 target = self._target(row)
                 if target != row.value:
-                    self.direction.value[place], row.value, moves = target - row.value, target, True
-            if moves:
+                    add_at(&self.direction, place, target - row.value)
+                    row.value = target
+            if self.direction.count:
                 self._step()
             if not self.P.nnz:
                 return True
@@ -178,17 +194,18 @@ cdef class Basis:
                     row_in(self, self.hessian.places[k]).y = 0
         return False
 
-    cdef int _mend_signs(self) except -1 nogil:
+    cdef int _mend_signs(self, double rounding) except -1 nogil:
         """Free the rows whose multipliers are wrong, or hold them on the other side. Count them."""
         cdef int place, count = 0
+        cdef double wrong
         cdef Row* row
         for place in range(self.n):
             row = row_in(self, place)
             if row.side == IDLE or (row.low == row.high and row.side != PINNED):
                 continue
-            if (fabs(row.y) if row.side == PINNED else -row.side * row.y) <= (
-                WRONG_SIGN * dual_tolerance()
-            ):
+            wrong = fabs(row.y) if row.side == PINNED else -row.side * row.y
+            if wrong <= rounding:
+                row.y *= wrong <= 0
                 continue
             count += 1
             if not (self.P.nnz and self.release(place) == RELEASED):
@@ -218,7 +235,7 @@ cdef class Basis:
         If it is FLAT, the reduced Hessian's vector is the column that it would have.
         """
         cdef int k, free = self.hessian.size
-        self.direction.value[place] = 1
+        add_at(&self.direction, place, 1)
         cdef double curvature = self._curvature()
         if curvature:
             self.curve_slope()
@@ -227,7 +244,7 @@ cdef class Basis:
             self.hessian.vector[k] = self.slope.value[self.hessian.places[k]]
         if not curvature:
             return FLAT
-        clear(self.n, self.slope.value)
+        wipe(&self.slope)
         cdef double pivot = curvature - self.hessian.half_solve()
         if FLAT_SHARE * curvature < pivot < DOUBTFUL_SHARE * curvature:
             # Measured along its own direction, the pivot has only the square of the factor's error.
@@ -246,13 +263,18 @@ cdef class Basis:
     cdef double _curvature(self) except? -1 nogil:
         """Solve for `direction`, and return dᵀPd, or 0 if that is only rounding."""
         cdef int j, k, p
-        cdef double total = 0
+        cdef double row, total = 0
         cdef double* d = self.direction.value
-        self.solve_direction()
+        self.solve_transposed(&self.direction)
         for k in range(self.direction.count):
             j = self.direction.index[k]
+            if length_of(self.P, j) == self.n:
+                total += d[j] * dot(self.n, self.P.value + self.P.start[j], d)
+                continue
+            row = 0
             for p in range(self.P.start[j], self.P.start[j + 1]):
-                total += d[j] * self.P.value[p] * d[self.P.index[p]]
+                row += self.P.value[p] * d[self.P.index[p]]
+            total += d[j] * row
             self.rows.work += length_of(self.P, j)
         return total * (total > FLAT_NOISE * self._largest_curvature * self.direction.largest**2)
 
@@ -261,7 +283,7 @@ cdef class Basis:
         self.hessian.append(place, 0)
         self.hessian.size -= 1
         self.free_direction(-1)
-        self.direction.value[place] = 1
+        add_at(&self.direction, place, 1)
 
     cdef int replace(self, int place, int row, Scattered* shares) except -1 nogil:
         """Put a row in a place, given its `shares` of the rows that are in the basis now."""
@@ -269,10 +291,10 @@ cdef class Basis:
         self.steps += 1
         if self.row_at[place] == row:
             return 0
-        self.etas.begin(place, shares.value[place], shares.count)
+        self.updates.begin(place, shares.value[place], shares.count)
         for k in range(shares.count):
             if shares.index[k] != place:
-                append_entry(self.etas, shares.index[k], shares.value[shares.index[k]])
+                append_entry(self.updates, shares.index[k], shares.value[shares.index[k]])
         row_in(self, place).place, row_in(self, place).last_used = -1, self.rows.clock
         self.row_at[place], self.rows.row[row].place = row, place
         return 0

@@ -36,7 +36,6 @@ cdef class DualSimplex:
     cdef int express(self, int row) except -1 nogil
     cdef int _enforce(self, int row) except -1 nogil
     cdef double _curved_rates(self, int sign) except? -1 nogil
-    cdef void _lower_multipliers(self, Scattered* rates, double length) noexcept nogil
     cdef int _flip(self, double* excess) except -1 nogil
     cdef int _pivot(self, int place, int row, int sign, double excess) except -1 nogil
     cdef int _enter_free_place(self, int row) except -1 nogil

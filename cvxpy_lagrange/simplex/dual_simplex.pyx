@@ -15,9 +15,9 @@ from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.simplex.basis cimport FLAT, FULL, dual_tolerance, row_in
 from cvxpy_lagrange.simplex.ratio_test cimport Breakpoint
 from cvxpy_lagrange.simplex.row_set cimport (
-    IDLE, LOWER, PINNED, UPPER, add_row, excess_of, list_if_violated,
+    IDLE, LOWER, PINNED, UPPER, excess_of, list_if_violated,
 )
-from cvxpy_lagrange.simplex.scattered cimport allocate, gather, wipe
+from cvxpy_lagrange.simplex.scattered cimport add_at, allocate, gather, wipe
 
 # A row with no larger share of any free row than this, beside its largest, depends on held rows.
 cdef double DEPENDENT = 1e-9
@@ -25,7 +25,7 @@ cdef double DEPENDENT = 1e-9
 cdef double SMALL_PIVOT = 1e-7
 # A solve goes on from new factors if its check fails, or its bound is off by this share.
 cdef int MOST_ATTEMPTS = 6
-cdef double ACCURACY = 1e-7
+cdef double ACCURACY = 1e-6
 # A violation up to this size is let be, if it can be neither removed nor proved necessary.
 cdef double FORGIVEN = 1e-5
 # Artificial limits move out by this factor, but no farther than that.
@@ -33,6 +33,8 @@ cdef double WIDER = 1e3, FARTHEST = 1e9
 # After so many steps that gain nothing, idle multipliers are raised by about this many tolerances.
 cdef int MOST_STALLED_STEPS = 100
 cdef double PERTURBATION = 100
+from cvxpy_lagrange.integer.tuning import T
+cdef int PRICE = T("price", 0)
 
 
 @cython.final
@@ -144,16 +146,15 @@ cdef class DualSimplex:
 
     cdef int express(self, int row) except -1 nogil:
         """Write a row's `shares` of the rows of the basis, by place."""
-        cdef int place = self.rows.row[row].place
+        cdef int p, place = self.rows.row[row].place
         wipe(&self.shares)
         if place >= 0:
             self.shares.value[place], self.shares.index[0] = 1, place
             self.shares.count, self.shares.largest = 1, 1
             return 0
-        add_row(self.rows, row, 1, self.shares.value)
-        self.basis.etas.forward(self.shares.value)
-        gather(&self.shares)
-        return self.basis.count_solve()
+        for p in range(self.rows.row[row].start, self.rows.row[row].end):
+            add_at(&self.shares, self.rows.index[p], self.rows.entry[p])
+        return self.basis.express(&self.shares)
 
     cdef int _enforce(self, int row) except -1 nogil:
         """Bring a violated row into the basis, and return SOLVED, or else why not."""
@@ -174,7 +175,7 @@ cdef class DualSimplex:
             length = self._ratios.length
             if length == INFINITY:
                 break
-            self._lower_multipliers(rates, sign * length)
+            self.basis.lower_multipliers(rates, sign * length)
             if self._ratios.passed:
                 self._flip(&excess)
             self.objective += length * (excess - length * fall / 2)
@@ -190,7 +191,7 @@ cdef class DualSimplex:
                 break
         if length == INFINITY or release == FULL:  # The basis takes over the row's multiplier.
             self._finish_travel()
-            self._lower_multipliers(&self.shares, -y)
+            self.basis.lower_multipliers(&self.shares, -y)
             return INFEASIBLE if length == INFINITY else UNFINISHED
         if place < 0:
             self._enter_free_place(row)
@@ -217,20 +218,17 @@ cdef class DualSimplex:
         cdef double fall = self.basis.hessian.half_solve()
         cdef double* rates = self.basis.slope.value
         self.basis.free_direction(-sign)
-        self.basis.solve_direction()
+        self.basis.solve_transposed(&self.basis.direction)
         self.basis.curve_slope()
-        for k in range(self.rows.n):
-            rates[k] = sign * rates[k] + self.shares.value[k]
+        for k in range(self.basis.slope.count):
+            rates[self.basis.slope.index[k]] *= sign
+        for k in range(self.shares.count):
+            add_at(&self.basis.slope, self.shares.index[k], self.shares.value[self.shares.index[k]])
         for k in range(self.basis.hessian.size):
             rates[self.basis.hessian.places[k]] = 0
         gather(&self.basis.slope)
         self.basis.slope.largest = max(self.basis.slope.largest, self.shares.largest)
         return fall
-
-    cdef void _lower_multipliers(self, Scattered* rates, double length) noexcept nogil:
-        cdef int k
-        for k in range(rates.count if length else 0):
-            row_in(self.basis, rates.index[k]).y -= length * rates.value[rates.index[k]]
 
     cdef int _flip(self, double* excess) except -1 nogil:
         """Move the rows that the ratio test has passed to their other limits."""
@@ -242,10 +240,10 @@ cdef class DualSimplex:
             row = row_in(self.basis, point.place)
             row.side = -row.side
             row.value = row.high if row.side == UPPER else row.low
-            self.basis.direction.value[point.place] = row.side * point.range
+            add_at(&self.basis.direction, point.place, row.side * point.range)
             self.objective += point.room * point.range
             excess[0] -= point.rate * point.range
-        self.basis.solve_direction()
+        self.basis.solve_transposed(&self.basis.direction)
         self.rows.move(&self.basis.direction, 1, 0)
         wipe(&self.basis.direction)
         return 0
@@ -260,10 +258,24 @@ cdef class DualSimplex:
         for k in range(free):
             k = self.basis.hessian.places[k]
             rate += self.shares.value[k] * self.basis.direction.value[k]
-        self.basis.solve_direction()
+        self.basis.solve_transposed(&self.basis.direction)
+        cdef int at
+        weight = 1 if PRICE < 2 or row >= self.rows.n else 0
         for k in range(self.shares.count):
-            weight += self.shares.value[self.shares.index[k]] ** 2
-        self.rows.move(&self.basis.direction, -sign * excess / rate, weight / (rate * rate))
+            at = self.shares.index[k]
+            if PRICE < 2 or self.basis.row_at[at] >= self.rows.n:
+                weight += self.shares.value[at] ** 2
+                if (PRICE == 1 or PRICE == 3) and not free:
+                    add_at(&self.basis.slope, at, self.shares.value[at] / rate)
+        if (PRICE == 1 or PRICE == 3) and not free:
+            self.basis.solve_transposed(&self.basis.slope)
+            self.rows.edge, self.rows.floor = self.basis.slope.value, 1e-2 / (rate * rate)
+            leaving.weight = 0
+        self.rows.move(&self.basis.direction, -sign * excess / rate, weight / (rate * rate) * (PRICE != 4))
+        if self.rows.edge:
+            leaving.weight = max(weight / (rate * rate), 1e-4)
+            self.rows.edge = NULL
+            wipe(&self.basis.slope)
         wipe(&self.basis.direction)
         if free:
             self.basis.hessian.size += 1
@@ -291,8 +303,7 @@ cdef class DualSimplex:
         cdef int j, k
         for k in range(self.basis.direction.count):
             j = self.basis.direction.index[k]
-            self._travel.value[j] += length * self.basis.direction.value[j]
-        self._travel.count = 1
+            add_at(&self._travel, j, length * self.basis.direction.value[j])
         wipe(&self.basis.direction)
 
     cdef void _finish_travel(self) noexcept nogil:

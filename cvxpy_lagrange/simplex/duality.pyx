@@ -14,7 +14,7 @@ from cvxpy_lagrange.simplex.row_set cimport Row
 
 # A variable needs no bound if its slope is under this share of its terms and of the data's 1.
 # It is then taken to stay within this multiple of its size.
-cdef double NEGLIGIBLE = 1e-9, RADIUS = 1e3
+cdef double NEGLIGIBLE = 1e-8, RADIUS = 100
 cdef double ROUNDING = 1e-14
 # A contradiction must exceed this share of its terms.
 cdef double MARGIN = 1e-11

@@ -1,4 +1,5 @@
 from cvxpy_lagrange.linalg.arrays cimport Arena
+from cvxpy_lagrange.simplex.scattered cimport Scattered
 
 
 cdef struct Eta:
@@ -8,16 +9,23 @@ cdef struct Eta:
 
 cdef class Etas:
     cdef Arena _memory
-    cdef int count, entries, _capacity, _entry_capacity
+    cdef int size, count, entries, _capacity, _entry_capacity
+    cdef double work
     cdef Eta* eta
     cdef int* index
     cdef double* entry
-    cdef int _grow(self, int entries) except -1
+    cdef int* _etas_at
+    cdef int* _slot
+    cdef unsigned long long* _waiting
+    cdef int _grow(self, int etas, int entries) except -1
     cdef int begin(self, int place, double pivot, int most_entries) except -1 nogil
     cdef void truncate(self, int count) noexcept nogil
     cdef int extend_reversed(self, Etas other) except -1 nogil
-    cdef void forward(self, double* v) noexcept nogil
-    cdef void backward(self, double* v) noexcept nogil
+    cdef int extend_transposed(self, Etas other, int first, int end) except -1 nogil
+    cdef void index_places(self) noexcept nogil
+    cdef void forward_indexed(self, Scattered* v) noexcept nogil
+    cdef void forward(self, Scattered* v, int first) noexcept nogil
+    cdef void backward(self, Scattered* v) noexcept nogil
 
 
 cdef inline void append_entry(Etas etas, int index, double entry) noexcept nogil:

@@ -6,7 +6,7 @@ from cvxpy_lagrange.simplex.row_set cimport RowSet
 cdef class LU:
     cdef Arena _memory
     cdef RowSet _rows
-    cdef Etas etas, _upper
+    cdef Etas etas, transposed, _upper
     cdef double work
     cdef int _pending_count, _stack_count, _capacity
     cdef int* _row_at

@@ -23,14 +23,15 @@ cdef int DONE = -1
 
 @cython.final
 cdef class LU:
-    """Writes the factors to `etas`, and counts its `work`.
+    """Writes the factors to `etas` and to `transposed`, and counts its `work`.
 
     A variable is open until a row takes its place. `_pending` lists the rows other than bounds.
     """
 
     def __init__(self, RowSet rows):
         cdef Py_ssize_t n = rows.n
-        self._memory, self._rows, self.etas, self._upper = Arena(), rows, Etas(), Etas()
+        self._memory, self._rows = Arena(), rows
+        self.etas, self.transposed, self._upper = Etas(n), Etas(n), Etas(n)
         self._pending, self._open_count = self._memory.ints(n), self._memory.ints(n)
         self._row_count, self._first = self._memory.ints(n), self._memory.ints(n + 1)
         self._stack, self._pattern = self._memory.ints(n), self._memory.ints(n)
@@ -43,7 +44,7 @@ cdef class LU:
         """
         cdef int j, k, n = self._rows.n, dependent = 0
         cdef Row* row = self._rows.row
-        self._row_at, self._pending_count, self.work = row_at, 0, 6 * n
+        self._row_at, self._pending_count, self.work = row_at, 0, 15 * n
         for j in range(n):
             if row_at[j] >= n:
                 self._pending[self._pending_count] = row_at[j]
@@ -60,12 +61,18 @@ cdef class LU:
             if k < 0:
                 break
             self._eliminate(k, first_eta)
+        k = self.etas.count
         self.etas.extend_reversed(self._upper)
+        self.transposed.truncate(0)
+        self.transposed.extend_transposed(self.etas, k, self.etas.count)
+        self.transposed.extend_transposed(self.etas, 0, k)
+        self.etas.index_places()
+        self.transposed.index_places()
         for j in range(n):
             if row_at[j] < 0:
                 row_at[j], dependent = j, dependent + 1
             row[row_at[j]].place = j
-        self.work += 12 * self.etas.entries
+        self.work += 16 * self.etas.entries
         return dependent
 
     cdef int _index_pending(self) except -1 nogil:

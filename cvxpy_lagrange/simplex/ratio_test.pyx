@@ -9,6 +9,8 @@ from cvxpy_lagrange.simplex.row_set cimport PINNED, Row
 
 # A rate under this share of the largest is no pivot.
 cdef double LEAST_RATE = 1e-10
+# A multiplier that has used up its tolerance may still move by this share of it.
+cdef double LEAST_ROOM = 0.01
 
 
 @cython.final
@@ -45,14 +47,15 @@ cdef class RatioTest:
         A row may go to its other limit instead, as long as some of the `excess` is left by that.
         """
         cdef int k, end, best, count = self._collect(rates, sign)
-        cdef double ratio, used
+        cdef double ratio, room, used
         cdef Breakpoint* points = self.points
         self.passed, self.length = 0, longest
         while self.passed < count:
             ratio = INFINITY
             for k in range(self.passed, count):
-                if max(points[k].room, 0) + dual_tolerance() < ratio * points[k].rate:
-                    ratio = (max(points[k].room, 0) + dual_tolerance()) / points[k].rate
+                room = max(points[k].room + dual_tolerance(), LEAST_ROOM * dual_tolerance())
+                if room < ratio * points[k].rate:
+                    ratio = room / points[k].rate
             if not ratio < longest:
                 break
             end, best, used = self.passed, self.passed, 0

@@ -31,6 +31,8 @@ cdef class RowSet:
     cdef bint is_frozen
     cdef double work
     cdef double* x
+    cdef double* edge
+    cdef double floor
     cdef Row* row
     cdef int* index
     cdef double* entry
@@ -73,9 +75,3 @@ cdef inline double row_times(RowSet rows, int i, const double* x) noexcept nogil
     for p in range(rows.row[i].start, rows.row[i].end):
         total += rows.entry[p] * x[rows.index[p]]
     return total
-
-
-cdef inline void add_row(RowSet rows, int i, double factor, double* out) noexcept nogil:
-    cdef int p
-    for p in range(rows.row[i].start, rows.row[i].end):
-        out[rows.index[p]] += factor * rows.entry[p]

@@ -3,7 +3,11 @@
 from libc.math cimport fabs
 
 from cvxpy_lagrange.linalg.arrays cimport Arena
-from cvxpy_lagrange.linalg.vectors cimport peak
+from cvxpy_lagrange.linalg.vectors cimport clear, peak
+
+
+cdef enum:
+    UNLISTED = -1  # the count of a vector that has been written without its list
 
 
 cdef struct Scattered:
@@ -18,23 +22,36 @@ cdef inline int allocate(Scattered* v, Arena memory, int size) except -1:
     return 0
 
 
+cdef inline void add_at(Scattered* v, int i, double amount) noexcept nogil:
+    """Add to an entry of a listed vector. A sum that cancels stays nonzero, and so listed once."""
+    v.index[v.count] = i
+    v.count += v.value[i] == 0
+    v.value[i] = (v.value[i] + amount) or 1e-300
+
+
 cdef inline void gather(Scattered* v) noexcept nogil:
     """List the nonzeros, and drop those that are only the rounding of the largest."""
-    cdef int i, count = 0
-    cdef bint is_kept
-    v.largest = peak(v.size, v.value)
-    cdef double least = 1e-14 * v.largest
-    for i in range(v.size):
-        is_kept = fabs(v.value[i]) > least
-        v.value[i] *= is_kept
-        v.index[count] = i
+    cdef int i, k, count = 0
+    cdef bint is_kept, is_listed = v.count != UNLISTED
+    cdef double largest = 0 if is_listed else peak(v.size, v.value)
+    cdef double* value = v.value
+    cdef int* index = v.index
+    for k in range(v.count):
+        largest = max(largest, fabs(value[index[k]]))
+    for k in range(v.count if is_listed else v.size):
+        i = index[k] if is_listed else k
+        is_kept = fabs(value[i]) > 1e-14 * largest + 1e-200
+        value[i] = value[i] if is_kept else 0
+        index[count] = i
         count += is_kept
-    v.count = count
+    v.count, v.largest = count, largest
 
 
 cdef inline void wipe(Scattered* v) noexcept nogil:
-    """Set the listed entries to zero."""
     cdef int k
-    for k in range(v.count):
-        v.value[v.index[k]] = 0
+    if v.count == UNLISTED or 4 * v.count > v.size:
+        clear(v.size, v.value)
+    else:
+        for k in range(v.count):
+            v.value[v.index[k]] = 0
     v.count = 0

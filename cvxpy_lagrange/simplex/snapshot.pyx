@@ -27,7 +27,7 @@ cdef class Snapshot:
         memcpy(self._row_at, self._basis.row_at, self._basis.n * sizeof(int))
         copy(self._basis.n, self._basis.rows.x, self._x)
         self._hessian.assign(self._basis.hessian)
-        self._etas, self._steps = self._basis.etas.count, self._basis.steps
+        self._etas, self._steps = self._basis.updates.count, self._basis.steps
         self._surplus, self._basis.rows.is_frozen = self._basis.surplus, True
         return 0
 
@@ -38,7 +38,7 @@ cdef class Snapshot:
         memcpy(self._basis.row_at, self._row_at, self._basis.n * sizeof(int))
         copy(self._basis.n, self._x, self._basis.rows.x)
         self._basis.hessian.assign(self._hessian)
-        self._basis.etas.truncate(self._etas)
+        self._basis.updates.truncate(self._etas)
         self._basis.steps, self._basis.surplus = self._steps, self._surplus
         self._basis.rows.violated_count, self._basis.rows.is_frozen = 0, False
         self._basis.rows.work += 6 * self._count
