@@ -20,8 +20,9 @@ modules = {
   'derivatives': ['conditions', 'jacobian'],
   'engine': ['acceptance', 'convergence', 'criteria', 'first_order', 'loop', 'stages', 'workspace'],
   'integer': [
-    'branch_and_bound', 'branching', 'cuts', 'incumbent', 'local_bounds', 'node_loop', 'open_nodes',
-    'probing', 'relaxation', 'tangents',
+    'branch_and_bound', 'branching', 'cuts', 'heuristics', 'incumbent', 'local_bounds',
+    'node_loop', 'open_nodes', 'probing', 'relaxation', 'rounding_cuts', 'separation', 'tangents',
+    'variable_bounds',
   ],
   'linalg': [
     'adjoint', 'arrays', 'assembly', 'cg', 'convexity', 'deadline', 'eigen', 'factor', 'folding',

@@ -12,15 +12,16 @@ cdef class Tree:
     cdef Brancher _brancher
     cdef OpenNodes _open
     cdef Node _node
-    cdef int root_mark, _plunged
-    cdef bint is_at_root
+    cdef int _root_mark, _plunged
     cdef readonly long long nodes, unbounded_branchings
-    cdef double undecided, _began
+    cdef double undecided, _began, _trial_share
     cdef int start(self, double bound) except -1 nogil
     cdef double bound(self) noexcept nogil
-    cdef int plunge(self) except -1 nogil
-    cdef int leave_plunge(self) except -1 nogil
-    cdef int jump(self) except -1 nogil
+    cdef bint has_open_nodes(self) noexcept nogil
+    cdef bint is_first_of_plunge(self) noexcept nogil
+    cdef int next_node(self) except -1 nogil
+    cdef int _plunge(self) except -1 nogil
+    cdef int _jump(self) except -1 nogil
     cdef int process(self) except -1 nogil
     cdef int _solve_and_branch(self) except -1 nogil
     cdef int _restrict(self, int column, bint is_upper, double bound) except -1 nogil

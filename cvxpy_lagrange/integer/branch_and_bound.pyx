@@ -14,36 +14,43 @@ cdef double PLUNGE_SHARE = T("plunge", 0.5)
 cdef int PLUNGE_PER_INTEGER = T("plen", 4), PLUNGE_LENGTH = 100
 # With open nodes of so many bytes, every plunge goes on until its subtree is done.
 cdef double MOST_BYTES = 1 << 27
-# Strong branching may have this share of the work.
-cdef double TRIAL_SHARE = T("sbshare", 0.5)
 # Beyond this, doubles are too far apart to branch on.
 cdef double LARGEST_INTEGER = 2.0**52
-cdef int CHILD = T("child", 0)
 
 
 @cython.final
 cdef class Tree:
     """Searches the domain as it is at `start`. `undecided` bounds the nodes that had to be dropped."""
 
-    def __init__(self, Relaxation relaxation, Brancher brancher):
+    def __init__(self, Relaxation relaxation, Brancher brancher, double trial_share):
         self._relaxation, self._brancher, self._open = relaxation, brancher, OpenNodes()
         self._domain, self._incumbent = relaxation.domain, relaxation.incumbent
         self._node.bound, self.undecided = -INFINITY, INFINITY
-        self._began = relaxation.deadline.spent
+        self._began, self._trial_share = relaxation.deadline.spent, trial_share
 
     cdef int start(self, double bound) except -1 nogil:
         """Forget any open nodes, and make the propagated domain the root, which has this bound."""
         self._open.empty_stack()
         while self._open.heap_count:
             self._open.release(self._open.pop_best().change)
-        self.root_mark, self._node.bound, self.undecided = self._domain.mark, INFINITY, INFINITY
-        return self._open.push(Node(bound, bound, 0, ROOT, 0, self.root_mark))
+        self._root_mark, self._node.bound, self.undecided = self._domain.mark, INFINITY, INFINITY
+        return self._open.push(Node(bound, bound, 0, ROOT, 0, self._root_mark))
 
     cdef double bound(self) noexcept nogil:
         """Return a bound on every integer point that has not been pruned."""
         return min(self._open.least_bound(), self._node.bound, self.undecided)
 
-    cdef int plunge(self) except -1 nogil:
+    cdef bint has_open_nodes(self) noexcept nogil:
+        return self._open.stack_count or self._open.heap_count
+
+    cdef bint is_first_of_plunge(self) noexcept nogil:
+        return not self._plunged
+
+    cdef int next_node(self) except -1 nogil:
+        """Give the domain the bounds of the next node. Return False if none is left."""
+        return self._plunge() or self._jump()
+
+    cdef int _plunge(self) except -1 nogil:
         """Go to the newest node if it is good enough, and return whether it was."""
         cdef double least, cutoff = self._incumbent.cutoff
         cdef Node* node
@@ -67,15 +74,12 @@ cdef class Tree:
             return True
         return False
 
-    cdef int leave_plunge(self) except -1 nogil:
-        """Put the domain back to the root. The caller may tighten it, and then sets `root_mark`."""
-        self._plunged = 0
-        self._domain.undo(self.root_mark)
-        return self._open.empty_stack()
-
-    cdef int jump(self) except -1 nogil:
-        """Go from the root to the node of least bound. Return False if none is left."""
+    cdef int _jump(self) except -1 nogil:
+        """Go to the node of least bound."""
         cdef int change
+        self._plunged = 0
+        self._domain.undo(self._root_mark)
+        self._open.empty_stack()
         while self._open.heap_count:
             self._node = self._open.pop_best()
             change = self._node.change
@@ -89,12 +93,12 @@ cdef class Tree:
         return False
 
     cdef int process(self) except -1 nogil:
-        """Solve the present node, and open its children if it has any."""
+        """Solve the present node, and open its children. Return whether it has any."""
         self.nodes += 1
-        self._solve_and_branch()
+        cdef bint has_children = self._solve_and_branch()
         self._open.release(self._node.change)
         self._node.bound = INFINITY
-        return 0
+        return has_children
 
     cdef int _solve_and_branch(self) except -1 nogil:
         cdef Node* node = &self._node
@@ -123,9 +127,7 @@ cdef class Tree:
                 spent = self._relaxation.deadline.spent - self._began
                 self._brancher.choose(
                     &branch,
-                    self._relaxation.is_basic and (
-                        node.depth == 0 or self._brancher.work < TRIAL_SHARE * spent
-                    ),
+                    self._relaxation.is_basic and self._brancher.work < self._trial_share * spent,
                 )
                 is_up = branch.bounds[1] > branch.bounds[0]
                 if self._incumbent.prunes(branch.bounds[is_up]):
@@ -180,16 +182,12 @@ cdef class Tree:
         """Push both, and last the one to plunge into."""
         cdef int k, is_up, j = branch.column
         cdef double x = self._relaxation.x[j]
-        cdef bint up_first = x - branch.split > 0.5
-        if CHILD == 1:
-            up_first = branch.gains[1] <= branch.gains[0]
-        if CHILD == 2:
-            up_first = True
-        if CHILD == 3 and self._incumbent.count:
-            up_first = self._incumbent.x[j] > branch.split + 0.5
+        cdef bint up_first = branch.gains[1] <= branch.gains[0]
         if not fabs(x) < LARGEST_INTEGER:
             self.undecided = min(self.undecided, self._node.bound)
             return 0
+        if not self._node.depth:
+            self._root_mark = self._domain.mark
         self.unbounded_branchings += self._domain.upper[j] - self._domain.lower[j] == INFINITY
         for k in range(2):
             is_up = k == up_first
@@ -199,4 +197,4 @@ cdef class Tree:
                 self._open.change(self._node.change, j, not is_up, branch.split + is_up),
                 self._node.depth + 1, self._domain.mark,
             ))
-        return 0
+        return True

@@ -9,17 +9,17 @@ cdef class Cut:
     cdef double limit
     cdef int* index
     cdef double* entry
-    cdef double* _terms
+    cdef double* terms
     cdef double* _packed
     cdef double* lower
     cdef double* upper
     cdef void clear(self) noexcept nogil
-    cdef int store(self, double least_violation, double least_share) except -1 nogil
+    cdef int store(self, double least_violation, double least_share, double longest) except -1 nogil
 
 
 cdef inline void add_term(Cut cut, int column, double entry) noexcept nogil:
     if entry:
         cut.index[cut.count] = column
-        cut.count += not cut._terms[column]
+        cut.count += not cut.terms[column]
         cut.entry[column] += entry
-        cut._terms[column] += entry if entry > 0 else -entry
+        cut.terms[column] += entry if entry > 0 else -entry

@@ -19,7 +19,7 @@ cdef class Cut:
         cdef int n = rows.n
         self._memory, self.rows = Arena(), rows
         self.index, self.entry = self._memory.ints(n + 1), self._memory.doubles(n)
-        self._terms, self._packed = self._memory.doubles(n), self._memory.doubles(n)
+        self.terms, self._packed = self._memory.doubles(n), self._memory.doubles(n)
         self.lower, self.upper = self._memory.doubles(n), self._memory.doubles(n)
         copy(n, doubles(model.lower, n), self.lower)
         copy(n, doubles(model.upper, n), self.upper)
@@ -27,10 +27,10 @@ cdef class Cut:
     cdef void clear(self) noexcept nogil:
         cdef int k
         for k in range(self.count):
-            self.entry[self.index[k]] = self._terms[self.index[k]] = 0
+            self.entry[self.index[k]] = self.terms[self.index[k]] = 0
         self.count, self.limit = 0, 0
 
-    cdef int store(self, double least_violation, double least_share) except -1 nogil:
+    cdef int store(self, double least_violation, double least_share, double longest) except -1 nogil:
         """Add the cut if x is that far beyond it, and clear it. Return whether it was added.
 
         An entry under that share of the largest gives way to its variable's bound, if there is one.
@@ -42,7 +42,7 @@ cdef class Cut:
         for k in range(self.count):
             j = self.index[k]
             entry, bound = self.entry[j], self.lower[j] if self.entry[j] > 0 else self.upper[j]
-            if fabs(entry) <= CANCELLED * self._terms[j]:
+            if fabs(entry) <= CANCELLED * self.terms[j]:
                 pass
             elif self.lower[j] == self.upper[j] or (
                 fabs(entry) * max(self.upper[j] - self.lower[j], 1) < least_share * largest
@@ -51,11 +51,11 @@ cdef class Cut:
             else:
                 self.index[kept], self._packed[kept] = j, entry
                 kept, square, value = kept + 1, square + entry * entry, value + entry * self.rows.x[j]
-            self.entry[j] = self._terms[j] = 0
+            self.entry[j] = self.terms[j] = 0
         self.rows.work += 20 + 8 * self.count
         self.count, self.limit = 0, 0
         cdef double length = sqrt(square) if kept else 1
-        if not (value - limit > least_violation * length and 0 < length < INFINITY):
+        if not (value - limit > least_violation * length and 0 < length < INFINITY and kept <= longest):
             return False
         for k in range(kept):
             self._packed[k] /= length

@@ -111,7 +111,7 @@ cdef class Relaxation:
             if self.bound > -INFINITY:
                 first = first if first > -INFINITY else self.objective
                 room = cutoff - self.objective if cutoff < INFINITY else self.objective - first
-                if self.fractional_count and round and (gain * effort <= TAIL * room or round >= ROUNDS * effort):
+                if self.fractional_count and (round or not effort) and (not effort or gain * effort <= TAIL * room or round >= ROUNDS * effort):
                     break
             if not (self.has_cones and self._tangents.separate(LEAST_VIOLATION)):
                 if not self.simplex.widen(NULL):

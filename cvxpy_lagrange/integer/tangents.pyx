@@ -137,7 +137,7 @@ cdef class Tangents:
             for p in range(self._G.start[first + k], self._G.start[first + k + 1]):
                 add_term(self._cut, self._G.index[p], -y[k] * self._G.value[p])
         self._cut.rows.work += 3 * (self._G.start[first + count] - self._G.start[first])
-        return self._cut.store(least, NEGLIGIBLE_ENTRY)
+        return self._cut.store(least, NEGLIGIBLE_ENTRY, INFINITY)
 
     cdef int separate(self, double least) except -1 nogil:
         """Add cuts that x is at least so far beyond, and count them."""

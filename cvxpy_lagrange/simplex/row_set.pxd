@@ -40,9 +40,9 @@ cdef class RowSet:
     cdef int _capacity, _entry_capacity, _transposed
     cdef double _tail_work
     cdef int* _touched
-    cdef int* _column_start
-    cdef int* _column_row
-    cdef double* _column_entry
+    cdef int* column_start
+    cdef int* column_row
+    cdef double* column_entry
     cdef int _reserve(self, int entries) except -1
     cdef int add(
         self, int count, const int* index, const double* entry, double low, double high,

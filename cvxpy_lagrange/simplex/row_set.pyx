@@ -40,7 +40,7 @@ cdef class RowSet:
         cdef double* highs = doubles(high, n + A.rows)
         cdef double* allowed = doubles(tolerances, n + A.rows)
         self._memory, self.n = Arena(), n
-        self.x, self._column_start = self._memory.doubles(n), self._memory.ints(n + 2)
+        self.x, self.column_start = self._memory.doubles(n), self._memory.ints(n + 2)
         for i in range(n):
             self.x[i] = min(max(0, lows[i]), highs[i])
             self.add(1, &i, &one, lows[i], highs[i], allowed[i])
@@ -65,9 +65,9 @@ cdef class RowSet:
             require_indexable(size)
             self.index = <int*>memory.grown(self.index, self.entries, size, sizeof(int))
             self.entry = <double*>memory.grown(self.entry, self.entries, size, sizeof(double))
-            self._column_row = <int*>memory.grown(self._column_row, self.entries, size, sizeof(int))
-            self._column_entry = <double*>memory.grown(
-                self._column_entry, self.entries, size, sizeof(double)
+            self.column_row = <int*>memory.grown(self.column_row, self.entries, size, sizeof(int))
+            self.column_entry = <double*>memory.grown(
+                self.column_entry, self.entries, size, sizeof(double)
             )
             self._entry_capacity = size
         return 0
@@ -117,7 +117,7 @@ cdef class RowSet:
     cdef void transpose(self) noexcept nogil:
         """Copy the rows by columns. Rows that come later are multiplied one by one."""
         cdef int i, j, p
-        cdef int* start = self._column_start
+        cdef int* start = self.column_start
         memset(start, 0, (self.n + 2) * sizeof(int))
         for p in range(self.n, self.entries):
             start[self.index[p] + 2] += 1
@@ -126,7 +126,7 @@ cdef class RowSet:
         for i in range(self.n, self.count):
             for p in range(self.row[i].start, self.row[i].end):
                 j = self.index[p] + 1
-                self._column_row[start[j]], self._column_entry[start[j]] = i, self.entry[p]
+                self.column_row[start[j]], self.column_entry[start[j]] = i, self.entry[p]
                 start[j] += 1
         self._transposed, self._tail_work = self.count, 0
         self.work += TRANSPOSE_WORK * self.entries
@@ -149,24 +149,24 @@ cdef class RowSet:
             j = dx.index[k]
             self.x[j] += step * dx.value[j]
             shift(self, j, dx.value[j], step, weight)
-            reached += self._column_start[j + 1] - self._column_start[j]
-        if SCATTER_WORK * reached < self._column_start[self.n]:
+            reached += self.column_start[j + 1] - self.column_start[j]
+        if SCATTER_WORK * reached < self.column_start[self.n]:
             for k in range(dx.count):
                 j = dx.index[k]
-                for p in range(self._column_start[j], self._column_start[j + 1]):
-                    i = self._column_row[p]
+                for p in range(self.column_start[j], self.column_start[j + 1]):
+                    i = self.column_row[p]
                     self._touched[touched] = i
                     touched += self.row[i].change == 0
                     # A sum that cancels must not list its row again.
-                    self.row[i].change += self._column_entry[p] * dx.value[j]
+                    self.row[i].change += self.column_entry[p] * dx.value[j]
                     self.row[i].change += 1e-300
             for k in range(touched):
                 i = self._touched[k]
                 shift(self, i, self.row[i].change, step, weight)
                 self.row[i].change = 0
             first = self._transposed
-            self._tail_work += self.entries - self.n - self._column_start[self.n]
-            self.work += SCATTER_WORK * reached - self._column_start[self.n]
+            self._tail_work += self.entries - self.n - self.column_start[self.n]
+            self.work += SCATTER_WORK * reached - self.column_start[self.n]
         for i in range(first, self.count):
             if self.row[i].side == IDLE:
                 rate = row_times(self, i, dx.value)
