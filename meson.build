@@ -20,7 +20,7 @@ modules = {
   'derivatives': ['conditions', 'jacobian'],
   'engine': ['acceptance', 'convergence', 'criteria', 'first_order', 'loop', 'stages', 'workspace'],
   'integer': [
-    'branch_and_bound', 'branching', 'cuts', 'heuristics', 'incumbent', 'local_bounds',
+    'binary_norms', 'branch_and_bound', 'branching', 'cuts', 'heuristics', 'incumbent', 'local_bounds',
     'node_loop', 'open_nodes', 'probing', 'relaxation', 'rounding_cuts', 'separation', 'tangents',
     'variable_bounds',
   ],

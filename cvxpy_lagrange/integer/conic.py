@@ -105,5 +105,7 @@ def _as_second_order(model: Model) -> tuple[Matrix, Cones]:
         (head + 2, a + 2, 1), (np.arange(3 * a.size, m), others, 1),
     )  # fmt: skip
     return rotation, replace(
-        model.cones, soc=[3] * a.size, power=alpha[(alpha > 0) & (alpha != 0.5)]
+        model.cones,
+        soc=[3] * a.size + [*model.cones.soc],
+        power=alpha[(alpha > 0) & (alpha != 0.5)],
     )

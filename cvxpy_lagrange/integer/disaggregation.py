@@ -7,22 +7,28 @@ cone v² ≤ ab is the power cone of exponent ½.
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from cvxpy_lagrange.integer.model import Model, affine, assembled, entries, product, where
+from cvxpy_lagrange.integer.model import Model, affine, assembled, entries, product, where, widened
 from cvxpy_lagrange.linalg.sparse import Matrix
-from cvxpy_lagrange.linalg.types import Vector
+from cvxpy_lagrange.linalg.types import Indices, Vector
 
 # A longer row of a cone gets a variable of its own, so that cuts stay short.
 LONGEST_ROW = 3
 
 
 def disaggregated(model: Model) -> Model:
-    """Return the model with no second-order cones. The new power cones come last."""
-    if not model.cones.soc:
+    """Return the model with no second-order cones but norms of binaries. New cones come last."""
+    sizes, n, m = np.array(model.cones.soc, int), model.q.size, model.G.rows
+    model = _without_repeated_heads(model, sizes)
+    is_kept = _are_binary_norms(model, sizes)
+    if is_kept.all():
         return model
-    sizes, n, m = np.array(model.cones.soc), model.q.size, model.G.rows
+    is_gone, kept_sizes = np.repeat(~is_kept, sizes), sizes[is_kept]
+    order = np.concatenate([where(is_gone), where(~is_gone), np.arange(is_gone.size, m)])
+    model, sizes = replace(model, G=model.G.take(order), h=model.h[order]), sizes[~is_kept]
     heads, count, end = np.cumsum(sizes) - sizes, sizes.size, sizes.sum()
     G, h, is_rotated = _sides(model, heads, sizes)
     # Rows m + k and m + count + k of these are the sides a and b of cone k.
@@ -44,16 +50,41 @@ def disaggregated(model: Model) -> Model:
     model = model.with_variables(np.zeros(own.size), 0).with_rows(sums, -h[a[split]], np.inf)
     # Both sides are nonnegative, which nothing else says of a cone that has no tail.
     sides = np.concatenate([a[is_rotated], b[is_rotated]])
-    G = Matrix(G.rows, n + own.size, G.indptr, G.indices, G.data)
+    G = widened(G, n + own.size)
     model = model.with_rows(G.take(sides), -h[sides], np.inf)
     first = np.where(has_own, G.rows + np.cumsum(has_own) - 1, a[cone])
     order = np.concatenate([np.arange(end, m), np.stack([first, b[cone], tails], 1).ravel()])
     G = G.stacked(assembled((own.size, G.cols), (own - n, own, 1)))
-    cones = replace(model.cones, soc=(), power=(*model.cones.power, *[0.5] * tails.size))
+    cones = replace(model.cones, soc=kept_sizes, power=(*model.cones.power, *[0.5] * tails.size))
     return replace(model, G=G.take(order), h=np.append(h, np.zeros(own.size))[order], cones=cones)
 
 
-def _sides(model: Model, heads: Vector, sizes: Vector) -> tuple[Matrix, Vector, Vector]:
+def _without_repeated_heads(model: Model, sizes: Indices) -> Model:
+    """Where the head's variable is also the next row's, as in ‖v‖² ≤ t·t, keep it in the head alone."""
+    G, heads = model.G, (np.cumsum(sizes) - sizes)[sizes > 1]
+    is_plain = (G.row_lengths() == 1) & (model.h == 0)
+    heads = heads[is_plain[heads] & is_plain[heads + 1]]
+    first = G.indptr[heads]
+    share = 1 - (G.data[first + 1] / G.data[first]) ** 2
+    is_repeated, factors = (G.indices[first] == G.indices[first + 1]) & (share > 0), np.ones(G.rows)
+    heads = heads[is_repeated]
+    factors[heads], factors[heads + 1] = np.sqrt(share[is_repeated]), 0
+    return (
+        replace(model, G=widened(G.scaled(factors, np.ones(G.cols)), G.cols))
+        if heads.size
+        else model
+    )
+
+
+def _are_binary_norms(model: Model, sizes: Indices) -> Any:
+    """Return for each cone whether it has no more than one binary in each row of its tail."""
+    G, heads = model.G, np.cumsum(sizes) - sizes
+    others = np.bincount(G.entry_rows(), 2 - model.is_binary[G.indices], G.rows)[: sizes.sum()]
+    others[heads] = 0
+    return np.maximum.reduceat(others, heads) <= 1 if sizes.size else sizes > 0
+
+
+def _sides(model: Model, heads: Any, sizes: Any) -> tuple[Matrix, Vector, Any]:
     """Return the rows a of every cone, then the rows b, and whether each cone is rotated.
 
     The head and the next row make a rotated cone's sides as their sum and their difference.

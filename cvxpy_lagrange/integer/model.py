@@ -59,6 +59,10 @@ class Model:
     def is_integer(self) -> Any:
         return self.source != CONTINUOUS
 
+    @property
+    def is_binary(self) -> Any:
+        return self.is_integer & (self.lower >= 0) & (self.upper <= 1)
+
     def integer_values(self, x: Vector) -> Vector:
         """Return the values of all the user's integer variables, from a point of this model."""
         values, own = self.fixed.copy(), self.is_integer

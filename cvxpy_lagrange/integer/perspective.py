@@ -35,17 +35,13 @@ class Switches(NamedTuple):
         binary, value, column, lower, upper = implications
         probe = 2 * binary + value
         rank = np.arange(probe.size) - probe.searchsorted(probe) + probe.size * value
-        found = where((lower == upper) & ~is_binary(model)[column])
+        found = where((lower == upper) & ~model.is_binary[column])
         found = found[np.argsort(-rank[found], kind="stable")]
         n = model.q.size
         switches = cls(np.full(n, NONE, np.int32), np.zeros(n, np.int32), np.zeros(n))
         for own, values in zip(switches, (binary, value, lower), strict=True):
             own[column[found]] = values[found]
         return switches
-
-
-def is_binary(model: Model) -> Any:
-    return model.is_integer & (model.lower == 0) & (model.upper == 1)
 
 
 def with_squares_as_cones(model: Model, switches: Switches, deadline: Deadline) -> Model:
@@ -60,7 +56,7 @@ def with_squares_as_cones(model: Model, switches: Switches, deadline: Deadline) 
         return model
     diagonal = separable_diagonal(model.P, is_wanted, deadline)
     diagonal[diagonal < LEAST_SHARE * own] = 0
-    moved, binaries = where(diagonal), is_binary(model)
+    moved, binaries = where(diagonal), model.is_binary
     P = assembled((n, n), entries(model.P), (moved, moved, -diagonal[moved]))
     model = replace(model, P=P, q=model.q + binaries * diagonal / 2)
     squared = moved[~binaries[moved]]

@@ -1,5 +1,6 @@
 from libc.math cimport fabs, rint
 
+from cvxpy_lagrange.integer.binary_norms cimport BinaryNorms
 from cvxpy_lagrange.integer.cuts cimport Cut
 from cvxpy_lagrange.integer.incumbent cimport Incumbent
 from cvxpy_lagrange.integer.local_bounds cimport Domain
@@ -21,6 +22,7 @@ cdef class Relaxation:
     cdef readonly DualSimplex simplex
     cdef Cut cut
     cdef Tangents _tangents
+    cdef BinaryNorms _norms
     cdef object _conic
     cdef bint has_cones, is_basic
     cdef double bound, objective

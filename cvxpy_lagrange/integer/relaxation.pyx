@@ -19,8 +19,10 @@ from cvxpy_lagrange.integer.tuning import T
 
 # The engine's work until it has been measured: once, for each row or column, and for each entry.
 cdef double CONIC_OVERHEAD = 5e5, CONIC_ROW = 3000, CONIC_ENTRY = 150
+# The engine counts its linear algebra, and takes about this multiple of that in all.
+cdef double UNCOUNTED = 3
 # The simplex method may be ahead by the work of so many such solves.
-cdef double MOST_CREDIT = 30, FAVOUR = T("favour", 100.0)
+cdef double MOST_CREDIT = T("credit", 10.0), FAVOUR = T("favour", 1.0), RETRY_SHARE = 0.1
 cdef int MOST_SKIPS = 1023
 cdef int MOST_ROUNDS = 100
 cdef double LEAST_VIOLATION = 3e-9
@@ -49,6 +51,7 @@ cdef class Relaxation:
         self.simplex, self.cut = DualSimplex(model.P, model.q, rows, deadline), Cut(model, rows)
         self.has_cones, self._conic = model.G.rows > 0, conic
         self._tangents = Tangents(model, self.cut) if self.has_cones else None
+        self._norms = BinaryNorms(model, self.cut) if self.has_cones else None
         self.x, self.fractional = self._memory.doubles(rows.n), self._memory.ints(rows.n + 1)
         self._conic_work = CONIC_OVERHEAD + CONIC_ROW * (rows.count + model.G.rows)
         self._conic_work += CONIC_ENTRY * (model.A.nnz + model.G.nnz + model.P.nnz)
@@ -77,9 +80,10 @@ cdef class Relaxation:
         """Solve within the domain. With more `effort` than 1, cuts go on for smaller gains."""
         self.pass_bounds()
         if self._skips:
-            self._skips -= 1
+            self._skips, self._credit = self._skips - 1, self._credit + RETRY_SHARE * self._conic_work
             return self.solve_conic()
-        self._credit = min(self._credit + FAVOUR * self._conic_work, FAVOUR * MOST_CREDIT * self._conic_work)
+        if self.has_cones or self.simplex.basis.P.nnz:
+            self._credit = min(self._credit + FAVOUR * self._conic_work, MOST_CREDIT * self._conic_work)
         cdef double before = self.deadline.spent
         cdef bint is_decided = self._solve_with_cuts(effort)
         self._credit -= self.deadline.spent - before
@@ -113,7 +117,7 @@ cdef class Relaxation:
                 room = cutoff - self.objective if cutoff < INFINITY else self.objective - first
                 if self.fractional_count and (round or not effort) and (not effort or gain * effort <= TAIL * room or round >= ROUNDS * effort):
                     break
-            if not (self.has_cones and self._tangents.separate(LEAST_VIOLATION)):
+            if not (self.has_cones and self._tangents.separate(LEAST_VIOLATION) + self._norms.separate(LEAST_VIOLATION)):
                 if not self.simplex.widen(NULL):
                     break
                 self.objective = -INFINITY
@@ -135,7 +139,7 @@ cdef class Relaxation:
             if self.has_cones and y is not None and not self._skips:
                 self._tangents.add_certificate(y)
         self.objective, self.is_basic, self.conic_solves = self.bound, False, self.conic_solves + 1
-        self._conic_work += (CONIC_OVERHEAD + self.deadline.spent - before - self._conic_work) / (
+        self._conic_work += (CONIC_OVERHEAD + UNCOUNTED * (self.deadline.spent - before) - self._conic_work) / (
             1 + self.conic_solves
         )
         return 0

@@ -16,7 +16,7 @@ cdef class Tangents:
     cdef Cut _cut
     cdef Matrix _G
     cdef Eigen _eigen
-    cdef int _blocks, _first, _count
+    cdef int _blocks, _first_block, _first, _count
     cdef int* _sides
     cdef Triple* _triples
     cdef double* _h

@@ -91,6 +91,7 @@ cdef class Tangents:
         self._h, self._s = self._memory.doubles(G.rows), self._memory.doubles(G.rows)
         copy(G.rows, doubles(model.h, G.rows), self._h)
         self._blocks, self._first = len(model.cones.psd), first_triple(model)
+        self._first_block = sum(model.cones.soc)
         self._sides, self._y = self._memory.ints(self._blocks), self._memory.doubles(G.rows)
         for k in range(self._blocks):
             self._sides[k] = model.cones.psd[k]
@@ -172,7 +173,7 @@ cdef class Tangents:
 
     cdef int _eigenvector_cuts(self, const double* v, int sign, double least) except -1 nogil:
         """Add a cut for each eigenvalue of that sign in the PSD blocks of v, and count them."""
-        cdef int block, i, j, k, side, first = 0, added = 0
+        cdef int block, i, j, k, side, first = self._first_block, added = 0
         cdef double most, floor
         cdef double* vector
         for block in range(self._blocks):

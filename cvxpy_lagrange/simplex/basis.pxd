@@ -30,6 +30,7 @@ cdef class Basis:
     cdef int n, steps
     cdef double reach, surplus, _largest_curvature
     cdef double* q
+    cdef double* _diagonal
     cdef int* row_at
     cdef Scattered direction, slope
     cdef int express(self, Scattered* v) except -1 nogil
@@ -49,7 +50,6 @@ cdef class Basis:
     cdef double _target(self, Row* row) noexcept nogil
     cdef int release(self, int place) except -1 nogil
     cdef double _curvature(self) except? -1 nogil
-    cdef void conjugate_direction(self, int place) noexcept nogil
     cdef int replace(self, int place, int row, Scattered* shares) except -1 nogil
 
 

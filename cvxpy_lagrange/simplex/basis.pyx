@@ -10,7 +10,7 @@ cimport cython
 from libc.math cimport fabs, sqrt
 
 from cvxpy_lagrange.linalg.arrays cimport doubles
-from cvxpy_lagrange.linalg.sparse cimport length_of
+from cvxpy_lagrange.linalg.sparse cimport length_of, run_of
 from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot, peak
 from cvxpy_lagrange.simplex.etas cimport append_entry
 from cvxpy_lagrange.simplex.row_set cimport IDLE, LOWER, PINNED, UPPER
@@ -19,12 +19,12 @@ from cvxpy_lagrange.simplex.scattered cimport UNLISTED, add_at, allocate, gather
 cdef int MOST_FREE_ROWS = 2000
 cdef int MOST_STEPS = 200  # between two factorisations
 # There is no curvature under this share of its terms, or that share of the largest possible.
-cdef double FLAT_SHARE = 1e-10, FLAT_NOISE = 1e-18
+cdef double FLAT_SHARE = 1e-12, FLAT_NOISE = 1e-18
 cdef double DOUBTFUL_SHARE = 1e-4
 # A multiplier's sign is mended beyond this multiple of what the ratio test allows.
 cdef double WRONG_SIGN = 10
 cdef int SHORT_ROW = 8
-cdef int MOST_CORRECTIONS = 50
+cdef int MOST_CORRECTIONS = 30
 cdef double FIRST_REACH = 1e3
 
 
@@ -49,7 +49,9 @@ cdef class Basis:
             row.place = j
         self._lu, self.hessian = LU(rows), ReducedHessian(min(curved, MOST_FREE_ROWS))
         self.updates, self.reach = Etas(n), FIRST_REACH
-        self._largest_curvature = peak(P.nnz, P.value)
+        self._diagonal, diagonal = self._memory.doubles(n), P.diagonal()
+        copy(n, doubles(diagonal, n), self._diagonal)
+        self._largest_curvature = peak(n, self._diagonal)
         self.refactor(False)
 
     cdef int express(self, Scattered* v) except -1 nogil:
@@ -113,6 +115,7 @@ cdef class Basis:
         for place in range(self.n):
             if row_in(self, place).side == IDLE and self.release(place) != RELEASED:
                 row_in(self, place).side = PINNED
+                wipe(&self.direction)
         return 0
 
     cdef double objective(self) noexcept nogil:
@@ -196,8 +199,8 @@ cdef class Basis:
 
     cdef int _mend_signs(self, double rounding) except -1 nogil:
         """Free the rows whose multipliers are wrong, or hold them on the other side. Count them."""
-        cdef int place, count = 0
-        cdef double wrong
+        cdef int k, place, count = 0
+        cdef double wrong, y
         cdef Row* row
         for place in range(self.n):
             row = row_in(self, place)
@@ -208,8 +211,14 @@ cdef class Basis:
                 row.y *= wrong <= 0
                 continue
             count += 1
-            if not (self.P.nnz and self.release(place) == RELEASED):
-                row.side, row.is_artificial = UPPER if row.y > 0 else LOWER, True
+            if self.P.nnz and self.release(place) == RELEASED:
+                continue
+            wipe(&self.direction)
+            y = row.y  # as it will be once the free rows have lost their multipliers
+            for k in range(self.hessian.size):
+                y -= self.hessian.vector[k] * row_in(self, self.hessian.places[k]).y
+            if fabs(y) > rounding and y * row.side < 0 or row.side == PINNED and fabs(y) > rounding:
+                row.side, row.is_artificial = UPPER if y > 0 else LOWER, True
         self.rows.work += 3 * self.n
         return count
 
@@ -232,58 +241,51 @@ cdef class Basis:
     cdef int release(self, int place) except -1 nogil:
         """Free a held row if the objective then still curves in every direction.
 
-        If it is FLAT, the reduced Hessian's vector is the column that it would have.
+        If it is FLAT, `direction` is left as a flat one that moves the row, for the caller to wipe.
+        The reduced Hessian then has the row's column ready, after its last one.
         """
         cdef int k, free = self.hessian.size
         add_at(&self.direction, place, 1)
-        cdef double curvature = self._curvature()
+        cdef double measured, curvature = self._curvature()
         if curvature:
             self.curve_slope()
-        wipe(&self.direction)
         for k in range(free):
             self.hessian.vector[k] = self.slope.value[self.hessian.places[k]]
-        if not curvature:
-            return FLAT
         wipe(&self.slope)
-        cdef double pivot = curvature - self.hessian.half_solve()
-        if FLAT_SHARE * curvature < pivot < DOUBTFUL_SHARE * curvature:
-            # Measured along its own direction, the pivot has only the square of the factor's error.
-            self.conjugate_direction(place)
-            pivot = self._curvature()
+        cdef double pivot = curvature - self.hessian.half_solve() if curvature else 0
+        self.hessian.prepare(place)
+        if curvature and (pivot < DOUBTFUL_SHARE * curvature or free == self.hessian.capacity):
+            # Along its own direction the pivot has only the square of the factor's error.
             wipe(&self.direction)
-            self.hessian.recall()
-        if not pivot > FLAT_SHARE * curvature:
-            return FLAT
-        if self.hessian.size == self.hessian.capacity:
-            return FULL if self.hessian.size == MOST_FREE_ROWS else FLAT
-        self.hessian.append(place, sqrt(pivot))
+            self.free_direction(-1)
+            add_at(&self.direction, place, 1)
+            measured = self._curvature()
+            pivot = measured if fabs(pivot - measured) < measured / 2 else 0
+        if not pivot > 0 or free == self.hessian.capacity:
+            return FULL if pivot > 0 and free == MOST_FREE_ROWS else FLAT
+        wipe(&self.direction)
+        self.hessian.append(sqrt(pivot))
         row_in(self, place).side, row_in(self, place).is_artificial = IDLE, False
         return RELEASED
 
     cdef double _curvature(self) except? -1 nogil:
         """Solve for `direction`, and return dᵀPd, or 0 if that is only rounding."""
-        cdef int j, k, p
-        cdef double row, total = 0
+        cdef Py_ssize_t j, k, p, first, end
+        cdef double row, total = 0, terms = 0
         cdef double* d = self.direction.value
         self.solve_transposed(&self.direction)
         for k in range(self.direction.count):
             j = self.direction.index[k]
-            if length_of(self.P, j) == self.n:
-                total += d[j] * dot(self.n, self.P.value + self.P.start[j], d)
-                continue
-            row = 0
-            for p in range(self.P.start[j], self.P.start[j + 1]):
+            first, end = run_of(self.P, j)
+            row = dot(end - first, self.P.value + first, d + self.P.index[first]) if end > first else 0
+            for p in range(self.P.start[j], first):
                 row += self.P.value[p] * d[self.P.index[p]]
-            total += d[j] * row
-            self.rows.work += length_of(self.P, j)
-        return total * (total > FLAT_NOISE * self._largest_curvature * self.direction.largest**2)
-
-    cdef void conjugate_direction(self, int place) noexcept nogil:
-        """Write the `direction` that moves a row which `release` has tried, with least curvature."""
-        self.hessian.append(place, 0)
-        self.hessian.size -= 1
-        self.free_direction(-1)
-        add_at(&self.direction, place, 1)
+            for p in range(end, self.P.start[j + 1]):
+                row += self.P.value[p] * d[self.P.index[p]]
+            total, terms = total + d[j] * row, terms + d[j] * d[j] * self._diagonal[j]
+            self.rows.work += 4 + 0.4 * length_of(self.P, j)
+        cdef double largest = self._largest_curvature * self.direction.largest**2
+        return total * (total > FLAT_SHARE * terms + FLAT_NOISE * largest)
 
     cdef int replace(self, int place, int row, Scattered* shares) except -1 nogil:
         """Put a row in a place, given its `shares` of the rows that are in the basis now."""

@@ -31,6 +31,7 @@ cdef class DualSimplex:
     cdef bint _is_accurate(self) noexcept nogil
     cdef void _forgive(self, Row* row) noexcept nogil
     cdef int _iterate(self, double cutoff) except -1 nogil
+    cdef int _recover(self) except -1 nogil
     cdef bint widen(self, Scattered* weights) noexcept nogil
     cdef void _perturb(self) noexcept nogil
     cdef int express(self, int row) except -1 nogil

@@ -15,7 +15,7 @@ from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.simplex.basis cimport FLAT, FULL, dual_tolerance, row_in
 from cvxpy_lagrange.simplex.ratio_test cimport Breakpoint
 from cvxpy_lagrange.simplex.row_set cimport (
-    IDLE, LOWER, PINNED, UPPER, excess_of, list_if_violated,
+    IDLE, LOWER, PINNED, UPPER, excess_of, list_if_violated, row_times,
 )
 from cvxpy_lagrange.simplex.scattered cimport add_at, allocate, gather, wipe
 
@@ -105,7 +105,7 @@ cdef class DualSimplex:
     cdef int _iterate(self, double cutoff) except -1 nogil:
         """Take steps, and return a `Status` that has not been checked."""
         cdef int status
-        while self.basis.correct():
+        while self.basis.correct() or self._recover():
             self.objective = self.basis.objective()
             while self.rows.is_frozen or not self.basis.is_stale():
                 if not self.objective <= cutoff:
@@ -122,6 +122,13 @@ cdef class DualSimplex:
                     return status
             self.basis.refactor(False)
         return UNFINISHED
+
+    cdef int _recover(self) except -1 nogil:
+        """Try again to make the point dual feasible, with a new reduced Hessian."""
+        if self.rows.is_frozen:
+            return False
+        self.basis.refactor(True)
+        return self.basis.correct()
 
     cdef bint widen(self, Scattered* weights) noexcept nogil:
         """Move the artificial limits out, if one of them has a weight, or with NULL a multiplier."""
@@ -190,6 +197,7 @@ cdef class DualSimplex:
             if release == FLAT or release == FULL:
                 break
         if length == INFINITY or release == FULL:  # The basis takes over the row's multiplier.
+            wipe(&self.basis.direction)
             self._finish_travel()
             self.basis.lower_multipliers(&self.shares, -y)
             return INFEASIBLE if length == INFINITY else UNFINISHED
@@ -254,11 +262,11 @@ cdef class DualSimplex:
         cdef double weight = 1, rate = self.shares.value[place]
         cdef Row* leaving = row_in(self.basis, place)
         leaving.side, leaving.is_artificial, leaving.weight = IDLE, False, 1
-        self.basis.conjugate_direction(place)
-        for k in range(free):
-            k = self.basis.hessian.places[k]
-            rate += self.shares.value[k] * self.basis.direction.value[k]
-        self.basis.solve_transposed(&self.basis.direction)
+        if not self.basis.P.nnz:
+            add_at(&self.basis.direction, place, 1)
+            self.basis.solve_transposed(&self.basis.direction)
+        elif free:
+            rate = row_times(self.rows, row, self.basis.direction.value)
         cdef int at
         weight = 1 if PRICE < 2 or row >= self.rows.n else 0
         for k in range(self.shares.count):
@@ -278,7 +286,7 @@ cdef class DualSimplex:
             wipe(&self.basis.slope)
         wipe(&self.basis.direction)
         if free:
-            self.basis.hessian.size += 1
+            self.basis.hessian.append(0)
             return self._enter_free_place(row)
         if fabs(rate) < SMALL_PIVOT * self.shares.largest:
             self.basis.surplus = INFINITY

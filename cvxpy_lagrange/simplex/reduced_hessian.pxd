@@ -11,7 +11,7 @@ cdef class ReducedHessian:
     cdef double* _last
     cdef double half_solve(self) noexcept nogil
     cdef void finish_solve(self) noexcept nogil
-    cdef void append(self, int place, double pivot) noexcept nogil
-    cdef void recall(self) noexcept nogil
+    cdef void prepare(self, int place) noexcept nogil
+    cdef void append(self, double pivot) noexcept nogil
     cdef void remove(self, int k) noexcept nogil
     cdef void assign(self, ReducedHessian other) noexcept nogil

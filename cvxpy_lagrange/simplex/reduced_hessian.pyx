@@ -94,19 +94,17 @@ cdef class ReducedHessian:
         """Multiply by R⁻¹."""
         solve(self.size, self.capacity + 1, self._R, self.vector)
 
-    cdef void append(self, int place, double pivot) noexcept nogil:
-        """Add the vector as a column, over this pivot."""
-        cdef Py_ssize_t i, k = self.size
-        self.vector[k], self.places[k] = pivot, place
-        for i in range(k + 1):
-            self._R[i * (self.capacity + 1) + k] = self.vector[i]
-        self.size += 1
-
-    cdef void recall(self) noexcept nogil:
-        """Copy the column after the last one back to the vector."""
+    cdef void prepare(self, int place) noexcept nogil:
+        """Write the vector as the column after the last one."""
         cdef Py_ssize_t i
+        self.places[self.size] = place
         for i in range(self.size):
-            self.vector[i] = self._R[i * (self.capacity + 1) + self.size]
+            self._R[i * (self.capacity + 1) + self.size] = self.vector[i]
+
+    cdef void append(self, double pivot) noexcept nogil:
+        """Take in the prepared column, over this pivot."""
+        self._R[self.size * <Py_ssize_t>(self.capacity + 2)] = pivot
+        self.size += 1
 
     cdef void remove(self, int k) noexcept nogil:
         """Restrict Z to where a row is constant, and drop column k. The vector is the row times Z."""
