@@ -19,7 +19,7 @@ from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.solver.batch import MATRICES, naming_problem
 from cvxpy_lagrange.solver.interface import Solver
 from cvxpy_lagrange.solver.options import parse
-from cvxpy_lagrange.solver.solved import NoDerivative, warn_of
+from cvxpy_lagrange.solver.solved import WITH_INTEGERS, NoDerivative, warn_of
 
 try:
     from cvxpylayers.interfaces.base import SolverInterface
@@ -94,6 +94,8 @@ class LayerSolver(SolverInterface):
 
     def setup(self, ctx: Any) -> None:
         """Give the layer a solver of its own."""
+        if ctx.problem.is_mixed_integer():
+            raise NoSolution(WITH_INTEGERS)
         if not ctx.gp and (why := why_frozen(ctx.problem, ctx.reduced_P.reduced_mat is not None)):
             raise NotDPP(why)
         ctx.__class__ = CheckedContext

@@ -62,6 +62,8 @@ def _history_of(solved: Any) -> Mapping[str, Any]:
 def convergence(solved: Any, ax: Axes | None = None) -> Axes:
     """Plot a solve's residuals and gap, marking restarts and the switch to Newton's method.
 
+    With integer variables, plot the incumbent and the bound against time.
+
     Parameters
     ----------
     solved : cvxpy.Problem, result or history
@@ -81,6 +83,8 @@ def convergence(solved: Any, ax: Axes | None = None) -> Axes:
     ['primal residual', 'dual residual', 'gap']
     """
     history, ax = _history_of(solved), _axes(ax)
+    if "bound" in history:
+        return _search(history, ax)
     steps = history["iteration"]
     for key in ("primal_residual", "dual_residual", "gap"):
         values = np.where(history[key] > 0, history[key], np.nan)
@@ -92,6 +96,16 @@ def convergence(solved: Any, ax: Axes | None = None) -> Axes:
     if (newton := steps[history["phase"] == "newton"]).size:
         ax.axvline(newton[0] - 0.5, color="k", linestyle="--", label="switch to Newton")
     ax.set(xlabel="iteration", ylabel="residual")
+    ax.legend()
+    return ax
+
+
+def _search(history: Mapping[str, Any], ax: Axes) -> Axes:
+    for key, label in ("objective", "incumbent"), ("bound", "bound"):
+        values = np.where(np.isfinite(history[key]), history[key], np.nan)
+        style = ".-" if values.size < _MOST_MARKERS else "-"
+        ax.step(history["seconds"], values, style, where="post", label=label)
+    ax.set(xlabel="seconds", ylabel="objective, as it is minimised")
     ax.legend()
     return ax
 

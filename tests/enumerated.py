@@ -59,6 +59,7 @@ def convex(rng, x, z, k):
         lambda: cp.sum_squares(affine(rng, own, whole.size + 2)),
         lambda: cp.norm(e),
         lambda: cp.norm(cp.hstack([e, 1])),
+        lambda: cp.square(cp.norm(e)),
         lambda: cp.norm1(e),
         lambda: cp.max(e),
         lambda: cp.sum(cp.exp(e / 2)),
@@ -68,7 +69,7 @@ def convex(rng, x, z, k):
         lambda: cp.quad_over_lin(e, 2 + z[0]),
         lambda: cp.sum(cp.inv_pos(e + 4)),
         lambda: cp.lambda_max(symmetric(rng, own)),
-    ][rng.integers(14)]()
+    ][rng.integers(15)]()
 
 
 def model(rng):

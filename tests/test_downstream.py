@@ -2,7 +2,7 @@
 
 import importlib.util
 import runpy
-from itertools import product
+from itertools import combinations, product
 from pathlib import Path
 
 import cvxpy as cp
@@ -69,6 +69,32 @@ def test_skfolio(prices, measure):
     assert_agree(
         lambda s: MeanRisk(risk_measure=RiskMeasure[measure], solver=s).fit(returns).weights_
     )
+
+
+@pytest.mark.parametrize("measure", ["VARIANCE", "CVAR", "EVAR"])
+def test_skfolio_with_a_cardinality_limit(prices, measure):
+    from skfolio import RiskMeasure
+    from skfolio.optimization import MeanRisk
+
+    def fitted(returns, **options):
+        return MeanRisk(risk_measure=RiskMeasure[measure], **options).fit(returns)
+
+    returns = prices.pct_change().dropna().iloc[:, :8]
+    ours = fitted(returns, solver=OURS, cardinality=2)
+    pairs = (fitted(returns[list(pair)], solver=cp.CLARABEL) for pair in combinations(returns, 2))
+    assert np.count_nonzero(ours.weights_) <= 2
+    assert ours.problem_values_["risk"] == pytest.approx(
+        min(each.problem_values_["risk"] for each in pairs), rel=1e-3
+    )
+
+
+def test_skfolio_with_least_positions(prices):
+    from skfolio.optimization import MeanRisk
+
+    returns = prices.pct_change().dropna()
+    weights = MeanRisk(solver=OURS, cardinality=6, threshold_long=0.12).fit(returns).weights_
+    assert weights.sum() == pytest.approx(1) and 2 <= np.count_nonzero(weights) <= 6
+    assert weights[weights != 0].min() >= 0.12 - 1e-9
 
 
 def test_skfolio_in_worker_processes(prices):

@@ -25,6 +25,7 @@ PRINTS = {
     "deblur": r"optimal after \d+ iterations: PSNR 22\.7 to 24\.8 dB",
     "demo": r"optimal: utility 0\.12066\d, 60 assets held",
     "denoise": r"optimal: PSNR from 20\.0 dB to 27\.4 dB",
+    "few_stocks": r"optimal after \d+ nodes: hold \[ 8 10 21 24 28\]\ntracking error 0\.02331",
     "large": r"lasso: optimal, 1036\.\d+;.*\nsvm: optimal, 181\.9",
     "lasso_path": r"weight  111\.9  optimal  sex bmi bp s3 s5\n",
     "learn_costs": r"costs \[0\.9 2\.5\], capacities \[1\.5 2\.5\]",

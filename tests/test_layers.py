@@ -160,6 +160,12 @@ def test_each_problem_starts_from_its_own_last_answer(warm_start):
     assert (max(counts) == 0) == warm_start
 
 
+def test_integer_variables_are_refused():
+    k, p = cp.Variable(integer=True), cp.Parameter()
+    with pytest.raises(ValueError, match="integer variables"):
+        torch_layer(cp.Problem(cp.Minimize(cp.square(k - p))), [k])
+
+
 def test_errors_and_warnings_give_the_index():
     layer = torch_layer(*box())
     with pytest.raises(cp.SolverError, match="problem 1 of the batch is infeasible"):

@@ -18,7 +18,7 @@ from cvxpy_lagrange.introspection.frozen import why_frozen
 from cvxpy_lagrange.introspection.internals import last_compilation, solver_cache
 from cvxpy_lagrange.introspection.leaves import Leaves, Part, flattened
 from cvxpy_lagrange.linalg.types import Vector
-from cvxpy_lagrange.solver.solved import NoDerivative, warn_of
+from cvxpy_lagrange.solver.solved import WITH_INTEGERS, NoDerivative, warn_of
 
 
 class NoSolution(NoDerivative, SolverError):
@@ -120,6 +120,8 @@ def _last_solve(problem: Problem) -> tuple[Sensitivity, Leaves, ParameterMap | E
     """Return the last solve's sensitivity, leaves, map and θ; or raise if it has no derivative."""
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a cvxpy.Problem, got {type(problem).__name__}")
+    if problem.is_mixed_integer():
+        raise NoSolution(WITH_INTEGERS)
     kept = solver_cache(problem).get(NAME)
     if not (isinstance(kept, Kept) and kept.theta is not None):
         raise NoSolution(

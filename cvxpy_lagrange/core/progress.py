@@ -16,7 +16,7 @@ class Progress(NamedTuple):
     iteration : int
         Steps so far; on a cluster, rounds.
     phase : str
-        "first-order" or "newton".
+        "first-order" or "newton"; with integer variables, "search".
     objective : float
         Through CVXPY, as it is minimised and without its constant term.
     primal_residual, dual_residual, gap : float
@@ -53,9 +53,14 @@ class BlockProgress(Progress):
 
 
 class SearchProgress(Progress):
-    """The `Progress` of a search over integers. `bound` is a lower bound on the optimal value."""
+    """The `Progress` of a search over integers, whose `iteration` counts nodes.
+
+    `objective` and `x` are the incumbent's, and inf and None while there is none. `bound` is a
+    lower bound on the optimal value, and `relative_gap` is what `mip_gap` limits.
+    """
 
     bound: float
+    relative_gap: float
 
 
 class Observer(NamedTuple):

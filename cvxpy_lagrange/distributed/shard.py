@@ -125,6 +125,12 @@ class Shard:
     def __init__(self, build: Builder, piece: Any, deadline: Deadline) -> None:
         with COMPILING:
             self._model, shared = build(piece)
+            if (
+                self._model.is_mixed_integer()
+                or shared.attributes["integer"]
+                or shared.attributes["boolean"]
+            ):
+                raise cp.SolverError("consensus needs convex shards, with no integer variables")
             # A plain copy keeps its place in the conic problem, whatever attributes `shared` has.
             copy = cp.Variable(shared.size)
             tied = [*self._model.constraints, copy == cp.vec(shared, order="C")]

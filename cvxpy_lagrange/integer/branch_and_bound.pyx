@@ -6,30 +6,38 @@ from libc.math cimport INFINITY, fabs, floor
 
 from cvxpy_lagrange.integer.open_nodes cimport ROOT, Change
 
-from cvxpy_lagrange.integer.tuning import T
-
 # A plunge goes on while its bound is within this share of the way from the least to the cutoff.
-cdef double PLUNGE_SHARE = T("plunge", 0.5)
+cdef double PLUNGE_SHARE = 0.8
 # It has at most so many nodes for each integer variable, and so many more.
-cdef int PLUNGE_PER_INTEGER = T("plen", 4), PLUNGE_LENGTH = 100
-# With open nodes of so many bytes, every plunge goes on until its subtree is done.
-cdef double MOST_BYTES = 1 << 27
+cdef int PLUNGE_PER_INTEGER = 4, PLUNGE_LENGTH = 100
+# A smaller reduced cost may have been taken for rounding in the bound.
+cdef double LEAST_SLOPE = 1e-5
+# A node is solved so many times at most, since the bounds of unbounded variables may creep on.
+cdef int MOST_SOLVES = 30
+# Below this depth the search does not go on while an integer variable is unbounded.
+cdef double DEPTH_PER_INTEGER = 20, DEPTH = 1000
 # Beyond this, doubles are too far apart to branch on.
 cdef double LARGEST_INTEGER = 2.0**52
 
 
 @cython.final
 cdef class Tree:
-    """Searches the domain as it is at `start`. `undecided` bounds the nodes that had to be dropped."""
+    """Searches the domain as it is at `start`. `undecided` bounds the nodes that had to be dropped.
 
-    def __init__(self, Relaxation relaxation, Brancher brancher, double trial_share):
+    Strong branching may have the `trial_share` of the work. With open nodes of `most_bytes`, every
+    plunge goes on until its subtree is done.
+    """
+
+    def __init__(self, Relaxation relaxation, Brancher brancher, double trial_share, double most_bytes):
         self._relaxation, self._brancher, self._open = relaxation, brancher, OpenNodes()
         self._domain, self._incumbent = relaxation.domain, relaxation.incumbent
+        self._most_bytes = most_bytes
         self._node.bound, self.undecided = -INFINITY, INFINITY
         self._began, self._trial_share = relaxation.deadline.spent, trial_share
 
     cdef int start(self, double bound) except -1 nogil:
         """Forget any open nodes, and make the propagated domain the root, which has this bound."""
+        self._has_unbounded = self._domain.has_unbounded_integer()
         self._open.empty_stack()
         while self._open.heap_count:
             self._open.release(self._open.pop_best().change)
@@ -51,28 +59,35 @@ cdef class Tree:
         return self._plunge() or self._jump()
 
     cdef int _plunge(self) except -1 nogil:
-        """Go to the newest node if it is good enough, and return whether it was."""
-        cdef double least, cutoff = self._incumbent.cutoff
+        """Go to the newest node if the plunge is to go on, and return whether it is."""
         cdef Node* node
         while self._open.stack_count:
             node = &self._open.stack[self._open.stack_count - 1]
-            if self._incumbent.prunes(node.bound):
-                self._open.release(node.change)
-                self._open.stack_count -= 1
-                continue
-            least = self._open.least_bound()
-            if self._open.size() < MOST_BYTES and (
-                self._plunged > PLUNGE_PER_INTEGER * self._domain.integer_count + PLUNGE_LENGTH
-                or (cutoff < INFINITY and node.mark < self._domain.mark and node.bound - least > PLUNGE_SHARE * (cutoff - least))
-            ):
-                return False
-            self._node, self._plunged = node[0], self._plunged + 1
+            if not self._incumbent.prunes(node.bound):
+                break
+            self._open.release(node.change)
             self._open.stack_count -= 1
-            self._domain.undo(node.mark)
-            if node.change != ROOT:
-                self._open.apply(node.change, self._domain)
+        else:
+            return False
+        if self._ends_plunge(node):
+            return False
+        self._node, self._plunged = node[0], self._plunged + 1
+        self._open.stack_count -= 1
+        self._domain.undo(node.mark)
+        if node.change != ROOT:
+            self._open.apply(node.change, self._domain)
+        return True
+
+    cdef bint _ends_plunge(self, Node* node) noexcept nogil:
+        """Whether the plunge is too long, or would backtrack to a node whose bound is poor."""
+        if self._open.size() >= self._most_bytes:
+            return False
+        if self._plunged > PLUNGE_PER_INTEGER * self._domain.integer_count + PLUNGE_LENGTH:
             return True
-        return False
+        if node.mark == self._domain.mark or self._incumbent.cutoff == INFINITY:
+            return False
+        cdef double least = self._open.least_bound()
+        return node.bound - least > PLUNGE_SHARE * (self._incumbent.cutoff - least)
 
     cdef int _jump(self) except -1 nogil:
         """Go to the node of least bound."""
@@ -101,51 +116,57 @@ cdef class Tree:
         return has_children
 
     cdef int _solve_and_branch(self) except -1 nogil:
+        """Solve the node again as long as its bounds tighten."""
+        cdef Branch branch
+        cdef bint is_up, may_refine = self._relaxation.has_cones, refines = False
+        cdef int solves = 0
+        while self._domain.propagate() and self._solve(refines):
+            refines, solves = False, solves + 1
+            if not self._relaxation.fractional_count:
+                if not self._try_point(&branch):
+                    break
+                if not may_refine:
+                    return self._add_children(&branch)
+                # The cuts may be too loose here, and the engine's certificate gives exact ones.
+                may_refine, refines = False, True
+            elif not (self._relaxation.is_basic and solves < MOST_SOLVES) or self._fix_by_reduced_costs():
+                self._brancher.choose(&branch, self._may_try_branches())
+                is_up = branch.bounds[1] > branch.bounds[0]
+                if solves >= MOST_SOLVES or not self._incumbent.prunes(branch.bounds[is_up]):
+                    return self._add_children(&branch)
+                self._restrict(branch.column, is_up, branch.split + (not is_up))
+        return False
+
+    cdef int _solve(self, bint by_engine) except -1 nogil:
+        """Solve the relaxation, and learn from its gain. Return False if the node is pruned."""
         cdef Node* node = &self._node
         cdef Change* change
-        cdef Branch branch
-        cdef double at_point, spent
-        cdef bint is_up, may_refine = self._relaxation.has_cones, refines = False
-        while self._domain.propagate():
-            if refines:
-                self._relaxation.solve_conic()
-            else:
-                self._relaxation.solve(1)
-            if node.distance:
-                change = &self._open.changes[node.change]
-                self._brancher.record(
-                    change.column, not change.is_upper, node.distance,
-                    self._relaxation.objective - node.objective
-                    if self._relaxation.bound < INFINITY else INFINITY,
-                )
-            node.bound, node.distance, refines = max(node.bound, self._relaxation.bound), 0, False
-            if self._incumbent.prunes(node.bound):
-                break
-            if self._relaxation.fractional_count:
-                if self._relaxation.is_basic and not self._fix_by_reduced_costs():
-                    continue
-                spent = self._relaxation.deadline.spent - self._began
-                self._brancher.choose(
-                    &branch,
-                    self._relaxation.is_basic and self._brancher.work < self._trial_share * spent,
-                )
-                is_up = branch.bounds[1] > branch.bounds[0]
-                if self._incumbent.prunes(branch.bounds[is_up]):
-                    self._restrict(branch.column, is_up, branch.split + (not is_up))
-                    continue
-                return self._add_children(&branch)
-            at_point = self._incumbent.offer(self._relaxation.x)
-            if self._incumbent.prunes(node.bound):
-                break
-            branch = self._brancher.among_integral()
-            if branch.column < 0:
-                if not self._incumbent.prunes(max(node.bound, at_point)):
-                    self.undecided = min(self.undecided, max(node.bound, at_point))
-                break
-            if not may_refine:
-                return self._add_children(&branch)
-            may_refine, refines = False, True
-        return 0
+        if by_engine:
+            self._relaxation.solve_conic()
+        else:
+            self._relaxation.solve(1)
+        if node.distance and self._relaxation.bound < INFINITY:
+            change = &self._open.changes[node.change]
+            self._brancher.record(
+                change.column, not change.is_upper, node.distance,
+                self._relaxation.objective - node.objective,
+            )
+        node.bound, node.distance = max(node.bound, self._relaxation.bound), 0
+        return not self._incumbent.prunes(node.bound)
+
+    cdef int _try_point(self, Branch* branch) except -1 nogil:
+        """Offer an integral point. If the node stays open, write a branch and return True."""
+        cdef double bound = max(self._node.bound, self._incumbent.offer(self._relaxation.x))
+        if self._incumbent.prunes(self._node.bound):
+            return False
+        branch[0] = self._brancher.among_integral()
+        if branch.column < 0 and not self._incumbent.prunes(bound):
+            self.undecided = min(self.undecided, bound)
+        return branch.column >= 0
+
+    cdef bint _may_try_branches(self) noexcept nogil:
+        cdef double spent = self._relaxation.deadline.spent - self._began
+        return self._relaxation.is_basic and self._brancher.work < self._trial_share * spent
 
     cdef int _restrict(self, int column, bint is_upper, double bound) except -1 nogil:
         """Change a bound in the present node and all below it."""
@@ -164,9 +185,9 @@ cdef class Tree:
         for k in range(self._domain.integer_count if room < INFINITY else 0):
             j = self._domain.integers[k]
             slope = self._relaxation.simplex.duality.slope[j]
-            if fabs(slope) * (upper[j] - lower[j]) > room and fabs(slope) > 1e-6:
+            if fabs(slope) * (upper[j] - lower[j]) > room and fabs(slope) > LEAST_SLOPE:
                 steps = floor(room / fabs(slope))
-                if steps < 1e6 and self._incumbent.prunes(bound + fabs(slope) * (steps + 1)):
+                if self._incumbent.prunes(bound + fabs(slope) * (steps + 1)):
                     self._restrict(j, slope > 0, lower[j] + steps if slope > 0 else upper[j] - steps)
         if self._domain.mark == mark:
             return True
@@ -183,12 +204,14 @@ cdef class Tree:
         cdef int k, is_up, j = branch.column
         cdef double x = self._relaxation.x[j]
         cdef bint up_first = branch.gains[1] <= branch.gains[0]
-        if not fabs(x) < LARGEST_INTEGER:
+        cdef bint is_unbounded = self._has_unbounded and self._domain.has_unbounded_integer()
+        cdef double deepest = DEPTH_PER_INTEGER * self._domain.integer_count + DEPTH
+        self.unbounded_branchings += is_unbounded
+        if not fabs(x) < LARGEST_INTEGER or (is_unbounded and self._node.depth > deepest):
             self.undecided = min(self.undecided, self._node.bound)
             return 0
         if not self._node.depth:
             self._root_mark = self._domain.mark
-        self.unbounded_branchings += self._domain.upper[j] - self._domain.lower[j] == INFINITY
         for k in range(2):
             is_up = k == up_first
             self._open.push(Node(

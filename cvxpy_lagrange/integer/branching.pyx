@@ -9,15 +9,13 @@ from libc.math cimport INFINITY, fabs, floor, rint
 
 from cvxpy_lagrange.simplex.dual_simplex cimport INFEASIBLE
 
-from cvxpy_lagrange.integer.tuning import T
-
 # A pseudocost is trusted after so many observations.
-cdef double RELIABLE = T("reliable", 4)
+cdef double RELIABLE = 2
 # Strong branching ends after so many candidates in a row that are no better.
-cdef int LOOKAHEAD = T("look", 6)
-cdef int MOST_STEPS = T("sbsteps", 50)
+cdef int LOOKAHEAD = 6
+cdef int MOST_STEPS = 25
 # In a product of gains, each counts as at least this share of the average.
-cdef double LEAST_GAIN = T("leastgain", 1e-4)
+cdef double LEAST_GAIN = 1e-4
 
 
 @cython.final

@@ -22,6 +22,8 @@ from cvxpy_lagrange.model.settings import Settings
 # The model is scaled, and its bounds must be well within the usual gap.
 TOLERANCE = 1e-7
 MOST_ITERATIONS = 5000
+# Where the offset cancels the objective, the engine allows for rounding of up to this share.
+CANCELLING = 1e-10
 
 
 class Unbounded(Exception):
@@ -90,7 +92,7 @@ class ConicRelaxation:
                 return math.nextafter(cutoff, math.inf), x, y
             case Ending.OPTIMAL:
                 error = outcome.gap + TOLERANCE * (1 + abs(outcome.objective + model.offset))
-                return outcome.objective - error, x, y
+                return outcome.objective - error - CANCELLING * abs(outcome.objective), x, y
         return -math.inf, np.where(np.isfinite(x), x, 0), None
 
 

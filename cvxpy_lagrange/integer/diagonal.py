@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dposv, dpotrf, dpotri
+from scipy.linalg.lapack import dposv, dpotrf, dtrtri
 
 from cvxpy_lagrange.integer.model import entries, where
 from cvxpy_lagrange.linalg.deadline import Deadline
@@ -14,9 +14,9 @@ from cvxpy_lagrange.linalg.types import Vector
 
 # Beyond so many coupled variables, only what diagonal dominance allows is taken.
 LARGEST_DENSE = 1000
-# Each of these weights of the barrier gets so many Newton steps. Stopping short of the boundary
-# leaves the rest of P well conditioned.
-BARRIERS, STEPS = (0.3, 0.03, 0.003), 3
+# The method stops at this relative gap, which also leaves the rest of P well conditioned.
+GAP, MOST_STEPS = 0.01, 25
+CENTRING, INSIDE, BACKTRACK, LEAST_STEP = 0.15, 0.9, 0.7, 1e-8
 # A P whose unit-diagonal form has an inverse with a larger trace than this is taken as singular.
 LARGEST_INVERSE = 1e8
 
@@ -40,32 +40,49 @@ def separable_diagonal(P: Matrix, is_wanted: Any, deadline: Deadline) -> Vector:
 
 
 def _largest(S: Any, wanted: Any, deadline: Deadline) -> Vector:
-    """Maximise Σd with S - diag(d) ⪰ 0 by a barrier method, as Frangioni and Gentile (2007) do."""
-    d = np.zeros(wanted.size)
-    inverse = _inverse(S, wanted, d)
-    if inverse is None or (trace := inverse.trace()) > LARGEST_INVERSE:
-        return d
-    d += 0.5 / trace
-    # No entry can exceed the inverse of its own in the inverse, which makes that its unit.
-    weights, inverse = inverse.diagonal().copy(), _inverse(S, wanted, d)
-    for barrier in np.repeat(BARRIERS, STEPS):
+    """Maximise a weighted sum of d with S - diag(d) ⪰ 0, as Frangioni and Gentile (2007) do.
+
+    This is the primal-dual method of Helmberg, Rendl, Vanderbei and Wolkowicz (1996). X and z are
+    the multipliers of the two cones, and every iterate's d is feasible.
+    """
+    d, n = np.zeros(len(S)), len(S)
+    if not _is_definite(S) or (inverse := _inverse(S)).trace() > LARGEST_INVERSE:
+        return d[wanted]
+    # No entry of d can exceed the inverse of its own in the inverse, which makes that its unit.
+    weights, d[wanted] = inverse.diagonal()[wanted], 0.5 / inverse.trace()
+    X, z, block = np.diag(2 * inverse.diagonal()), weights.copy(), np.ix_(wanted, wanted)
+    for _ in range(MOST_STEPS):
         deadline.check()
-        gradient, hessian = weights / barrier - inverse.diagonal() + 1 / d, inverse**2
-        hessian.flat[:: d.size + 1] += d**-2
-        _, step, failed = dposv(hessian, gradient, lower=True)
+        Z, own, step = S - np.diag(d), d[wanted], np.zeros(n)
+        if (gap := np.vdot(X, Z) + z @ own) < GAP * (weights @ own):
+            break
+        inverse, mu = _inverse(Z), CENTRING * gap / (n + wanted.size)
+        schur = (inverse * X)[block] + np.diag(z / own)
+        _, step[wanted], failed = dposv(schur, weights - mu * inverse.diagonal()[wanted] + mu / own)
         if failed:
             break
-        step /= max(1, (-step / d).max() / 0.9)
-        while (inverse := _inverse(S, wanted, d + 1.1 * step)) is None:
-            step /= 2
-        d = d + step
-        inverse = _inverse(S, wanted, d)
-    return d
+        dX, dz = (inverse * step) @ X + mu * inverse - X, (mu - z * step[wanted]) / own - z
+        dX = (dX + dX.T) / 2
+        d += _step_length(Z, -np.diag(step), own, step[wanted]) * step
+        length = _step_length(X, dX, z, dz)
+        X, z = X + length * dX, z + length * dz
+    return d[wanted]
 
 
-def _inverse(S: Any, wanted: Any, d: Vector) -> Any:
-    """Return the wanted part of (S - diag(d))⁻¹, by its lower triangle; None unless definite."""
-    shifted = S.copy()
-    shifted[wanted, wanted] -= d
-    factor, failed = dpotrf(shifted, lower=True)
-    return None if failed else dpotri(factor, lower=True)[0][wanted][:, wanted]
+def _step_length(M: Any, dM: Any, v: Vector, dv: Vector) -> float:
+    """Return a step of at most 1 that keeps M and v well inside their cones."""
+    length = 1 / max(INSIDE, (-dv / v).max())
+    while not _is_definite(M + length * dM):
+        length *= BACKTRACK
+        if not length > LEAST_STEP:
+            return 0.0
+    return INSIDE * length
+
+
+def _is_definite(M: Any) -> bool:
+    return not dpotrf(M, clean=False)[1]
+
+
+def _inverse(M: Any) -> Any:
+    half = dtrtri(dpotrf(M)[0])[0]
+    return half @ half.T

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from cvxpy_lagrange.integer.model import affine, where
-from cvxpy_lagrange.linalg.rounding import CANCELLED
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.problem import ConicProblem
@@ -42,7 +41,7 @@ class FixedIntegers:
         p, x = self._problem, self.point(values, np.zeros(self._columns.size))
         b, checked = affine(p.A, -x, p.b), self._checked
         miss = np.where(checked < p.cones.zero, abs(b[checked]), -b[checked])
-        if (miss > self._allowed + CANCELLED * p.A.terms(x)[checked]).any():
+        if (miss > self._allowed).any():
             return None
         q = affine(p.P, x, p.q)[self._columns] if self._columns.size else np.zeros(1)
         problem = ConicProblem.in_plain_units(self._P, q, self._A, b[self._rows], self._cones)

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from cvxpy_lagrange.integer.disaggregation import disaggregated, with_short_cone_rows
 from cvxpy_lagrange.integer.model import Model
-from cvxpy_lagrange.integer.objective import Objective, objective_step, with_norm_squared
+from cvxpy_lagrange.integer.objective import Objective, objective_step, with_norms_squared
 from cvxpy_lagrange.integer.perspective import Switches, with_perspectives, with_squares_as_cones
 from cvxpy_lagrange.integer.presolve import Infeasible, presolve, tightened
 from cvxpy_lagrange.integer.probing import Probing
 from cvxpy_lagrange.integer.units import column_units, scaled
 from cvxpy_lagrange.linalg.deadline import Deadline
-from cvxpy_lagrange.linalg.types import Indices
+from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.problem import ConicProblem
 
 MOST_PROBINGS = 3
@@ -28,11 +30,17 @@ class Formulation(NamedTuple):
         return f"{self.model}" + f"; {self.perspectives:,} perspectives" * bool(self.perspectives)
 
 
-def formulate(problem: ConicProblem, integers: Indices, deadline: Deadline) -> Formulation:
-    """Return the formulation, or raise `Infeasible`."""
-    model, shift = with_norm_squared(presolve(Model.of(problem, integers), deadline))
-    if shift is not None:
-        model = presolve(model, deadline)
+def formulate(
+    problem: ConicProblem, integers: Indices, deadline: Deadline, origin: Vector | None = None
+) -> Formulation:
+    """Return the formulation, with its variables measured from any origin; or raise `Infeasible`."""
+    model = Model.of(problem, integers)
+    if origin is not None:
+        model = model.substituted(np.arange(origin.size, dtype=np.int32), origin)
+    model = presolve(model, deadline)
+    squared, shift = with_norms_squared(model) if model.cones.soc else (model, None)
+    if squared is not model:
+        model = presolve(squared, deadline)
     if model.cones.rows:
         model = tightened(with_short_cone_rows(disaggregated(model)), deadline)
     model, implications = _probed(model, deadline)

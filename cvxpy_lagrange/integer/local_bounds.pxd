@@ -32,6 +32,7 @@ cdef class Domain:
     cdef int* _queue
     cdef int* _is_queued
     cdef int tighten(self, int column, double lower, double upper) except -1 nogil
+    cdef bint has_unbounded_integer(self) noexcept nogil
     cdef void undo(self, int mark) noexcept nogil
     cdef void _enqueue(self, int row) noexcept nogil
     cdef int _dequeue(self) noexcept nogil

@@ -93,6 +93,13 @@ cdef class Domain:
         self.work += 2 * length_of(self.by_columns, column)
         return 0
 
+    cdef bint has_unbounded_integer(self) noexcept nogil:
+        cdef int k
+        for k in range(self.integer_count):
+            if self.upper[self.integers[k]] - self.lower[self.integers[k]] == INFINITY:
+                return True
+        return False
+
     cdef void undo(self, int mark) noexcept nogil:
         """Go back to a mark at which the bounds were propagated."""
         cdef OldBounds* old

@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from cvxpy_lagrange.linalg.operator import compressed, to_scipy
-from cvxpy_lagrange.linalg.rounding import SUM_ERROR
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.cones import Cones, describe
 from cvxpy_lagrange.model.problem import ConicProblem
 
 CONTINUOUS = -1
+# Two roundings of a term. Any more would take real constants for rounding beside a large M.
+ROUNDING = 4e-16
+# Our product of matrices has the least overhead, but needs memory for each product of entries.
+MOST_PRODUCTS = 2e5
 
 
 @dataclass(slots=True)
@@ -22,7 +25,8 @@ class Model:
     """Minimise ½xᵀPx + qᵀx + offset with low ≤ Ax ≤ high, Gx + h in the curved cones, and bounds.
 
     `source` is an integer variable's place among the user's integers, or else CONTINUOUS.
-    `fixed` has the values of those that are gone. Continuous variables are never mapped back.
+    The user's values are `shifts` from the model's, which are 0 for those that are gone.
+    Continuous variables are never mapped back.
     """
 
     P: Matrix
@@ -37,7 +41,7 @@ class Model:
     lower: Vector
     upper: Vector
     source: Indices
-    fixed: Vector
+    shifts: Vector
 
     @classmethod
     def of(cls, problem: ConicProblem, integers: Indices) -> Model:
@@ -65,8 +69,8 @@ class Model:
 
     def integer_values(self, x: Vector) -> Vector:
         """Return the values of all the user's integer variables, from a point of this model."""
-        values, own = self.fixed.copy(), self.is_integer
-        values[self.source[own]] = np.round(x[own])
+        values, own = self.shifts.copy(), self.is_integer
+        values[self.source[own]] += np.round(x[own])
         return values + 0.0  # not -0
 
     def with_rows(self, rows: Matrix, low: Any, high: Any) -> Model:
@@ -98,12 +102,10 @@ class Model:
 
     def substituted(self, kept: Indices, origin: Vector, T: Matrix | None = None) -> Model:
         """Return the model in the kept variables z, with x = origin + Tz. By default T selects."""
-        slope, fixed, gone = self.P @ origin, self.fixed.copy(), self.is_integer
-        gone[kept] = False
-        fixed[self.source[gone]] = origin[gone]
+        slope = self.P @ origin
         if T is None:
             A, G = (M.submatrix(np.arange(M.rows, dtype=np.int32), kept) for M in (self.A, self.G))
-            P, q = self.P.submatrix(kept, kept), (self.q + slope)[kept]
+            P, q = self.P.submatrix(kept, kept), affine(self.P, origin, self.q)[kept]
         else:
             A, G, P = product(self.A, T), product(self.G, T), congruent(self.P, T)
             q = affine(T.T, self.q + slope, 0.0)
@@ -111,7 +113,8 @@ class Model:
             P, q, self.offset + float(origin @ (self.q + slope / 2)),
             A, affine(self.A, -origin, self.low), affine(self.A, -origin, self.high),
             G, affine(self.G, origin, self.h), self.cones,
-            self.lower[kept], self.upper[kept], self.source[kept], fixed,
+            (self.lower - origin)[kept], (self.upper - origin)[kept], self.source[kept],
+            self.integer_values(origin),
         )  # fmt: skip
 
     def __str__(self) -> str:
@@ -138,7 +141,7 @@ def where(mask: Any) -> Indices:
 def affine(M: Matrix, x: Vector, constant: Any) -> Vector:
     """Return Mx + constant, with exact zeros where the terms cancel to their rounding."""
     total = M @ x + constant
-    total[abs(total) <= SUM_ERROR * M.terms(x)] = 0
+    total[abs(total) <= ROUNDING * M.terms(x)] = 0
     return total
 
 
@@ -148,7 +151,7 @@ def product(left: Matrix, right: Matrix) -> Matrix:
 
 def congruent(P: Matrix, T: Matrix) -> Matrix:
     """Return TᵀPT."""
-    if T.row_lengths()[P.indices].max(initial=0) <= 1:
+    if (T.row_lengths()[P.indices].astype(float) ** 2).sum() < MOST_PRODUCTS:
         return product(P.transposed_product(T), T).symmetric_part()
     right = to_scipy(T)
     return compressed(right.T @ (to_scipy(P) @ right), "P").symmetric_part()

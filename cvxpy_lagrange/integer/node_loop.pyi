@@ -16,5 +16,7 @@ class NodeLoop:
         incumbent: Incumbent,
         conic: ConicRelaxation,
         deadline: Deadline,
+        most_bytes: float,
+        credit: float,
     ) -> None: ...
     def run(self, most_nodes: int, report: Callable[[], None]) -> bool: ...

@@ -1,5 +1,4 @@
-# cython: cdivision=True
-"""The course of a search: the root and its cuts, then the tree, with heuristics and reports between."""
+"""The course of a search: the root with a dive and cuts, and then the tree."""
 
 cimport cython
 from libc.math cimport INFINITY
@@ -13,38 +12,42 @@ from cvxpy_lagrange.integer.relaxation cimport Relaxation
 from cvxpy_lagrange.integer.separation cimport Separation
 from cvxpy_lagrange.linalg.deadline cimport Deadline
 
-from cvxpy_lagrange.integer.tuning import T
-
-cdef double ROOT_EFFORT = T("rooteffort", 10.0)
-cdef double WORK_BETWEEN_REPORTS = 2e7
-cdef double NODE_OVERHEAD = 300
-# The shares of the work that strong branching and the heuristics may have.
-cdef double TRIAL_SHARE = T("sbshare", 0.5), HEURISTIC_SHARE = T("heur", 0.05)
-cdef int ROOT_KINDS = T("rootheur", 2), LATE_KINDS = T("lateheur", 0)
+cdef double ROOT_EFFORT = 10
+# The root's dive may re-solve for this multiple of the root's work, and for so much more.
+cdef double DIVE_SHARE = 3, DIVE_WORK = 2e7
+# The shares of all work that strong branching and the searches of neighbourhoods may have.
+cdef double TRIAL_SHARE = 0.5, HEURISTIC_SHARE = 0.05
+cdef double NODE_OVERHEAD = 300, WORK_BETWEEN_REPORTS = 2e7
 
 
 @cython.final
 cdef class NodeLoop:
-    """Branch and bound on a formulation."""
+    """Branch and bound on a formulation, with open nodes of `most_bytes`.
+
+    `credit` goes to the `Relaxation`.
+    """
 
     cdef Deadline _deadline
     cdef Incumbent _incumbent
     cdef readonly Relaxation relaxation
-    cdef readonly Brancher brancher
-    cdef readonly Heuristics heuristics
+    cdef Heuristics _heuristics
     cdef Separation _separation
     cdef Tree _tree
     cdef object _report
-    cdef double _began, _next_report
+    cdef double _began, _heuristic_work, _next_report
     cdef int _reported
 
-    def __init__(self, formulation, Incumbent incumbent, conic, Deadline deadline):
+    def __init__(
+        self, formulation, Incumbent incumbent, conic, Deadline deadline, double most_bytes,
+        double credit,
+    ):
         cdef Domain domain = Domain(formulation.model, deadline)
         self._deadline, self._incumbent, self._began = deadline, incumbent, deadline.spent
-        self.relaxation = Relaxation(formulation.model, domain, incumbent, conic, deadline)
-        self.brancher, self._separation = Brancher(self.relaxation), Separation(formulation, self.relaxation)
-        self.heuristics = Heuristics(self.relaxation, self.brancher)
-        self._tree = Tree(self.relaxation, self.brancher, TRIAL_SHARE)
+        self.relaxation = Relaxation(formulation.model, domain, incumbent, conic, deadline, credit)
+        cdef Brancher brancher = Brancher(self.relaxation)
+        self._separation = Separation(formulation, self.relaxation)
+        self._heuristics = Heuristics(self.relaxation, brancher)
+        self._tree = Tree(self.relaxation, brancher, TRIAL_SHARE, most_bytes)
         self._tree.start(-INFINITY)
 
     @property
@@ -77,26 +80,32 @@ cdef class NodeLoop:
         return not self._tree.has_open_nodes()
 
     cdef int _solve_root(self) except -1 nogil:
-        cdef int kind, stage
         self.relaxation.solve(ROOT_EFFORT)
-        for stage in range(2):
-            for kind in range(4):
-                self._tree.start(max(self.relaxation.bound, self._tree.bound()))
-                if self._tree.bound() > self._incumbent.cutoff or self._tree.bound() == INFINITY:
-                    return 0
-                if (LATE_KINDS if stage else ROOT_KINDS) & (1 << kind) and self.relaxation.fractional_count:
-                    self.heuristics.run(kind)
-                    self.relaxation.solve(1)
-            if not stage:
+        if self._keep_root_bound():
+            self._heuristics.dive(DIVE_SHARE * (self._deadline.spent - self._began) + DIVE_WORK)
+            self._report_if_due()
+            if self._tree.bound() <= self._incumbent.cutoff:
+                self.relaxation.solve(1)
                 self._separation.tighten_root()
+                self._keep_root_bound()
         return 0
 
+    cdef int _keep_root_bound(self) except -1 nogil:
+        """Give the root the relaxation's bound. Return whether there is anything to branch on."""
+        self._tree.start(max(self.relaxation.bound, self._tree.bound()))
+        return self.relaxation.bound < self._incumbent.cutoff and self.relaxation.fractional_count
+
     cdef int _process_node(self) except -1 nogil:
-        cdef double spent = self._deadline.spent - self._began
+        cdef double before
         if self._tree.process() and self._tree.is_first_of_plunge():
-            if self.heuristics.work < HEURISTIC_SHARE * spent:
-                self.heuristics.run_next()
+            before = self._deadline.spent
+            if self._heuristic_work < HEURISTIC_SHARE * (before - self._began):
+                self._heuristics.search_neighbourhood()
+                self._heuristic_work += self._deadline.spent - before
         self._deadline.spend(NODE_OVERHEAD)
+        return self._report_if_due()
+
+    cdef int _report_if_due(self) except -1 nogil:
         if self._deadline.spent > self._next_report or self._incumbent.count > self._reported:
             self._next_report = self._deadline.spent + WORK_BETWEEN_REPORTS
             self._reported = self._incumbent.count

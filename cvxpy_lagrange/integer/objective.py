@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from cvxpy_lagrange.linalg.rounding import CANCELLED
 MOST_DECIMALS = 4
 # A bound within this share of a step of an attainable value is taken as that value.
 STEP_TOLERANCE = 1e-6
+# With an offset of this multiple of the value, bounds lose too many digits.
+CANCELLATION = 1e4
 
 
 @dataclass(frozen=True)
@@ -50,41 +53,66 @@ class Objective:
             return self.step * (math.ceil(bound / self.step) - 1 + 2 * STEP_TOLERANCE)
         return bound
 
+    def cancels_at(self, value: float, size: float) -> bool:
+        """Whether the offset swamps an objective of this size, near the user's value."""
+        if self.shift is not None:
+            size *= 2 * abs(value - self.shift) + size
+        return abs(self.offset) > CANCELLATION * size
+
     @property
     def typical(self) -> float:
         """The size of one term of the user's objective."""
         return self.unit if self.shift is None else math.sqrt(self.unit)
 
 
-def with_norm_squared(model: Model) -> tuple[Model, float | None]:
-    """If the objective is only a norm, return the model with its square, and the `shift`."""
-    costly, cones, G = where(model.q), model.cones, model.G
-    if model.P.nnz or costly.size != 1 or not cones.soc:
+def with_norms_squared(model: Model) -> tuple[Model, float | None]:
+    """Move norms whose squares are in the objective to P. Return the model and any `shift`.
+
+    A norm that is the whole objective is squared too, since that has the same minimisers.
+    """
+    cones, heads, t = _free_heads(model)
+    entry, shift = model.G.data[model.G.indptr[heads]], None
+    weights = model.P.diagonal()[t] / entry**2
+    is_moved = (weights > 0) & (model.q[t] == 0) & (model.h[heads] == 0)
+    if not model.P.nnz and np.count_nonzero(model.q) == 1 and (is_moved := model.q[t] > 0).any():
+        weight = float((model.q[t] / entry).sum())
+        shift = model.offset - weight * float(model.h[heads[is_moved]][0])
+        model, weights = replace(model, q=0 * model.q, offset=0.0), is_moved * 2 * weight**2
+    if not is_moved.any():
         return model, None
-    t, (rows, columns, values) = costly[0], entries(G)
-    own = where(columns == t)
-    if own.size != 1 or model.is_integer[t] or (model.A.indices == t).any():
-        return model, None
-    head, entry, starts = rows[own[0]], values[own[0]], np.cumsum([0, *cones.soc])
-    cone, weight, at_zero = starts.searchsorted(head), model.q[t] / entry, -model.h[head] / entry
-    if not (cone < len(cones.soc) and starts[cone] == head and G.row_lengths()[head] == 1):
-        return model, None
-    is_free = model.upper[t] == np.inf and model.lower[t] <= at_zero + CANCELLED * abs(at_zero)
-    if not (entry > 0 and weight > 0 and is_free):
-        return model, None
-    n, tail = model.q.size, np.arange(head + 1, starts[cone + 1], dtype=np.int32)
-    others, new = np.delete(np.arange(G.rows), [head, *tail]), n + np.arange(tail.size)
-    shape = tail.size, n + tail.size
-    definitions = assembled(shape, entries(G.take(tail)), (new - n, new, -1))
-    squared = replace(
-        model.with_variables(np.zeros(tail.size), -np.inf),
-        P=assembled((shape[1], shape[1]), (new, new, 2 * weight**2)),
-        q=np.zeros(shape[1]),
-        offset=0.0,
-        cones=replace(cones, soc=np.delete(cones.soc, cone)),
-    ).with_rows(definitions, -model.h[tail], -model.h[tail])
-    squared = replace(squared, G=squared.G.take(others), h=model.h[others])
-    return squared, model.offset + model.q[t] * at_zero
+    sizes, of_cones, n = np.array(model.cones.soc), np.zeros(len(model.cones.soc)), model.q.size
+    of_cones[cones[is_moved]] = weights[is_moved]
+    of_rows = np.append(np.repeat(of_cones, sizes), np.zeros(model.G.rows - sizes.sum()))
+    others = where(of_rows == 0)
+    of_rows[heads] = 0
+    tails = where(of_rows)
+    new, width = n + np.arange(tails.size), n + tails.size
+    definitions = assembled((tails.size, width), entries(model.G.take(tails)), (new - n, new, -1))
+    squares = assembled((width, width), entries(model.P), (new, new, of_rows[tails]))
+    model = model.with_variables(np.zeros(tails.size), -np.inf)
+    model.lower[t[is_moved]] = model.upper[t[is_moved]] = 0
+    return replace(
+        model.with_rows(definitions, -model.h[tails], -model.h[tails]),
+        P=squares,
+        G=model.G.take(others),
+        h=model.h[others],
+        cones=replace(model.cones, soc=sizes[of_cones == 0]),
+    ), shift
+
+
+def _free_heads(model: Model) -> tuple[Any, Any, Any]:
+    """Return second-order cones, their heads, and the variables that only those heads hold down."""
+    G, sizes = model.G, np.array(model.cones.soc, int)
+    heads = np.cumsum(sizes) - sizes
+    cones = where(G.row_lengths()[heads] == 1)
+    heads = heads[cones]
+    t, entry = G.indices[G.indptr[heads]], G.data[G.indptr[heads]]
+    counts = np.bincount(np.append(G.indices, model.A.indices), minlength=model.q.size)
+    at_zero = -model.h[heads] / entry
+    is_free = (counts[t] == 1) & (entry > 0) & ~model.is_integer[t] & (model.upper[t] == np.inf)
+    is_free &= model.lower[t] <= at_zero + CANCELLED * abs(at_zero)
+    is_free &= model.P.row_lengths()[t] <= 1
+    return cones[is_free], heads[is_free], t[is_free]
 
 
 def objective_step(model: Model) -> float:

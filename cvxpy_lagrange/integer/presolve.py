@@ -35,15 +35,17 @@ def presolve(model: Model, deadline: Deadline) -> Model:
 
 def tightened(model: Model, deadline: Deadline) -> Model:
     """Propagate the bounds, and remove fixed variables and the limits that cannot bind."""
-    domain = Domain(_with_whole_limits(model), deadline)
-    if not domain.propagate_all():
+    domain = Domain(model := _with_whole_limits(model), deadline)
+    if (model.low > model.high).any() or not domain.propagate_all():
         raise Infeasible
     lower, upper, low, high = domain.bounds_and_limits()
     model = replace(model, lower=lower, upper=upper, low=low, high=high)
     model = model.with_only_rows((low > -np.inf) | (high < np.inf))
-    if (is_free := lower < upper).all():
+    # An integer with two values becomes a binary.
+    origin = np.where((lower == upper) | (model.is_integer & (lower + 1 == upper)), lower, 0)
+    if (is_free := lower < upper).all() and not origin.any():
         return model
-    return model.substituted(where(is_free), np.where(is_free, 0, lower))
+    return model.substituted(where(is_free), origin)
 
 
 def _with_whole_limits(model: Model) -> Model:

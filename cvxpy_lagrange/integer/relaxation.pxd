@@ -30,12 +30,14 @@ cdef class Relaxation:
     cdef int* fractional
     cdef int fractional_count
     cdef readonly long long conic_solves
-    cdef double _conic_work, _credit
+    cdef double _conic_work, _credit, _most_credit
     cdef int _skips, _backoff, _purged_count
     cdef void pass_bounds(self) noexcept nogil
     cdef void make_global(self) noexcept nogil
     cdef int solve(self, double effort) except -1 nogil
     cdef int _solve_with_cuts(self, double effort) except -1 nogil
+    cdef int _separate_cones(self) except -1 nogil
+    cdef void _age_cuts(self) noexcept nogil
     cdef int solve_conic(self) except -1 nogil
     cdef void _take_point(self, const double* x) noexcept nogil
     cdef void purge(self, int age) noexcept nogil

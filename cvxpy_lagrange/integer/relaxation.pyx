@@ -1,7 +1,8 @@
 # cython: cdivision=True
 """A node's continuous problem: by the simplex method with cuts for the cones, or else by the engine.
 
-The simplex method may do, on average, as much work on a node as the engine would.
+The simplex method may do, on average, as much work on a node as the engine would. On a
+problem that is not linear, it gives way once it is behind by `credit` such solves.
 """
 
 cimport cython
@@ -15,24 +16,22 @@ from cvxpy_lagrange.simplex.row_set cimport RowSet
 import numpy as np
 
 from cvxpy_lagrange.integer.units import tolerances
-from cvxpy_lagrange.integer.tuning import T
-
 # The engine's work until it has been measured: once, for each row or column, and for each entry.
 cdef double CONIC_OVERHEAD = 5e5, CONIC_ROW = 3000, CONIC_ENTRY = 150
 # The engine counts its linear algebra, and takes about this multiple of that in all.
 cdef double UNCOUNTED = 3
-# The simplex method may be ahead by the work of so many such solves.
-cdef double MOST_CREDIT = T("credit", 10.0), FAVOUR = T("favour", 1.0), RETRY_SHARE = 0.1
+# Each node that the engine solves earns the simplex method this share of that work, to try again.
+cdef double RETRY_SHARE = 0.1
 cdef int MOST_SKIPS = 1023
 cdef int MOST_ROUNDS = 100
 cdef double LEAST_VIOLATION = 3e-9
 # A continuous variable's bounds are passed on once they leave only this share of its range.
 cdef double NARROW = 1e-6
 # Cuts go after so many solves out of the basis, once their count has grown by this share and more.
-cdef int CUT_AGE = T("age", 2), MORE_CUTS = 20
-cdef double CUT_GROWTH = T("growth", 1.3)
-cdef int ROUNDS = T("rounds", 100)
-cdef double TAIL = T("tail", 0.1)
+cdef int CUT_AGE = 2, MORE_CUTS = 20
+cdef double CUT_GROWTH = 1.3
+# At a fractional point, cuts go on while a round gains this share of what is left to the cutoff.
+cdef double LEAST_GAIN = 0.15
 
 
 @cython.final
@@ -42,7 +41,7 @@ cdef class Relaxation:
     If the solution `is_basic`, the simplex method is at x, and has its reduced costs.
     """
 
-    def __init__(self, model, Domain domain, Incumbent incumbent, conic, Deadline deadline):
+    def __init__(self, model, Domain domain, Incumbent incumbent, conic, Deadline deadline, double credit):
         cdef RowSet rows = RowSet(
             model.A, np.append(model.lower, model.low), np.append(model.upper, model.high),
             tolerances(model),
@@ -55,7 +54,7 @@ cdef class Relaxation:
         self.x, self.fractional = self._memory.doubles(rows.n), self._memory.ints(rows.n + 1)
         self._conic_work = CONIC_OVERHEAD + CONIC_ROW * (rows.count + model.G.rows)
         self._conic_work += CONIC_ENTRY * (model.A.nnz + model.G.nnz + model.P.nnz)
-        self._credit = INFINITY
+        self._credit, self._most_credit = INFINITY, credit
 
     cdef void pass_bounds(self) noexcept nogil:
         """Give the simplex method the domain's bounds, but for those that the rows imply anyway."""
@@ -77,13 +76,13 @@ cdef class Relaxation:
         copy(self.domain.n, self.domain.upper, self.cut.upper)
 
     cdef int solve(self, double effort) except -1 nogil:
-        """Solve within the domain. With more `effort` than 1, cuts go on for smaller gains."""
+        """Solve within the domain. The `effort` on cuts at a fractional point is 0 for none, and usually 1."""
         self.pass_bounds()
         if self._skips:
             self._skips, self._credit = self._skips - 1, self._credit + RETRY_SHARE * self._conic_work
             return self.solve_conic()
         if self.has_cones or self.simplex.basis.P.nnz:
-            self._credit = min(self._credit + FAVOUR * self._conic_work, MOST_CREDIT * self._conic_work)
+            self._credit = min(self._credit + self._conic_work, self._most_credit * self._conic_work)
         cdef double before = self.deadline.spent
         cdef bint is_decided = self._solve_with_cuts(effort)
         self._credit -= self.deadline.spent - before
@@ -97,33 +96,42 @@ cdef class Relaxation:
 
     cdef int _solve_with_cuts(self, double effort) except -1 nogil:
         """Return whether there is a finite bound with a point, or else a bound that prunes."""
-        cdef int status, round
-        cdef double first = -INFINITY, gain, room, cutoff = self.incumbent.cutoff
+        cdef int status
+        cdef double gain, room, first = -INFINITY, cutoff = self.incumbent.cutoff
         cdef double last_work = self.deadline.spent + self._credit
-        self.simplex.rows.clock += 1
+        self._age_cuts()
         self.simplex.basis.reset_reach()
         self.objective = -INFINITY
-        if self.simplex.rows.count - self.simplex.rows.permanent > CUT_GROWTH * self._purged_count + MORE_CUTS:
-            self.purge(CUT_AGE)
-        for round in range(MOST_ROUNDS):
+        for _ in range(MOST_ROUNDS):
             status = self.simplex.solve(cutoff, 1LL << 62, last_work - self.deadline.spent)
             self.bound, self.is_basic = self.simplex.bound, status == SOLVED
             gain, self.objective = self.simplex.objective - self.objective, self.simplex.objective
             if status != SOLVED:
                 return status != UNFINISHED
             self._take_point(self.simplex.rows.x)
-            if self.bound > -INFINITY:
+            if self.bound > -INFINITY and self.fractional_count:
                 first = first if first > -INFINITY else self.objective
                 room = cutoff - self.objective if cutoff < INFINITY else self.objective - first
-                if self.fractional_count and (round or not effort) and (not effort or gain * effort <= TAIL * room or round >= ROUNDS * effort):
+                if not effort or gain * effort <= LEAST_GAIN * room:
                     break
-            if not (self.has_cones and self._tangents.separate(LEAST_VIOLATION) + self._norms.separate(LEAST_VIOLATION)):
+            if not self._separate_cones():
                 if not self.simplex.widen(NULL):
                     break
                 self.objective = -INFINITY
         else:
             self.is_basic = False
         return self.bound > -INFINITY
+
+    cdef int _separate_cones(self) except -1 nogil:
+        if not self.has_cones:
+            return 0
+        return self._tangents.separate(LEAST_VIOLATION) + self._norms.separate(LEAST_VIOLATION)
+
+    cdef void _age_cuts(self) noexcept nogil:
+        cdef int count = self.simplex.rows.count - self.simplex.rows.permanent
+        self.simplex.rows.clock += 1
+        if count > CUT_GROWTH * self._purged_count + MORE_CUTS:
+            self.purge(CUT_AGE)
 
     cdef int solve_conic(self) except -1 nogil:
         """Solve by the engine, and keep the cuts of its certificate."""

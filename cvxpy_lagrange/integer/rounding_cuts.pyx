@@ -12,8 +12,6 @@ from cvxpy_lagrange.integer.cuts cimport add_term
 from cvxpy_lagrange.integer.variable_bounds cimport VariableBound
 from cvxpy_lagrange.simplex.row_set cimport Row
 
-from cvxpy_lagrange.integer.tuning import T
-
 # The limit's fraction must be this far from a whole number, and its terms at most that many divisors.
 cdef double LEAST_FRACTION = 0.01, MOST_DIVISORS = 1e6
 cdef int TRIED_DIVISORS = 8
@@ -21,7 +19,7 @@ cdef double CANCELLED = 1e-12, MARGIN = 1e-12
 # An entry of a cut under this share of the largest gives way to its variable's bound.
 cdef double SMALL_ENTRY = 1e-6
 # A cut may have so many entries, and this share of the variables more.
-cdef double LENGTH = T("cutlen", 50), LENGTH_SHARE = T("cutshare", 0.1)
+cdef double LENGTH = 50, LENGTH_SHARE = 0.1
 
 
 cdef inline double rounded(double entry, double fraction) noexcept nogil:

@@ -20,14 +20,22 @@ from cvxpy_lagrange.model.outcome import SearchEnding
 from cvxpy_lagrange.model.problem import ConicProblem
 from cvxpy_lagrange.model.settings import Settings
 
+# With open nodes of this size the search goes depth first, which opens no more.
+MOST_BYTES = 2**27
+# The simplex method gives way to the engine once it is behind by the work of so many nodes.
+SIMPLEX_CREDIT = 5
 # No gap under this share of the value is asked for, since bounds are rounded too.
 LEAST_GAP = 1e-9
 # The search gives up after so many branchings on unbounded variables, if neither side moves.
-MOST_IDLE_BRANCHINGS = 50_000
+MOST_IDLE_BRANCHINGS = 20_000
 
 
 class Stop(Exception):
     """Ends the search, with the ending as its argument."""
+
+
+class FarOrigin(Exception):
+    """The objective cancels so much that the search must start again from a nearer origin."""
 
 
 class Search:
@@ -45,7 +53,8 @@ class Search:
         self._deadline, self._objective = deadline, Objective(unit=0.0)
         self.candidates = Candidates(problem, integers, solve, deadline)
         self._loop: NodeLoop | None = None
-        self._conic: ConicRelaxation | None = None
+        self._earlier = 0, 0, -math.inf  # the nodes, iterations and bound before a new origin
+        self._is_centred = False
         self._is_empty, self._last_change = False, (0, -math.inf, math.inf)
         self.setup_time = 0.0
 
@@ -55,8 +64,11 @@ class Search:
         try:
             for values in starts:
                 self.candidates.value_at(values)
-            is_done = self._set_up().run(self._settings.max_nodes or 2**62, self._report)
-            ending = SearchEnding.UNDECIDED if is_done else SearchEnding.NODES
+            try:
+                ending = self._search()
+            except FarOrigin:
+                self._is_centred = True
+                ending = self._search()
         except Infeasible:
             self._is_empty, ending = True, SearchEnding.UNDECIDED
         except Unbounded:
@@ -71,18 +83,26 @@ class Search:
             return SearchEnding.OPTIMAL if self.value - self.bound <= self._allowed() else ending
         return SearchEnding.INFEASIBLE if self.bound == math.inf else ending
 
-    def _set_up(self) -> NodeLoop:
-        began = perf_counter()
-        formulation = formulate(self._problem, self._integers, self._deadline)
+    def _search(self) -> SearchEnding:
+        """Set up and search. Return the ending that holds unless the gap is closed."""
+        began, best = perf_counter(), self.candidates.best
+        origin = best.x if best and self._is_centred else None
+        self._earlier = self.nodes, self.iterations - self.candidates.iterations, self.bound
+        self._loop = None
+        formulation = formulate(self._problem, self._integers, self._deadline, origin)
         self._model, self._objective = formulation.model, formulation.objective
-        if self._observer.note:
-            self._observer.note(f"problem: {self._problem}; {self._integers.size:,} integer")
-            self._observer.note(f"presolve: {formulation}")
+        if note := self._observer.note:
+            note(f"problem: {self._problem}; {self._integers.size:,} integer")
+            note(f"presolve{', from the incumbent as origin' * self._is_centred}: {formulation}")
         incumbent = Incumbent(self._model.q.size, self._evaluate, self._cutoff())
         self._conic = ConicRelaxation(self._model, self._settings, self._deadline)
-        self._loop = NodeLoop(formulation, incumbent, self._conic, self._deadline)
-        self.setup_time = perf_counter() - began
-        return self._loop
+        self._loop = loop = NodeLoop(
+            formulation, incumbent, self._conic, self._deadline, MOST_BYTES, SIMPLEX_CREDIT
+        )
+        self.setup_time += perf_counter() - began
+        if not loop.run((self._settings.max_nodes or 2**62) - self.nodes, self._report):
+            return SearchEnding.NODES
+        return SearchEnding.ENDLESS if loop.unbounded_branchings else SearchEnding.UNDECIDED
 
     @property
     def value(self) -> float:
@@ -90,19 +110,18 @@ class Search:
 
     @property
     def bound(self) -> float:
-        if self._loop is None:
-            return self.value if self._is_empty else -math.inf
-        return min(self._objective.of_bound(self._loop.bound), self.value)
+        own = self._objective.of_bound(self._loop.bound) if self._loop else -math.inf
+        return self.value if self._is_empty else min(max(own, self._earlier[2]), self.value)
 
     @property
     def nodes(self) -> int:
-        return self._loop.nodes if self._loop else 0
+        return self._earlier[0] + (self._loop.nodes if self._loop else 0)
 
     @property
     def iterations(self) -> int:
         """The simplex method's steps, and the engine's iterations."""
-        own = self._loop.steps + self._conic.iterations if self._loop and self._conic else 0
-        return own + self.candidates.iterations
+        own = self._loop.steps + self._conic.iterations if self._loop else 0
+        return self._earlier[1] + own + self.candidates.iterations
 
     def _allowed(self) -> float:
         """Return the gap that may be left beside the best solution."""
@@ -113,6 +132,9 @@ class Search:
     def _cutoff(self) -> float:
         if not self.candidates.best:
             return math.inf
+        size = max(abs(self.value + self._problem.constant), self._allowed())
+        if not self._is_centred and self._objective.cancels_at(self.value, size):
+            raise FarOrigin
         # Slightly within the gap, lest rounding leave the bound outside it.
         return self._objective.cutoff(self.value - 0.999 * self._allowed())
 
@@ -140,5 +162,9 @@ class Search:
             self.nodes, "search", self.value, primal, dual, gap, error, False,
             perf_counter() - self._began, best and [best.x.copy()],
         )  # fmt: skip
-        progress.bound = self.bound
+        size = abs(self.value + self._problem.constant) if best else 1
+        progress.bound, progress.relative_gap = (
+            self.bound,
+            gap and (gap / size if size else math.inf),
+        )
         return progress

@@ -10,6 +10,5 @@ cdef class Separation:
     cdef int _model_rows
     cdef int tighten_root(self) except -1 nogil
     cdef int _separate(self) except -1 nogil
-    cdef int _from_tableau(self, int column) except -1 nogil
     cdef int _from_path(self, int row, int last_row) except -1 nogil
     cdef bint _eliminate_one(self, int last_row, int* used, int count) noexcept nogil

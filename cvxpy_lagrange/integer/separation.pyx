@@ -6,17 +6,14 @@ from libc.math cimport INFINITY, fabs
 
 from cvxpy_lagrange.simplex.row_set cimport excess_of
 
-from cvxpy_lagrange.integer.tuning import T
-
-cdef int MOST_ROUNDS = T("cutrounds", 30)
-cdef int MOST_CUTS = T("cutmax", 200)  # of each kind in a round
-cdef double LEAST_EFFICACY = T("eff", 1e-3)
+cdef int MOST_ROUNDS = 30
+cdef int MOST_CUTS = 200  # of each kind in a round
+cdef double LEAST_EFFICACY = 1e-3
 # Rounds go on while they gain this share of the gap, or without an incumbent of their gain so far.
-cdef double LEAST_GAIN = T("cutgain", 0.01)
+cdef double LEAST_GAIN = 0.01
 # The cuts stay for good if they have closed this share of the gap.
-cdef double WORTH_KEEPING = T("keep", 0.1)
+cdef double WORTH_KEEPING = 0.1
 cdef double TIGHT = 1e-6
-cdef int KINDS = T("kinds", 3)
 
 cdef enum:
     LONGEST_PATH = 6
@@ -54,28 +51,12 @@ cdef class Separation:
     cdef int _separate(self) except -1 nogil:
         """Add a round of cuts, and count them."""
         cdef int k, last_row = self._relaxation.simplex.rows.count
-        cdef int implied = self._bounds.separate(LEAST_EFFICACY), paths = 0, tableau = 0
-        for k in range(self._relaxation.domain.n, last_row if KINDS & 1 else 0):
+        cdef int implied = self._bounds.separate(LEAST_EFFICACY), paths = 0
+        for k in range(self._relaxation.domain.n, last_row):
             if paths < MOST_CUTS and excess_of(&self._relaxation.simplex.rows.row[k]) > -TIGHT:
                 paths += self._from_path(k, last_row)
             self._relaxation.deadline.spend(10)
-        for k in range(self._relaxation.fractional_count if KINDS & 2 else 0):
-            if tableau < MOST_CUTS:
-                tableau += self._from_tableau(self._relaxation.fractional[k])
-        return implied + paths + tableau
-
-    cdef int _from_tableau(self, int column) except -1 nogil:
-        """Round the sum of the basis's rows that expresses a fractional variable."""
-        cdef int k, place, row
-        self._relaxation.simplex.express(column)
-        self._rounding.clear()
-        for k in range(self._relaxation.simplex.shares.count):
-            place = self._relaxation.simplex.shares.index[k]
-            row = self._relaxation.simplex.basis.row_at[place]
-            if row >= self._relaxation.domain.n:
-                if not self._rounding.add_row(row, self._relaxation.simplex.shares.value[place]):
-                    return False
-        return self._rounding.separate(1, LEAST_EFFICACY) or self._rounding.separate(-1, LEAST_EFFICACY)
+        return implied + paths
 
     cdef int _from_path(self, int row, int last_row) except -1 nogil:
         """Round a tight row. While that fails, eliminate a continuous variable by another."""

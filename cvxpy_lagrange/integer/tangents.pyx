@@ -26,8 +26,7 @@ cdef double LARGEST_EXPONENT = 200
 # An eigenvalue gives a cut from this share of the largest on.
 cdef double EIGENVALUE_SHARE = 1e-4
 cdef double NEGLIGIBLE_ENTRY = 1e-12
-from cvxpy_lagrange.integer.tuning import T
-cdef double SHARE = T("share", 0.2)
+cdef double SHARE = 0.2
 
 
 cdef inline void power_normal(double alpha, double ratio, double v, double* y) noexcept nogil:

@@ -38,6 +38,12 @@ def relative_violations(problem: cp.Problem) -> Iterator[tuple[cp.Constraint, Ve
         yield constraint, violation
 
 
+def fractionality(problem: cp.Problem) -> float:
+    """Return the largest distance of an integer variable from a value that it may take."""
+    whole = [each for each in problem.variables() if each.boolean_idx or each.integer_idx]
+    return max((float(np.max(abs(v.value - v.project(v.value)))) for v in whole), default=0.0)
+
+
 def _relative_violation(constraint: Any) -> Any:
     sides = [_dense(side.value) for side in constraint.args]
     if isinstance(constraint, kinds.Equality | kinds.Inequality):

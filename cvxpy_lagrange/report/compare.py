@@ -18,6 +18,7 @@ from cvxpy_lagrange.report.measurement import (
 )
 
 SOLVERS = (OURS, "OSQP", "SCS", "CLARABEL")
+INTEGER_SOLVERS = (OURS, "SCIP", "HIGHS")
 
 
 def compare(
@@ -38,6 +39,8 @@ def compare(
     solvers : str or iterable of str, default LAGRANGE_NE, OSQP, SCS and CLARABEL
         "all" stands for every installed solver that can take one of the problems. Those four and
         QPALM are given `eps` and `time_limit`; any other runs at its own tolerances and limits.
+        With integer variables the default is LAGRANGE_NE, SCIP and HIGHS, which are given
+        `time_limit` and a gap of 1e-4.
     eps : float, default 1e-6
         The absolute and relative tolerance.
     time_limit : float, default 10
@@ -62,6 +65,8 @@ def compare(
     names = [solvers] if isinstance(solvers, str) else list(solvers)
     if not problems or not all(isinstance(each, cp.Problem) for each in problems.values()):
         raise TypeError("compare takes a cvxpy.Problem, or a dict of them")
+    if solvers is SOLVERS and any(each.is_mixed_integer() for each in problems.values()):
+        names = list(INTEGER_SOLVERS)
     if not names or not all(isinstance(name, str) for name in names):
         raise TypeError("solvers must be a list of solvers' names")
     eps, time_limit = shared.positive("eps", eps), shared.positive("time_limit", time_limit)
@@ -88,7 +93,7 @@ def compare(
 
 
 def _attempt(problem: cp.Problem, solver: str, eps: float, limit: float) -> Measurement:
-    options = matched_options(solver, eps, limit)
+    options = matched_options(solver, eps, limit, problem.is_mixed_integer())
     result = measure(problem, {"solver": solver, **options})
     if not options and not result.note:
         result.note = "at its own tolerances and limits"

@@ -80,7 +80,9 @@ def explain(problem: cp.Problem) -> str:
         raise ValueError(UNSOLVED)
     extra = stats.extra_stats
     lines = [f"{problem.status}: {extra['reason']}"]
-    if problem.status == cp.INFEASIBLE:
+    if problem.is_mixed_integer() and problem.status != cp.UNBOUNDED:
+        lines += _search_lines(problem, extra)
+    elif problem.status == cp.INFEASIBLE:
         lines += _infeasibility_lines(problem, problem, [[c] for c in problem.constraints])
     elif problem.status == cp.UNBOUNDED:
         lines += _unboundedness_lines(problem, extra["certificate"])
@@ -139,7 +141,16 @@ def _bisection_lines(problem: cp.Problem) -> Iterator[str]:
     if convex.status != cp.INFEASIBLE:
         raise ValueError(CHANGED)
     yield f"{problem.status}: {convex.solver_stats.extra_stats['reason']}"
-    yield from _infeasibility_lines(problem, convex, parts)
+    if not problem.is_mixed_integer():
+        yield from _infeasibility_lines(problem, convex, parts)
+
+
+def _search_lines(problem: cp.Problem, extra: dict[str, Any]) -> Iterator[str]:
+    if problem.status == cp.USER_LIMIT:
+        yield (
+            f"After {extra['nodes']:,} nodes the best value is {problem.value:.7g}, "
+            f"and the bound is {extra['bound']:.7g}."
+        )
 
 
 def _infeasibility_lines(

@@ -5,11 +5,12 @@ from __future__ import annotations
 import sys
 from time import perf_counter
 
-from cvxpy_lagrange.core.progress import Progress
+from cvxpy_lagrange.core.progress import Progress, SearchProgress
 
 HEADER = (
     f"{'iter':>7}  {'phase':<11} {'objective':>13} {'primal':>9} {'dual':>9} {'gap':>9} {'time':>9}"
 )
+SEARCH_HEADER = f"{'nodes':>9}  {'incumbent':>13} {'bound':>13} {'gap':>9} {'time':>9}"
 # A first-order line is due when the count has grown by this factor, or after this many seconds.
 GROWTH = 1.6
 LONGEST_INTERVAL = 2.0
@@ -37,19 +38,26 @@ class Log:
         if (
             shown is None
             or progress.phase == "newton"
-            or progress.iteration >= GROWTH * shown.iteration
+            or (progress.phase == "search" and progress.objective < shown.objective)
+            or progress.iteration >= max(GROWTH * shown.iteration, shown.iteration + 1)
             or progress.seconds >= shown.seconds + LONGEST_INTERVAL
         ):
             self._show(progress)
 
     def _show(self, p: Progress) -> None:
         if self._shown is None:
-            print_line(HEADER)
+            print_line(SEARCH_HEADER if isinstance(p, SearchProgress) else HEADER)
         self._shown, self._waiting = p, None
-        print_line(
-            f"{p.iteration:>7}  {p.phase:<11} {p.objective:>13.6e} {p.primal_residual:>9.2e} "
-            f"{p.dual_residual:>9.2e} {p.gap:>9.2e} {p.seconds:>8.3f}s"
-        )
+        if isinstance(p, SearchProgress):
+            figures = (
+                f"{p.iteration:>9}  {p.objective:>13.6e} {p.bound:>13.6e} {p.relative_gap:>9.3%}"
+            )
+        else:
+            figures = (
+                f"{p.iteration:>7}  {p.phase:<11} {p.objective:>13.6e} {p.primal_residual:>9.2e} "
+                f"{p.dual_residual:>9.2e} {p.gap:>9.2e}"
+            )
+        print_line(f"{figures} {p.seconds:>8.3f}s")
 
     def finish(self, status: str, reason: str, iterations: int) -> None:
         seconds = perf_counter() - self._began

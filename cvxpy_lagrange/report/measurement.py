@@ -15,7 +15,7 @@ import cvxpy as cp
 import numpy as np
 
 from cvxpy_lagrange.introspection.internals import preserved
-from cvxpy_lagrange.introspection.violations import relative_violations
+from cvxpy_lagrange.introspection.violations import fractionality, relative_violations
 
 OURS = "LAGRANGE_NE"
 # A quick case is repeated within these bounds, and keeps its best time.
@@ -59,7 +59,9 @@ class Measurement:
         return {"status": self.status, "objective": last[0], **fields}
 
 
-def matched_options(solver: str, eps: float, limit: float) -> dict[str, Any]:
+def matched_options(
+    solver: str, eps: float, limit: float, integers: bool = False
+) -> dict[str, Any]:
     """Return a tolerance and a time limit under the solver's own names, if we know them."""
     tolerances = {"eps_abs": eps, "eps_rel": eps}
     known: dict[str, dict[str, Any]] = {
@@ -69,6 +71,9 @@ def matched_options(solver: str, eps: float, limit: float) -> dict[str, Any]:
         "SCS": {**tolerances, "time_limit_secs": limit, "max_iters": UNLIMITED},
         "CLARABEL": {"tol_feas": eps, "tol_gap_abs": eps, "tol_gap_rel": eps, "time_limit": limit},
     }
+    if integers:
+        known["SCIP"] = {"scip_params": {"limits/time": limit, "limits/gap": ACCURACY}}
+        known["HIGHS"] = {"time_limit": limit, "mip_rel_gap": ACCURACY}
     return known.get(solver, {})
 
 
@@ -124,16 +129,24 @@ def _solve_in_turn(
             value = problem.value if math.isfinite(problem.value) else problem.solution.opt_val
             objectives.append(float(value))
             violations += [np.max(each, initial=0) for _, each in relative_violations(problem)]
-        if problem.status != cp.OPTIMAL:
+            violations.append(fractionality(problem))
+        if (status := _status(problem)) != cp.OPTIMAL:
             break
     return Measurement(
-        problem.status,
+        status,
         objectives,
         violation=float(np.max(violations)) if objectives else None,
         iterations=None if None in counts or min(counts) < 0 else int(sum(counts)),
         solve_time=whole - compiling,
         compile_time=compiling,
     )
+
+
+def _status(problem: cp.Problem) -> str:
+    """Return the status. To CVXPY, SCIP's answer within the gap that was asked for is inaccurate."""
+    extra = problem.solver_stats.extra_stats
+    is_within_gap = isinstance(extra, dict) and extra.get("scip_status") == "gaplimit"
+    return cp.OPTIMAL if is_within_gap else problem.status
 
 
 def check_objectives(problem: cp.Problem, measurements: Iterable[Measurement]) -> None:

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from cvxpy_lagrange.core.progress import Observer, Progress
+from cvxpy_lagrange.core.progress import Observer, Progress, SearchProgress
 from cvxpy_lagrange.report.log import Log
+
+FIGURES = [name for name in Progress._fields if name != "x"]
 
 
 class Watch:
@@ -20,7 +22,7 @@ class Watch:
         callback: Callable[[Progress], Any] | None = None,
     ) -> None:
         self._log, self._callback, self._bar = Log() if verbose else None, callback, None
-        self._records: list[Progress] | None = [] if history else None
+        self._records: list[dict[str, Any]] | None = [] if history else None
         if progress:
             from cvxpy_lagrange.report.bar import Bar
 
@@ -38,7 +40,7 @@ class Watch:
 
     def _step(self, progress: Progress) -> bool:
         if self._records is not None:
-            self._records.append(progress._replace(x=None))
+            self._records.append(_figures(progress))
         for listener in (self._log, self._bar):
             if listener:
                 listener.step(progress)
@@ -49,8 +51,13 @@ class Watch:
             self._log.finish(status, reason, iterations)
 
     def history(self) -> dict[str, Any] | None:
-        """Return one array for each field of `Progress` but `x`, or None if no history is kept."""
+        """Return one array for each figure of the progress, or None if no history is kept."""
         if self._records is None:
             return None
-        names = [name for name in Progress._fields if name != "x"]
-        return {name: np.array([getattr(p, name) for p in self._records]) for name in names}
+        names = self._records[0] if self._records else FIGURES
+        return {name: np.array([record[name] for record in self._records]) for name in names}
+
+
+def _figures(progress: Progress) -> dict[str, Any]:
+    figures = {name: getattr(progress, name) for name in FIGURES}
+    return figures | vars(progress) if isinstance(progress, SearchProgress) else figures

@@ -33,8 +33,6 @@ cdef double WIDER = 1e3, FARTHEST = 1e9
 # After so many steps that gain nothing, idle multipliers are raised by about this many tolerances.
 cdef int MOST_STALLED_STEPS = 100
 cdef double PERTURBATION = 100
-from cvxpy_lagrange.integer.tuning import T
-cdef int PRICE = T("price", 0)
 
 
 @cython.final
@@ -259,7 +257,7 @@ cdef class DualSimplex:
     cdef int _pivot(self, int place, int row, int sign, double excess) except -1 nogil:
         """Let go of a held row, and move where the objective is flat until the violated row holds."""
         cdef int k, free = self.basis.hessian.size
-        cdef double weight = 1, rate = self.shares.value[place]
+        cdef double weight = row >= self.rows.n, rate = self.shares.value[place]
         cdef Row* leaving = row_in(self.basis, place)
         leaving.side, leaving.is_artificial, leaving.weight = IDLE, False, 1
         if not self.basis.P.nnz:
@@ -267,23 +265,10 @@ cdef class DualSimplex:
             self.basis.solve_transposed(&self.basis.direction)
         elif free:
             rate = row_times(self.rows, row, self.basis.direction.value)
-        cdef int at
-        weight = 1 if PRICE < 2 or row >= self.rows.n else 0
-        for k in range(self.shares.count):
-            at = self.shares.index[k]
-            if PRICE < 2 or self.basis.row_at[at] >= self.rows.n:
-                weight += self.shares.value[at] ** 2
-                if (PRICE == 1 or PRICE == 3) and not free:
-                    add_at(&self.basis.slope, at, self.shares.value[at] / rate)
-        if (PRICE == 1 or PRICE == 3) and not free:
-            self.basis.solve_transposed(&self.basis.slope)
-            self.rows.edge, self.rows.floor = self.basis.slope.value, 1e-2 / (rate * rate)
-            leaving.weight = 0
-        self.rows.move(&self.basis.direction, -sign * excess / rate, weight / (rate * rate) * (PRICE != 4))
-        if self.rows.edge:
-            leaving.weight = max(weight / (rate * rate), 1e-4)
-            self.rows.edge = NULL
-            wipe(&self.basis.slope)
+        for k in range(self.shares.count):  # The entering row's weight is known exactly.
+            if self.basis.row_at[self.shares.index[k]] >= self.rows.n:
+                weight += self.shares.value[self.shares.index[k]] ** 2
+        self.rows.move(&self.basis.direction, -sign * excess / rate, weight / (rate * rate))
         wipe(&self.basis.direction)
         if free:
             self.basis.hessian.append(0)

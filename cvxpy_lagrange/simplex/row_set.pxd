@@ -31,8 +31,6 @@ cdef class RowSet:
     cdef bint is_frozen
     cdef double work
     cdef double* x
-    cdef double* edge
-    cdef double floor
     cdef Row* row
     cdef int* index
     cdef double* entry

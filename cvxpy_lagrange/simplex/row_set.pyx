@@ -18,10 +18,7 @@ cdef inline void shift(RowSet rows, int i, double rate, double step, double weig
     cdef Row* row = &rows.row[i]
     if row.side == IDLE:
         row.value += step * rate
-        if rows.edge and weight:
-            row.weight = max(row.weight + rate * (weight * rate - 2 * row_times(rows, i, rows.edge)), 1e-4 + rate * rate * rows.floor)
-        else:
-            row.weight = max(row.weight, weight * rate * rate)
+        row.weight = max(row.weight, weight * rate * rate)
         list_if_violated(rows, i)
 
 

@@ -124,6 +124,13 @@ def test_statuses(client, pieces, status, reason):
     assert result.status == status and reason in result.reason
 
 
+def test_integer_variables_are_refused(client):
+    with pytest.raises(RuntimeError, match="no integer variables"):
+        solve_consensus(
+            lambda _: (cp.Problem(cp.Minimize(0)), cp.Variable(2, integer=True)), [0], client=client
+        )
+
+
 def test_an_exception_names_its_piece(client):
     with pytest.raises(RuntimeError, match=r"piece 1 \('no/such.csv'\) failed: TypeError"):
         solve_consensus(travelling(lasso), [0, "no/such.csv"], client=client)
