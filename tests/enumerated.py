@@ -158,7 +158,8 @@ def enumerated(e, margin):
     settings.verbose = False
     P, A = sp.csc_matrix(np.triu(e.P[np.ix_(rest, rest)])), sp.csc_matrix(e.A[np.ix_(order, rest)])
     best, x = np.inf, np.zeros(e.q.size)
-    for x[e.integers] in itertools.product(*map(np.arange, e.least, e.most + 1)):
+    for values in itertools.product(*map(np.arange, e.least, e.most + 1)):
+        x[e.integers] = values
         b = (e.b - e.A @ x + margin * inward)[order]
         found = clarabel.DefaultSolver(P, (e.q + e.P @ x)[rest], A, b, listed, settings).solve()
         if str(found.status) in ("Solved", "AlmostSolved"):
@@ -169,7 +170,7 @@ def enumerated(e, margin):
 
 
 def disguised(e, rng):
-    """Return the example in other units, origins, signs and order, with its value's factor and shift."""
+    """Return the example in other units, origins and order, and its value's factor and shift."""
     n, cones, spread = e.q.size, e.cones, rng.choice([0, 2, 4])
     units, origin = 10 ** rng.uniform(-spread, spread, n), np.zeros(n)
     units[e.integers] = 1

@@ -61,7 +61,7 @@ def solve_problem(problem: Any, initvals: Any = None, verbose: bool = False, **o
     try:
         zero, rows = _count_rows(A, b, "A and b"), _count_rows(G, h, "G and h")
         data = _stacked(A, G), _stacked(b, h), polyhedral(zero, rows)
-        result = Solver(P, q, *data, lb, ub, **options).solve(x0=initvals)
+        result: Any = Solver(P, q, *data, lb, ub, **options).solve(x0=initvals)
     except (TypeError, ValueError) as error:
         raise ProblemError(str(error)) from error
     solution = Solution(problem, {"result": result}, result.status == "optimal")

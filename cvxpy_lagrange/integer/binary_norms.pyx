@@ -28,7 +28,8 @@ cdef class BinaryNorms:
     def __init__(self, model, Cut cut):
         cdef int k
         self._memory, self._cut, self._G, self._count = Arena(), cut, model.G, len(model.cones.soc)
-        self._heads, self._h = self._memory.ints(self._count + 1), self._memory.doubles(self._G.rows)
+        self._heads = self._memory.ints(self._count + 1)
+        self._h = self._memory.doubles(self._G.rows)
         copy(self._G.rows, doubles(model.h, self._G.rows), self._h)
         for k in range(self._count):
             self._heads[k + 1] = self._heads[k] + model.cones.soc[k]

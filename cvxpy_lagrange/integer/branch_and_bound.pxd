@@ -3,9 +3,11 @@ from cvxpy_lagrange.integer.incumbent cimport Incumbent
 from cvxpy_lagrange.integer.local_bounds cimport Domain
 from cvxpy_lagrange.integer.open_nodes cimport Node, OpenNodes
 from cvxpy_lagrange.integer.relaxation cimport Relaxation
+from cvxpy_lagrange.linalg.arrays cimport Arena
 
 
 cdef class Tree:
+    cdef Arena _memory
     cdef Relaxation _relaxation
     cdef Domain _domain
     cdef Incumbent _incumbent
@@ -13,8 +15,8 @@ cdef class Tree:
     cdef OpenNodes _open
     cdef Node _node
     cdef int _root_mark, _plunged
-    cdef bint _has_unbounded
-    cdef readonly long long nodes, unbounded_branchings
+    cdef double* _root_x
+    cdef readonly long long nodes, far_branchings
     cdef double undecided, _began, _trial_share, _most_bytes
     cdef int start(self, double bound) except -1 nogil
     cdef double bound(self) noexcept nogil

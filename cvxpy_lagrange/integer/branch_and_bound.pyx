@@ -5,6 +5,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, floor
 
 from cvxpy_lagrange.integer.open_nodes cimport ROOT, Change
+from cvxpy_lagrange.linalg.vectors cimport copy
 
 # A plunge goes on while its bound is within this share of the way from the least to the cutoff.
 cdef double PLUNGE_SHARE = 0.8
@@ -14,8 +15,8 @@ cdef int PLUNGE_PER_INTEGER = 4, PLUNGE_LENGTH = 100
 cdef double LEAST_SLOPE = 1e-5
 # A node is solved so many times at most, since the bounds of unbounded variables may creep on.
 cdef int MOST_SOLVES = 30
-# Below this depth the search does not go on while an integer variable is unbounded.
-cdef double DEPTH_PER_INTEGER = 20, DEPTH = 1000
+# A variable with no bound is far once it is this distance from its value at the root.
+cdef double FAR = 500
 # Beyond this, doubles are too far apart to branch on.
 cdef double LARGEST_INTEGER = 2.0**52
 
@@ -28,16 +29,18 @@ cdef class Tree:
     plunge goes on until its subtree is done.
     """
 
-    def __init__(self, Relaxation relaxation, Brancher brancher, double trial_share, double most_bytes):
+    def __init__(
+        self, Relaxation relaxation, Brancher brancher, double trial_share, double most_bytes
+    ):
         self._relaxation, self._brancher, self._open = relaxation, brancher, OpenNodes()
         self._domain, self._incumbent = relaxation.domain, relaxation.incumbent
-        self._most_bytes = most_bytes
+        self._memory, self._most_bytes = Arena(), most_bytes
+        self._root_x = self._memory.doubles(self._domain.n)
         self._node.bound, self.undecided = -INFINITY, INFINITY
         self._began, self._trial_share = relaxation.deadline.spent, trial_share
 
     cdef int start(self, double bound) except -1 nogil:
         """Forget any open nodes, and make the propagated domain the root, which has this bound."""
-        self._has_unbounded = self._domain.has_unbounded_integer()
         self._open.empty_stack()
         while self._open.heap_count:
             self._open.release(self._open.pop_best().change)
@@ -129,7 +132,7 @@ cdef class Tree:
                     return self._add_children(&branch)
                 # The cuts may be too loose here, and the engine's certificate gives exact ones.
                 may_refine, refines = False, True
-            elif not (self._relaxation.is_basic and solves < MOST_SOLVES) or self._fix_by_reduced_costs():
+            elif solves >= MOST_SOLVES or self._fix_by_reduced_costs():
                 self._brancher.choose(&branch, self._may_try_branches())
                 is_up = branch.bounds[1] > branch.bounds[0]
                 if solves >= MOST_SOLVES or not self._incumbent.prunes(branch.bounds[is_up]):
@@ -176,19 +179,22 @@ cdef class Tree:
         return self._open.apply(change, self._domain)
 
     cdef int _fix_by_reduced_costs(self) except -1 nogil:
-        """Prune the values that would lift the bound over the cutoff. Return whether x still holds."""
+        """Prune the values that would lift the bound over the cutoff. Return whether x holds."""
         cdef int j, k, mark = self._domain.mark
-        cdef double slope, steps, bound = self._relaxation.bound
+        cdef double slope, steps, last, bound = self._relaxation.bound
         cdef double room = self._incumbent.cutoff - bound
         cdef double* lower = self._domain.lower
         cdef double* upper = self._domain.upper
-        for k in range(self._domain.integer_count if room < INFINITY else 0):
+        if not (room < INFINITY and self._relaxation.is_basic):
+            return True
+        for k in range(self._domain.integer_count):
             j = self._domain.integers[k]
             slope = self._relaxation.simplex.duality.slope[j]
             if fabs(slope) * (upper[j] - lower[j]) > room and fabs(slope) > LEAST_SLOPE:
                 steps = floor(room / fabs(slope))
+                last = lower[j] + steps if slope > 0 else upper[j] - steps
                 if self._incumbent.prunes(bound + fabs(slope) * (steps + 1)):
-                    self._restrict(j, slope > 0, lower[j] + steps if slope > 0 else upper[j] - steps)
+                    self._restrict(j, slope > 0, last)
         if self._domain.mark == mark:
             return True
         if not self._domain.propagate():
@@ -204,14 +210,14 @@ cdef class Tree:
         cdef int k, is_up, j = branch.column
         cdef double x = self._relaxation.x[j]
         cdef bint up_first = branch.gains[1] <= branch.gains[0]
-        cdef bint is_unbounded = self._has_unbounded and self._domain.has_unbounded_integer()
-        cdef double deepest = DEPTH_PER_INTEGER * self._domain.integer_count + DEPTH
-        self.unbounded_branchings += is_unbounded
-        if not fabs(x) < LARGEST_INTEGER or (is_unbounded and self._node.depth > deepest):
+        if not fabs(x) < LARGEST_INTEGER:
             self.undecided = min(self.undecided, self._node.bound)
-            return 0
+            return False
         if not self._node.depth:
             self._root_mark = self._domain.mark
+            copy(self._domain.n, self._relaxation.x, self._root_x)
+        if self._relaxation.cut.upper[j] - self._relaxation.cut.lower[j] == INFINITY:
+            self.far_branchings += fabs(x - self._root_x[j]) > FAR
         for k in range(2):
             is_up = k == up_first
             self._open.push(Node(

@@ -28,7 +28,7 @@ class Solution(NamedTuple):
 
 
 class Candidates:
-    """Has the `best` solution so far, and a `ray` once some integers leave the problem unbounded."""
+    """Has the `best` solution so far, and a `ray` if some integers leave no least value."""
 
     def __init__(
         self, problem: ConicProblem, integers: Indices, solve: SolveContinuous, deadline: Deadline

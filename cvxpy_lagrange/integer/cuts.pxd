@@ -14,7 +14,7 @@ cdef class Cut:
     cdef double* lower
     cdef double* upper
     cdef void clear(self) noexcept nogil
-    cdef int store(self, double least_violation, double least_share, double longest) except -1 nogil
+    cdef int store(self, double least, double least_share, double longest) except -1 nogil
 
 
 cdef inline void add_term(Cut cut, int column, double entry) noexcept nogil:

@@ -13,7 +13,7 @@ cdef double TOLERANCE = 1e-9  # of a cut of length 1
 
 @cython.final
 cdef class Cut:
-    """`entry` is dense, and `index` lists `count` columns. `lower` and `upper` hold at every node."""
+    """`entry` is dense, and `index` lists `count` columns. `lower` and `upper` are the root's."""
 
     def __init__(self, model, RowSet rows):
         cdef int n = rows.n
@@ -30,10 +30,10 @@ cdef class Cut:
             self.entry[self.index[k]] = self.terms[self.index[k]] = 0
         self.count, self.limit = 0, 0
 
-    cdef int store(self, double least_violation, double least_share, double longest) except -1 nogil:
-        """Add the cut if x is that far beyond it, and clear it. Return whether it was added.
+    cdef int store(self, double least, double least_share, double longest) except -1 nogil:
+        """Add the cut if x is at `least` so far beyond it, and clear it. Return whether it was.
 
-        An entry under that share of the largest gives way to its variable's bound, if there is one.
+        A term that varies by under that share of the largest entry gives way to its bound.
         """
         cdef int j, k, kept = 0
         cdef double entry, bound, largest = 0, square = 0, limit = self.limit, value = 0
@@ -50,12 +50,13 @@ cdef class Cut:
                 limit -= entry * bound
             else:
                 self.index[kept], self._packed[kept] = j, entry
-                kept, square, value = kept + 1, square + entry * entry, value + entry * self.rows.x[j]
+                kept, square = kept + 1, square + entry * entry
+                value += entry * self.rows.x[j]
             self.entry[j] = self.terms[j] = 0
         self.rows.work += 20 + 8 * self.count
         self.count, self.limit = 0, 0
         cdef double length = sqrt(square) if kept else 1
-        if not (value - limit > least_violation * length and 0 < length < INFINITY and kept <= longest):
+        if not (value - limit > least * length and 0 < length < INFINITY and kept <= longest):
             return False
         for k in range(kept):
             self._packed[k] /= length

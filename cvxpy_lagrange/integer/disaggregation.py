@@ -60,7 +60,7 @@ def disaggregated(model: Model) -> Model:
 
 
 def _without_repeated_heads(model: Model, sizes: Indices) -> Model:
-    """Where the head's variable is also the next row's, as in ‖v‖² ≤ t·t, keep it in the head alone."""
+    """Where the next row has the head's variable, as in ‖v‖² ≤ t·t, move that to the head."""
     G, heads = model.G, (np.cumsum(sizes) - sizes)[sizes > 1]
     is_plain = (G.row_lengths() == 1) & (model.h == 0)
     heads = heads[is_plain[heads] & is_plain[heads + 1]]

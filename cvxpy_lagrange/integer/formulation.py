@@ -33,7 +33,7 @@ class Formulation(NamedTuple):
 def formulate(
     problem: ConicProblem, integers: Indices, deadline: Deadline, origin: Vector | None = None
 ) -> Formulation:
-    """Return the formulation, with its variables measured from any origin; or raise `Infeasible`."""
+    """Return the formulation, measured from the origin if one is given; or raise `Infeasible`."""
     model = Model.of(problem, integers)
     if origin is not None:
         model = model.substituted(np.arange(origin.size, dtype=np.int32), origin)
@@ -58,11 +58,16 @@ def formulate(
 
 def _probed(model: Model, deadline: Deadline) -> tuple[Model, tuple[Any, ...]]:
     """Probe, and again while that fixes variables. Return the last probing's implications."""
-    for left in reversed(range(MOST_PROBINGS)):
-        probing = Probing(model, deadline)
-        if (probed := probing.run()) is None:
-            raise Infeasible
-        if not (left and (probed.lower == probed.upper).any()):
-            break
-        model = presolve(probed, deadline)
+    for _ in range(MOST_PROBINGS - 1):
+        model, implications = _probe(model, deadline)
+        if (model.lower < model.upper).all():
+            return model, implications
+        model = presolve(model, deadline)
+    return _probe(model, deadline)
+
+
+def _probe(model: Model, deadline: Deadline) -> tuple[Model, tuple[Any, ...]]:
+    probing = Probing(model, deadline)
+    if (probed := probing.run()) is None:
+        raise Infeasible
     return probed, probing.implications()

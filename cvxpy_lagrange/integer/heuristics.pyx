@@ -42,15 +42,17 @@ cdef class Heuristics:
         for k in range(1, last + 1):
             if x[listed[k]] - floor(x[listed[k]]) > x[listed[best]] - floor(x[listed[best]]):
                 best = k
-        listed[best], listed[last], self._relaxation.fractional_count = listed[last], listed[best], last
+        listed[best], listed[last] = listed[last], listed[best]
+        self._relaxation.fractional_count = last
         return listed[last]
 
     cdef int _round(self, int column, bint solves) except -1 nogil:
         """Round up, or if that fails, down. Return whether one of them leaves something to find."""
         cdef int is_up, mark = self._domain.mark
-        cdef double x = self._relaxation.x[column]
+        cdef double lower, upper, x = self._relaxation.x[column]
         for is_up in range(1, -1, -1):
-            if self._restrict(column, ceil(x) if is_up else -INFINITY, INFINITY if is_up else floor(x)):
+            lower, upper = ceil(x) if is_up else -INFINITY, INFINITY if is_up else floor(x)
+            if self._restrict(column, lower, upper):
                 if not solves:
                     return True
                 self._relaxation.solve(0)

@@ -9,7 +9,7 @@ from cvxpy_lagrange.linalg.vectors cimport copy
 
 @cython.final
 cdef class Incumbent:
-    """`x` is the last of `count` points to lower the cutoff. `least_pruned` bounds all that is pruned.
+    """`x` is the last of `count` points to lower the cutoff. `least_pruned` bounds what is pruned.
 
     `evaluate` takes a point, and returns a bound on the objective at its integers and the cutoff.
     """
@@ -29,7 +29,7 @@ cdef class Incumbent:
         return bound
 
     cdef bint prunes(self, double bound) noexcept nogil:
-        """Whether a part of the search with this valid bound is to be dropped. The caller drops it."""
+        """Whether a part of the search with this valid bound can go. If so, the caller drops it."""
         if bound > self.cutoff or bound == INFINITY or self.cutoff == -INFINITY:
             self.least_pruned = min(self.least_pruned, bound)
             return True

@@ -11,6 +11,7 @@ cdef struct OldBounds:
 cdef struct Activity:
     # The term of greatest size stays apart, so that leaving it out cancels nothing.
     double largest, rest, size_of_rest
+    double largest_entry
     int entry
 
 
@@ -29,10 +30,10 @@ cdef class Domain:
     cdef OldBounds* trail
     cdef int _capacity, _first, _waiting
     cdef bint _is_empty
+    cdef double _noise
     cdef int* _queue
     cdef int* _is_queued
     cdef int tighten(self, int column, double lower, double upper) except -1 nogil
-    cdef bint has_unbounded_integer(self) noexcept nogil
     cdef void undo(self, int mark) noexcept nogil
     cdef void _enqueue(self, int row) noexcept nogil
     cdef int _dequeue(self) noexcept nogil

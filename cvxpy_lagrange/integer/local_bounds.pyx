@@ -12,7 +12,10 @@ from cvxpy_lagrange.integer.model import widened
 
 # A bound this near a whole number is taken as that number.
 cdef double INTEGRALITY = 1e-6
-cdef double ROUNDING = 1e-15
+# Earlier reductions may have left this share of a row's terms and largest entry in its limit.
+cdef double NOISE = 1e-11
+# A sum is loosened by its rounding if its terms are this multiple of it, unless it is exactly zero.
+cdef double ROUNDING = 1e-15, CANCELLATION = 1e3
 # A row cannot hold once it misses by this share of its terms and its largest entry.
 cdef double LEAST_MISS = 1e-9
 # A continuous or a wide integer variable's bound is kept if it cuts off this share of the range.
@@ -93,13 +96,6 @@ cdef class Domain:
         self.work += 2 * length_of(self.by_columns, column)
         return 0
 
-    cdef bint has_unbounded_integer(self) noexcept nogil:
-        cdef int k
-        for k in range(self.integer_count):
-            if self.upper[self.integers[k]] - self.lower[self.integers[k]] == INFINITY:
-                return True
-        return False
-
     cdef void undo(self, int mark) noexcept nogil:
         """Go back to a mark at which the bounds were propagated."""
         cdef OldBounds* old
@@ -142,12 +138,13 @@ cdef class Domain:
         """Return the least value of sign·row within the bounds."""
         cdef int j, p
         cdef double entry, term
-        cdef Activity sum = Activity(0, 0, 0, -1)
+        cdef Activity sum = Activity(0, 0, 0, 0, -1)
         for p in range(self.A.start[row], self.A.start[row + 1]):
             j, entry = self.A.index[p], sign * self.A.value[p]
             term = entry * (self.lower[j] if entry > 0 else self.upper[j]) if entry else 0
             if fabs(term) > fabs(sum.largest):
                 term, sum.largest, sum.entry = sum.largest, term, p
+            sum.largest_entry = max(sum.largest_entry, fabs(entry))
             sum.rest += term
             sum.size_of_rest += fabs(term)
         self.work += 6 + 3 * length_of(self.A, row)
@@ -157,22 +154,19 @@ cdef class Domain:
         """Use sign·row ≤ limit."""
         cdef Activity sum = self.least(row, sign)
         cdef int j, p
-        cdef double entry, largest_entry = 0 if length_of(self.A, row) else 1
-        cdef double room = limit - sum.largest - sum.rest
+        cdef double entry, own, room = limit - sum.largest - sum.rest
         cdef double size = fabs(limit) + fabs(sum.largest) + sum.size_of_rest
-        if limit == -INFINITY or not sum.rest > -INFINITY:
-            self._is_empty |= limit == -INFINITY
+        self._is_empty |= limit == -INFINITY or room < -LEAST_MISS * (size + (sum.largest_entry or 1))
+        if self._is_empty or not sum.rest > -INFINITY:
             return 0
+        self._noise = NOISE * sum.largest_entry
         for p in range(self.A.start[row], self.A.start[row + 1]):
             j, entry = self.A.index[p], sign * self.A.value[p]
-            largest_entry = max(largest_entry, fabs(entry))
             if p == sum.entry:
                 self._limit_term(j, entry, limit - sum.rest, fabs(limit) + sum.size_of_rest)
-            elif fabs(entry) * (self.upper[j] - self.lower[j]) > room:
-                self._limit_term(
-                    j, entry, room + entry * (self.lower[j] if entry > 0 else self.upper[j]), size
-                )
-        self._is_empty |= room < -LEAST_MISS * (size + largest_entry)
+            elif fabs(entry) * (self.upper[j] - self.lower[j]) > room and entry:
+                own = entry * (self.lower[j] if entry > 0 else self.upper[j])
+                self._limit_term(j, entry, room + own, size)
         return 0
 
     cdef int _limit_term(self, int column, double entry, double room, double size) except -1 nogil:
@@ -181,15 +175,17 @@ cdef class Domain:
         # From here on the variable is ±x, and its upper bound falls.
         if entry < 0:
             low, high = -high, -low
-        if room and size > 1e3 * fabs(room):
+        if room and size > CANCELLATION * fabs(room):
             room += ROUNDING * size
         cdef double bound = room / fabs(entry)
         if self.is_integer[column]:
-            bound = floor(bound + INTEGRALITY + 1e3 * ROUNDING * fabs(bound))
+            bound = floor(bound + INTEGRALITY + (NOISE * size + self._noise) / fabs(entry))
             self._is_empty |= bound < low
         bound = max(bound, low)
         cdef double range = high - low if low > -INFINITY else fabs(high)
-        if high - bound > LEAST_GAIN * range or (bound < high and (high == INFINITY or size == fabs(room))):
+        # Any gain counts where nothing has cancelled, since the row may be only a bound.
+        cdef bint takes_any = high == INFINITY or size == fabs(room)
+        if high - bound > (0 if takes_any else LEAST_GAIN * range):
             if entry > 0:
                 self.tighten(column, -INFINITY, bound)
             else:

@@ -9,7 +9,7 @@ class NodeLoop:
     bound: float
     nodes: int
     steps: int
-    unbounded_branchings: int
+    far_branchings: int
     def __init__(
         self,
         formulation: Formulation,

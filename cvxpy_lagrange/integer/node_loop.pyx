@@ -64,8 +64,8 @@ cdef class NodeLoop:
         return self.relaxation.simplex.iterations
 
     @property
-    def unbounded_branchings(self):
-        return self._tree.unbounded_branchings
+    def far_branchings(self):
+        return self._tree.far_branchings
 
     def run(self, long long most_nodes, report):
         """Search, and return whether no node is left. `report` is called often, and may raise."""

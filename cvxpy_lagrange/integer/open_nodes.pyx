@@ -83,7 +83,8 @@ cdef class OpenNodes:
         cdef int at = 0, child = 1
         self.heap_count -= 1
         while child < self.heap_count:
-            child += child + 1 < self.heap_count and precedes(&self.heap[child + 1], &self.heap[child])
+            if child + 1 < self.heap_count and precedes(&self.heap[child + 1], &self.heap[child]):
+                child += 1
             if not precedes(&self.heap[child], &last):
                 break
             self.heap[at] = self.heap[child]

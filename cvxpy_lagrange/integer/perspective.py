@@ -39,8 +39,9 @@ class Switches(NamedTuple):
         found = found[np.argsort(-rank[found], kind="stable")]
         n = model.q.size
         switches = cls(np.full(n, NONE, np.int32), np.zeros(n, np.int32), np.zeros(n))
-        for own, values in zip(switches, (binary, value, lower), strict=True):
-            own[column[found]] = values[found]
+        own = column[found]
+        switches.binary[own], switches.off[own] = binary[found], value[found]
+        switches.at[own] = lower[found]
         return switches
 
 
@@ -98,16 +99,16 @@ def with_perspectives(model: Model, switches: Switches) -> tuple[Model, int]:
             point[cones], chosen[cones] = values[cones], key[cones, switched]
             point[cones, free] = boundary[cones]
     cones = where(chosen != NONE)
-    rows, point = (first + 3 * cones[:, None] + np.arange(3)).ravel(), point[cones].ravel()
+    rows, shift = (first + 3 * cones[:, None] + np.arange(3)).ravel(), point[cones].ravel()
     binary, off = np.divmod(np.repeat(chosen[cones], 3), 2)
     h = model.h.copy()
-    h[rows] -= point * (1 - off)
-    G = assembled((G.rows, G.cols), entries(G), (rows, binary, point * (1 - 2 * off)))
+    h[rows] -= shift * (1 - off)
+    G = assembled((G.rows, G.cols), entries(G), (rows, binary, shift * (1 - 2 * off)))
     return replace(model, G=G, h=h), cones.size
 
 
 def _switch_of_rows(model: Model, switches: Switches) -> tuple[Any, Vector]:
-    """Return for each row of G 2·binary + off if that fixes it, or else NONE; and its value then."""
+    """Return 2·binary + off for each row of G that a switch fixes, or NONE; and its value."""
     rows, columns, _ = entries(model.G)
     keys, at = np.full(model.q.size, NONE), np.zeros(model.q.size)
     found = where(switches.binary != NONE)

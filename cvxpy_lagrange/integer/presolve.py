@@ -50,7 +50,7 @@ def tightened(model: Model, deadline: Deadline) -> Model:
 
 def _with_whole_limits(model: Model) -> Model:
     """Round the limits of rows that are whole multiples of a number at every integer point."""
-    steps = row_steps(model)
+    steps = _row_steps(model)
     if not (rows := where(steps)).size:
         return model
     low, high, steps = model.low.copy(), model.high.copy(), steps[rows]
@@ -62,8 +62,8 @@ def _with_whole_limits(model: Model) -> Model:
     return replace(model, low=low, high=high)
 
 
-def row_steps(model: Model) -> Any:
-    """Return the greatest common divisor of each row, or 0 unless it and its variables are whole."""
+def _row_steps(model: Model) -> Any:
+    """Return each row's greatest common divisor, or 0 unless it and its variables are whole."""
     A, steps = model.A, np.zeros(model.A.rows)
     is_whole = model.is_integer[A.indices] & (A.data == A.data.round()) & (abs(A.data) < 2**53)
     if is_whole.any():

@@ -1,5 +1,5 @@
 # cython: cdivision=True
-"""Probing: what follows from each value of each binary variable, and what that does to big-M rows."""
+"""Probing: what each value of each binary variable implies, and how that tightens big-M rows."""
 
 cimport cython
 from libc.math cimport INFINITY, fabs
@@ -17,6 +17,8 @@ cdef double WORK_PER_ENTRY = 2000, FREE_WORK = 1e6
 # An entry is changed if that shrinks it by this share.
 cdef double LEAST_GAIN = 1e-6
 cdef double ROUNDING = 1e-15
+# It is left alone if only this share of the terms would remain, which may be their rounding.
+cdef double CANCELLED = 1e-12
 # Of the implications, at most so many for each entry of A are kept.
 cdef int KEPT_PER_ENTRY = 10
 
@@ -104,7 +106,7 @@ cdef class Probing:
         """Where an inequality is slack at this value of the variable, take the slack away."""
         cdef Domain domain = self._domain
         cdef int k, p, row, sign
-        cdef double entry, limit, most
+        cdef double entry, limit, most, new
         cdef Activity others
         for k in range(domain.by_columns.start[binary], domain.by_columns.start[binary + 1]):
             row = domain.by_columns.index[k]
@@ -119,8 +121,11 @@ cdef class Probing:
             most = -(others.largest + others.rest)
             if most and fabs(others.largest) + others.size_of_rest > 1e3 * fabs(most):
                 most += ROUNDING * (fabs(others.largest) + others.size_of_rest)
-            if most + value * entry < limit - LEAST_GAIN * fabs(entry):
-                # At the other value the row stays what it was.
-                entry, limit = (limit - most, limit) if value else (entry - limit + most, most)
+            # At the other value the row stays what it was.
+            new = limit - most if value else entry - limit + most
+            if most + value * entry < limit - LEAST_GAIN * fabs(entry) and (
+                others.largest_entry and fabs(new) > CANCELLED * (fabs(limit) + fabs(most))
+            ):
+                entry, limit = new, limit if value else most
             domain.A.value[p] = sign * entry
             (domain.high if sign > 0 else domain.low)[row] = sign * limit

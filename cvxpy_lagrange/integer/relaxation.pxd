@@ -33,7 +33,6 @@ cdef class Relaxation:
     cdef double _conic_work, _credit, _most_credit
     cdef int _skips, _backoff, _purged_count
     cdef void pass_bounds(self) noexcept nogil
-    cdef void make_global(self) noexcept nogil
     cdef int solve(self, double effort) except -1 nogil
     cdef int _solve_with_cuts(self, double effort) except -1 nogil
     cdef int _separate_cones(self) except -1 nogil

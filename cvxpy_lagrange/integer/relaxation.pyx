@@ -1,5 +1,5 @@
 # cython: cdivision=True
-"""A node's continuous problem: by the simplex method with cuts for the cones, or else by the engine.
+"""A node's continuous problem: by the simplex method with cuts for the cones, or by the engine.
 
 The simplex method may do, on average, as much work on a node as the engine would. On a
 problem that is not linear, it gives way once it is behind by `credit` such solves.
@@ -36,17 +36,20 @@ cdef double LEAST_GAIN = 0.15
 
 @cython.final
 cdef class Relaxation:
-    """After a solve, `bound` is valid and `objective` an estimate. `fractional` lists integer variables.
+    """A solve gives x, a valid `bound`, an estimate of the `objective`, and the `fractional` list.
 
     If the solution `is_basic`, the simplex method is at x, and has its reduced costs.
     """
 
-    def __init__(self, model, Domain domain, Incumbent incumbent, conic, Deadline deadline, double credit):
+    def __init__(
+        self, model, Domain domain, Incumbent incumbent, conic, Deadline deadline, double credit
+    ):
         cdef RowSet rows = RowSet(
             model.A, np.append(model.lower, model.low), np.append(model.upper, model.high),
             tolerances(model),
         )
-        self._memory, self.deadline, self.domain, self.incumbent = Arena(), deadline, domain, incumbent
+        self._memory, self.deadline = Arena(), deadline
+        self.domain, self.incumbent = domain, incumbent
         self.simplex, self.cut = DualSimplex(model.P, model.q, rows, deadline), Cut(model, rows)
         self.has_cones, self._conic = model.G.rows > 0, conic
         self._tangents = Tangents(model, self.cut) if self.has_cones else None
@@ -59,30 +62,29 @@ cdef class Relaxation:
     cdef void pass_bounds(self) noexcept nogil:
         """Give the simplex method the domain's bounds, but for those that the rows imply anyway."""
         cdef int j
+        cdef double narrow
         cdef double* lower = self.domain.lower
         cdef double* upper = self.domain.upper
         cdef double* least = self.cut.lower
         cdef double* most = self.cut.upper
         for j in range(self.domain.n):
-            if self.domain.is_integer[j] or upper[j] - lower[j] <= NARROW * (most[j] - least[j]) < INFINITY:
+            narrow = NARROW * (most[j] - least[j])
+            if self.domain.is_integer[j] or upper[j] - lower[j] <= narrow < INFINITY:
                 self.simplex.set_bounds(j, lower[j], upper[j])
             else:
                 self.simplex.set_bounds(j, least[j], most[j])
         self.simplex.rows.work += 3 * self.domain.n
 
-    cdef void make_global(self) noexcept nogil:
-        """Take the domain's bounds as those of every node."""
-        copy(self.domain.n, self.domain.lower, self.cut.lower)
-        copy(self.domain.n, self.domain.upper, self.cut.upper)
-
     cdef int solve(self, double effort) except -1 nogil:
-        """Solve within the domain. The `effort` on cuts at a fractional point is 0 for none, and usually 1."""
+        """Solve within the domain. `effort` scales that on cuts while x is fractional."""
         self.pass_bounds()
         if self._skips:
-            self._skips, self._credit = self._skips - 1, self._credit + RETRY_SHARE * self._conic_work
+            self._skips -= 1
+            self._credit += RETRY_SHARE * self._conic_work
             return self.solve_conic()
         if self.has_cones or self.simplex.basis.P.nnz:
-            self._credit = min(self._credit + self._conic_work, self._most_credit * self._conic_work)
+            self._credit += self._conic_work
+            self._credit = min(self._credit, self._most_credit * self._conic_work)
         cdef double before = self.deadline.spent
         cdef bint is_decided = self._solve_with_cuts(effort)
         self._credit -= self.deadline.spent - before
@@ -147,9 +149,8 @@ cdef class Relaxation:
             if self.has_cones and y is not None and not self._skips:
                 self._tangents.add_certificate(y)
         self.objective, self.is_basic, self.conic_solves = self.bound, False, self.conic_solves + 1
-        self._conic_work += (CONIC_OVERHEAD + UNCOUNTED * (self.deadline.spent - before) - self._conic_work) / (
-            1 + self.conic_solves
-        )
+        cdef double work = CONIC_OVERHEAD + UNCOUNTED * (self.deadline.spent - before)
+        self._conic_work += (work - self._conic_work) / (1 + self.conic_solves)
         return 0
 
     cdef void _take_point(self, const double* x) noexcept nogil:

@@ -3,6 +3,10 @@ from cvxpy_lagrange.integer.variable_bounds cimport VariableBounds
 from cvxpy_lagrange.linalg.arrays cimport Arena
 
 
+cdef enum:
+    MOST_ROWS = 6
+
+
 cdef struct Term:
     # entry·y, where y ≥ 0 is the distance of a variable or a row from one of its bounds
     double entry, distance
@@ -15,10 +19,10 @@ cdef class RoundingCuts:
     cdef Cut cut, sum, _shifted
     cdef VariableBounds bounds
     cdef int* is_integer
-    cdef Term* slacks
+    cdef Term* _slacks
     cdef Term* _continuous
     cdef Term* _integer
-    cdef int slack_count, _continuous_count, _integer_count
+    cdef int _slack_count, _continuous_count, _integer_count
     cdef double _limit, _size
     cdef void clear(self) noexcept nogil
     cdef bint add_row(self, int row, double weight) noexcept nogil

@@ -1,8 +1,8 @@
 # cython: cdivision=True
 """Mixed-integer rounding of a weighted sum of rows, as in Marchand and Wolsey (2001).
 
-The sum is formed from the rows themselves, so the cut is valid whatever the weights are. With a
-row of the simplex tableau for weights it is Gomory's cut, and with variable bounds a flow cover.
+The sum is formed from the rows themselves, so the cut is valid whatever the weights are. With
+variable bounds it gives the flow covers that fixed charges need.
 """
 
 cimport cython
@@ -10,12 +10,12 @@ from libc.math cimport INFINITY, fabs, floor, sqrt
 
 from cvxpy_lagrange.integer.cuts cimport add_term
 from cvxpy_lagrange.integer.variable_bounds cimport VariableBound
-from cvxpy_lagrange.simplex.row_set cimport Row
+from cvxpy_lagrange.simplex.row_set cimport Row, excess_of
 
-# The limit's fraction must be this far from a whole number, and its terms at most that many divisors.
+# The divided limit must be this far from a whole number, and its terms no larger than that.
 cdef double LEAST_FRACTION = 0.01, MOST_DIVISORS = 1e6
 cdef int TRIED_DIVISORS = 8
-cdef double CANCELLED = 1e-12, MARGIN = 1e-12
+cdef double CANCELLED = 1e-12, MARGIN = 1e-12, TIE = 1e-9, INTEGRALITY = 1e-6
 # An entry of a cut under this share of the largest gives way to its variable's bound.
 cdef double SMALL_ENTRY = 1e-6
 # A cut may have so many entries, and this share of the variables more.
@@ -27,26 +27,35 @@ cdef inline double rounded(double entry, double fraction) noexcept nogil:
     return whole + max(entry - whole - fraction, 0) / (1 - fraction)
 
 
+cdef inline int nearer_side(VariableBound* bounds, double entry) noexcept nogil:
+    """Return 1 for the upper bound, or -1. A tie goes to a variable bound, or drops the term."""
+    if fabs(bounds[1].room - bounds[0].room) > TIE:
+        return 1 if bounds[1].room < bounds[0].room else -1
+    if (bounds[0].binary < 0) != (bounds[1].binary < 0):
+        return 1 if bounds[1].binary >= 0 else -1
+    return -1 if entry > 0 else 1
+
+
 @cython.final
 cdef class RoundingCuts:
-    """`sum` is an equation among the variables and the rows' `slacks`."""
+    """`sum` is an equation among the variables and the slacks of at most MOST_ROWS rows."""
 
     def __init__(self, model, Cut cut, VariableBounds bounds):
         cdef Py_ssize_t j, n = cut.rows.n
         self._memory, self.cut, self.bounds = Arena(), cut, bounds
         self.sum, self._shifted = Cut(model, cut.rows), Cut(model, cut.rows)
-        self.slacks = <Term*>self._memory.take(3 * n + 64, sizeof(Term))
-        self._continuous, self._integer = self.slacks + n + 64, self.slacks + 2 * n + 64
+        self._slacks = <Term*>self._memory.take(2 * (n + MOST_ROWS), sizeof(Term))
+        self._integer, self._continuous = self._slacks + MOST_ROWS, self._slacks + MOST_ROWS + n
         self.is_integer = self._memory.ints(n)
         for j in model.is_integer.nonzero()[0]:
             self.is_integer[j] = True
 
     cdef void clear(self) noexcept nogil:
         self.sum.clear()
-        self.slack_count = 0
+        self._slack_count = 0
 
     cdef bint add_row(self, int row, double weight) noexcept nogil:
-        """Add a multiple of a row, as an equation at its nearer limit. Return whether it has one."""
+        """Add a multiple of a row, as an equation at its nearer limit. False if it has none."""
         cdef Row* own = &self.cut.rows.row[row]
         cdef int p, sign = 1 if own.high - own.value <= own.value - own.low else -1
         cdef double limit = own.high if sign > 0 else own.low
@@ -57,8 +66,8 @@ cdef class RoundingCuts:
         self.sum.limit += weight * limit
         self.cut.rows.work += 3 * (own.end - own.start)
         if own.low < own.high:
-            self.slacks[self.slack_count] = Term(sign * weight, sign * (limit - own.value), row, sign)
-            self.slack_count += 1
+            self._slacks[self._slack_count] = Term(sign * weight, -excess_of(own), row, sign)
+            self._slack_count += 1
         return True
 
     cdef int separate(self, int sign, double least) except -1 nogil:
@@ -68,13 +77,11 @@ cdef class RoundingCuts:
         if not (self._shift_continuous(sign) and self._shift_integers()):
             return False
         cdef int k
-        for k in range(self.slack_count):
-            if sign * self.slacks[k].entry < 0 and self._continuous_count < self.cut.rows.n:
-                self._continuous[self._continuous_count] = self.slacks[k]
+        for k in range(self._slack_count):
+            if sign * self._slacks[k].entry < 0:
+                self._continuous[self._continuous_count] = self._slacks[k]
                 self._continuous[self._continuous_count].entry *= sign
                 self._continuous_count += 1
-            elif sign * self.slacks[k].entry < 0:
-                return False
         cdef double divisor = self._best_divisor()
         if not self._efficacy(divisor) > least:
             return False
@@ -86,7 +93,8 @@ cdef class RoundingCuts:
         cdef int j, k, side
         cdef double entry
         cdef VariableBound* bound
-        self._limit, self._size, self._continuous_count = sign * self.sum.limit, fabs(self.sum.limit), 0
+        self._limit, self._size = sign * self.sum.limit, fabs(self.sum.limit)
+        self._continuous_count = 0
         for k in range(self.sum.count):
             j = self.sum.index[k]
             entry, bound = sign * self.sum.entry[j], &self.bounds.nearest[2 * j]
@@ -96,11 +104,7 @@ cdef class RoundingCuts:
             if fabs(entry) <= CANCELLED * self.sum.terms[j]:
                 self._limit += fabs(entry) * (1 + 2 * fabs(self.cut.rows.x[j]))
                 continue
-            if fabs(bound[1].room - bound[0].room) <= 1e-9:
-                side = -1 if entry > 0 else 1
-                side = side if (bound[0].binary < 0) == (bound[1].binary < 0) else (1 if bound[1].binary >= 0 else -1)
-            else:
-                side = 1 if bound[1].room < bound[0].room else -1
+            side = nearer_side(bound, entry)
             bound += side > 0
             if not bound.room < INFINITY:
                 return False
@@ -154,12 +158,12 @@ cdef class RoundingCuts:
         cdef double divisor, efficacy, best = 1, most = self._efficacy(1)
         for k in range(self._integer_count):
             divisor = fabs(self._integer[k].entry)
-            if self._integer[k].distance > 1e-6 and divisor > 1e-6 and tried < TRIED_DIVISORS:
+            if self._integer[k].distance > INTEGRALITY and divisor and tried < TRIED_DIVISORS:
                 efficacy, tried = self._efficacy(divisor), tried + 1
                 if efficacy > most:
                     best, most = divisor, efficacy
         divisor = best
-        for k in range(3 if most > 0 else 0):
+        for _ in range(3 if most > 0 else 0):
             divisor /= 2
             efficacy = self._efficacy(divisor)
             if efficacy > most:
@@ -186,7 +190,8 @@ cdef class RoundingCuts:
                 row = &self.cut.rows.row[j]
                 self.cut.limit -= term.sign * entry * (row.high if term.sign > 0 else row.low)
                 for p in range(row.start, row.end):
-                    add_term(self.cut, self.cut.rows.index[p], -term.sign * entry * self.cut.rows.entry[p])
+                    j = self.cut.rows.index[p]
+                    add_term(self.cut, j, -term.sign * entry * self.cut.rows.entry[p])
                 continue
             bound = &self.bounds.nearest[2 * j + (term.sign > 0)]
             self.cut.limit -= entry * bound.constant

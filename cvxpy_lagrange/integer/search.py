@@ -26,8 +26,9 @@ MOST_BYTES = 2**27
 SIMPLEX_CREDIT = 5
 # No gap under this share of the value is asked for, since bounds are rounded too.
 LEAST_GAP = 1e-9
-# The search gives up after so many branchings on unbounded variables, if neither side moves.
-MOST_IDLE_BRANCHINGS = 20_000
+# The search gives up after so many branchings far out on unbounded variables, in which
+# neither the incumbent nor the bound improves.
+MOST_IDLE_BRANCHINGS = 3000
 
 
 class Stop(Exception):
@@ -100,9 +101,8 @@ class Search:
             formulation, incumbent, self._conic, self._deadline, MOST_BYTES, SIMPLEX_CREDIT
         )
         self.setup_time += perf_counter() - began
-        if not loop.run((self._settings.max_nodes or 2**62) - self.nodes, self._report):
-            return SearchEnding.NODES
-        return SearchEnding.ENDLESS if loop.unbounded_branchings else SearchEnding.UNDECIDED
+        is_done = loop.run((self._settings.max_nodes or 2**62) - self.nodes, self._report)
+        return SearchEnding.UNDECIDED if is_done else SearchEnding.NODES
 
     @property
     def value(self) -> float:
@@ -148,7 +148,7 @@ class Search:
             raise Stop(SearchEnding.CALLBACK)
         if self.iterations >= (self._settings.max_iter or math.inf):
             raise Stop(SearchEnding.ITERATIONS)
-        count, (since, bound, value) = self._loop.unbounded_branchings, self._last_change
+        count, (since, bound, value) = self._loop.far_branchings, self._last_change
         if self.value < value or self.bound > bound + 1e-6 * abs(self.bound):
             self._last_change = count, self.bound, self.value
         elif count > since + MOST_IDLE_BRANCHINGS:

@@ -45,7 +45,7 @@ def solve_with_integers(
     solve: SolveContinuous,
     deadline: Deadline,
 ) -> SearchOutcome:
-    """Search from these values of the integers. `solve` takes the problems in which they are fixed."""
+    """Search from these values of the integers. `solve` takes the problems that fix them."""
     outcome, began = SearchOutcome(), perf_counter()
 
     def searched(own: ConicProblem, among: Indices, limits: Settings) -> Search:

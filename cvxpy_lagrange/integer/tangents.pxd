@@ -20,10 +20,11 @@ cdef class Tangents:
     cdef int* _sides
     cdef Triple* _triples
     cdef double* _h
-    cdef double* _sizes
+    cdef double* _lengths
     cdef double* _s
     cdef double* _y
     cdef double* _matrix
     cdef int _add(self, int first, int count, const double* y, double least) except -1 nogil
     cdef int separate(self, double least) except -1 nogil
+    cdef double _violation(self, Triple* cone, int at) noexcept nogil
     cdef int _eigenvector_cuts(self, const double* v, int sign, double least) except -1 nogil

@@ -1,7 +1,8 @@
 # cython: cdivision=True
 """Outer approximation: cuts yᵀ(Gx + h) ≥ 0, for y on the boundary of a cone's dual.
 
-Each y is computed from one number or one eigenvector, so a cut is valid however it was chosen.
+Each y is computed from one number or one eigenvector, so a cut is valid however it was chosen. The
+square of an integer variable gets chords in place of tangents.
 """
 
 cimport cython
@@ -26,7 +27,8 @@ cdef double LARGEST_EXPONENT = 200
 # An eigenvalue gives a cut from this share of the largest on.
 cdef double EIGENVALUE_SHARE = 1e-4
 cdef double NEGLIGIBLE_ENTRY = 1e-12
-cdef double SHARE = 0.2
+# Only the cones with this share of the largest violation get a cut, which halves the steps.
+cdef double VIOLATION_SHARE = 0.2
 
 
 cdef inline void power_normal(double alpha, double ratio, double v, double* y) noexcept nogil:
@@ -58,11 +60,10 @@ cdef bint separate_power(Triple* cone, const double* s, double* y) noexcept nogi
     return True
 
 
-cdef bint separate_secant(double step, double origin, const double* s, double* y) noexcept nogil:
+cdef void secant_normal(double step, double origin, const double* s, double* y) noexcept nogil:
     """Write the chord of v² ≤ ab, for a constant b, between the two values that v is among."""
     cdef double below = origin + step * floor((s[2] - origin) / step), above = below + step
     y[0], y[1], y[2] = s[1], below * above / s[1], -(below + above)
-    return True
 
 
 cdef bint separate_exponential(Triple* cone, const double* point, double* y) noexcept nogil:
@@ -97,12 +98,11 @@ cdef class Tangents:
         self._eigen, self._matrix = Eigen(side, 1), self._memory.doubles(<Py_ssize_t>side * side)
         self._count = (G.rows - self._first) // 3
         self._triples = <Triple*>self._memory.take(self._count, sizeof(Triple))
-        alphas, sizes = exponents(model), np.hypot(G.row_norms(), model.h) + 1e-100
+        alphas, lengths = exponents(model), G.row_norms()
+        self._lengths, sizes = self._memory.doubles(G.rows), np.hypot(lengths, model.h) + 1e-100
+        copy(G.rows, doubles(lengths, G.rows), self._lengths)
         cdef double* alpha = doubles(alphas, self._count)
         cdef double* size = doubles(sizes, G.rows)
-        self._sizes = self._memory.doubles(G.rows)
-        norms = G.row_norms()
-        copy(G.rows, doubles(norms, G.rows), self._sizes)
         cdef Triple* cone
         for k in range(self._count):
             at, cone = self._first + 3 * k, &self._triples[k]
@@ -145,35 +145,35 @@ cdef class Tangents:
         axpy(self._G.rows, 1, self._h, self._s)
         self._cut.rows.work += self._G.work + 15 * self._count
         cdef int at, k, added = self._eigenvector_cuts(self._s, -1, least)
-        cdef bint is_outside
-        cdef double* s
-        cdef double* y
-        cdef Triple* cone
-        cdef double violation, most = 0
+        cdef double most = 0
         for k in range(self._count):
-            at, cone = self._first + 3 * k, &self._triples[k]
-            s, y = self._s + at, self._y + at
-            if cone.step:
-                is_outside = separate_secant(cone.step, self._h[at + 2], s, y)
-            elif cone.alpha:
-                is_outside = separate_power(cone, s, y)
-            else:
-                is_outside = separate_exponential(cone, s, y)
-            violation, cone.violation = -(y[0] * s[0] + y[1] * s[1] + y[2] * s[2]), 0
-            if is_outside and violation > TOLERANCE * (
-                fabs(y[0] * s[0]) + fabs(y[1] * s[1]) + fabs(y[2] * s[2])
-            ):
-                cone.violation = violation / (fabs(y[0]) * self._sizes[at] + fabs(y[1]) * self._sizes[at + 1] + fabs(y[2]) * self._sizes[at + 2])
-                most = max(most, cone.violation)
+            self._triples[k].violation = self._violation(&self._triples[k], self._first + 3 * k)
+            most = max(most, self._triples[k].violation)
         for k in range(self._count):
-            if self._triples[k].violation > SHARE * most:
-                added += self._add(self._first + 3 * k, 3, self._y + self._first + 3 * k, least)
+            at = self._first + 3 * k
+            if self._triples[k].violation > VIOLATION_SHARE * most:
+                added += self._add(at, 3, self._y + at, least)
         return added
+
+    cdef double _violation(self, Triple* cone, int at) noexcept nogil:
+        """Write a cut's y at the cone's rows, and return about how far x is beyond it; or 0."""
+        cdef double* s = self._s + at
+        cdef double* y = self._y + at
+        cdef double total = 0, terms = 0, length = 1e-300
+        cdef int i
+        if cone.step:
+            secant_normal(cone.step, self._h[at + 2], s, y)
+        elif not (separate_power(cone, s, y) if cone.alpha else separate_exponential(cone, s, y)):
+            return 0
+        for i in range(3):
+            total, terms = total + y[i] * s[i], terms + fabs(y[i] * s[i])
+            length += fabs(y[i]) * self._lengths[at + i]
+        return -total / length if -total > TOLERANCE * terms else 0
 
     cdef int _eigenvector_cuts(self, const double* v, int sign, double least) except -1 nogil:
         """Add a cut for each eigenvalue of that sign in the PSD blocks of v, and count them."""
         cdef int block, i, j, k, side, first = self._first_block, added = 0
-        cdef double most, floor
+        cdef double most, least_value
         cdef double* vector
         for block in range(self._blocks):
             side = self._sides[block]
@@ -181,9 +181,10 @@ cdef class Tangents:
             self._cut.rows.work += (300 + 2.0 * side) * side * side
             if self._eigen.decompose(Shape(side, 1), self._matrix):
                 most = sign * self._eigen.values[side - 1 if sign > 0 else 0]
-                floor = max(EIGENVALUE_SHARE * most, TOLERANCE * peak(side, self._eigen.values))
+                least_value = TOLERANCE * peak(side, self._eigen.values)
+                least_value = max(least_value, EIGENVALUE_SHARE * most)
                 for k in range(side):
-                    if not sign * self._eigen.values[k] > floor:
+                    if not sign * self._eigen.values[k] > least_value:
                         continue
                     vector = self._eigen.vectors + k * side
                     for j in range(side):

@@ -19,7 +19,7 @@ TOLERANCE, LEAST_SHARE = 1e-8, 1e-5
 
 
 def column_units(model: Model) -> Vector:
-    """Return each variable's likely size, such that the terms of each row are alike. An integer's is 1."""
+    """Return sizes of the variables that make the terms of each row alike. An integer's is 1."""
     n, is_integer = model.q.size, model.is_integer
     if is_integer.all():
         return np.ones(n)
@@ -32,8 +32,8 @@ def column_units(model: Model) -> Vector:
     own = count + np.arange(bounded.size)
     rows = np.concatenate([rows, given, own, own, np.full(costly.size, count + own.size)])
     columns = np.concatenate([columns, np.full(given.size + own.size, n), bounded, costly])
-    values = [values, constants[given], widest[bounded], np.ones(own.size), model.q[costly]]
-    logs, weights = np.log2(abs(np.concatenate(values))), np.ones(rows.size)
+    parts = [values, constants[given], widest[bounded], np.ones(own.size), model.q[costly]]
+    logs, weights = np.log2(abs(np.concatenate(parts))), np.ones(rows.size)
     weights[rows.size - costly.size :] = COST_WEIGHT
     in_row = np.maximum(np.bincount(rows, weights, count), COST_WEIGHT)
     in_column = np.maximum(np.bincount(columns, weights, n + 1), COST_WEIGHT)

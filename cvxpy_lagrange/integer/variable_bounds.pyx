@@ -12,7 +12,7 @@ cdef double STEEPEST = 1e6
 
 @cython.final
 cdef class VariableBounds:
-    """`nearest` has each variable's lower and then its upper bound that is tightest at the point."""
+    """`nearest` has each variable's tightest lower bound at the point, and then its upper one."""
 
     def __init__(self, implications, Cut cut):
         binary, value, column, lower, upper = self._arrays = implications
@@ -26,11 +26,13 @@ cdef class VariableBounds:
     cdef int separate(self, double least) except -1 nogil:
         """Find the nearest bounds, and add as cuts those that are violated. Count these."""
         cdef int j, k, added = 0
+        cdef double lower, upper
         cdef double* x = self._cut.rows.x
         cdef VariableBound* bound
         for j in range(self._cut.rows.n):
-            self.nearest[2 * j] = VariableBound(-self._cut.lower[j], 0, x[j] - self._cut.lower[j], -1)
-            self.nearest[2 * j + 1] = VariableBound(self._cut.upper[j], 0, self._cut.upper[j] - x[j], -1)
+            lower, upper = self._cut.lower[j], self._cut.upper[j]
+            self.nearest[2 * j] = VariableBound(-lower, 0, x[j] - lower, -1)
+            self.nearest[2 * j + 1] = VariableBound(upper, 0, upper - x[j], -1)
         for k in range(self._count):
             self._consider(k, False, -self._lower[k])
             self._consider(k, True, self._upper[k])

@@ -27,7 +27,7 @@ cdef class Deadline:
         self._at = INFINITY if seconds is None else perf_counter() + seconds
 
     def remaining(self):
-        """Return the seconds that are left, which is a positive number; None if there is no limit."""
+        """Return the seconds that are left, always positive; None if there is no limit."""
         return None if self._at == INFINITY else max(self._at - perf_counter(), 1e-9)
 
     def passed(self):

@@ -143,7 +143,7 @@ def _solve_in_turn(
 
 
 def _status(problem: cp.Problem) -> str:
-    """Return the status. To CVXPY, SCIP's answer within the gap that was asked for is inaccurate."""
+    """Return the status. CVXPY calls SCIP inaccurate if it stops at the gap that was asked."""
     extra = problem.solver_stats.extra_stats
     is_within_gap = isinstance(extra, dict) and extra.get("scip_status") == "gaplimit"
     return cp.OPTIMAL if is_within_gap else problem.status

@@ -217,7 +217,7 @@ cdef class Basis:
             y = row.y  # as it will be once the free rows have lost their multipliers
             for k in range(self.hessian.size):
                 y -= self.hessian.vector[k] * row_in(self, self.hessian.places[k]).y
-            if fabs(y) > rounding and y * row.side < 0 or row.side == PINNED and fabs(y) > rounding:
+            if (fabs(y) if row.side == PINNED else -row.side * y) > rounding:
                 row.side, row.is_artificial = UPPER if y > 0 else LOWER, True
         self.rows.work += 3 * self.n
         return count
@@ -277,7 +277,9 @@ cdef class Basis:
         for k in range(self.direction.count):
             j = self.direction.index[k]
             first, end = run_of(self.P, j)
-            row = dot(end - first, self.P.value + first, d + self.P.index[first]) if end > first else 0
+            row = 0
+            if end > first:
+                row = dot(end - first, self.P.value + first, d + self.P.index[first])
             for p in range(self.P.start[j], first):
                 row += self.P.value[p] * d[self.P.index[p]]
             for p in range(end, self.P.start[j + 1]):

@@ -23,7 +23,7 @@ cdef class DualSimplex:
     cdef readonly double objective, bound
     cdef long long _last_step
     cdef double _last_work
-    cdef Scattered shares, _travel
+    cdef Scattered _shares, _travel
     cdef int _stalled_steps, _blocked
     cdef unsigned int _seed
     cdef void set_bounds(self, int column, double low, double high) noexcept nogil
@@ -31,10 +31,11 @@ cdef class DualSimplex:
     cdef bint _is_accurate(self) noexcept nogil
     cdef void _forgive(self, Row* row) noexcept nogil
     cdef int _iterate(self, double cutoff) except -1 nogil
+    cdef bint _is_at_limit(self) noexcept nogil
     cdef int _recover(self) except -1 nogil
     cdef bint widen(self, Scattered* weights) noexcept nogil
     cdef void _perturb(self) noexcept nogil
-    cdef int express(self, int row) except -1 nogil
+    cdef int _express(self, int row) except -1 nogil
     cdef int _enforce(self, int row) except -1 nogil
     cdef double _curved_rates(self, int sign) except? -1 nogil
     cdef int _flip(self, double* excess) except -1 nogil

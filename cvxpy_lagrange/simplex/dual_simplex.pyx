@@ -45,7 +45,7 @@ cdef class DualSimplex:
     def __init__(self, Matrix P, q, RowSet rows, Deadline deadline):
         self._memory, self.rows, self.basis = Arena(), rows, Basis(P, q, rows, deadline)
         self.duality, self._ratios = DualBound(self.basis), RatioTest(self.basis)
-        allocate(&self.shares, self._memory, rows.n)
+        allocate(&self._shares, self._memory, rows.n)
         allocate(&self._travel, self._memory, rows.n)
 
     def solution(self, lower, upper, double cutoff=INFINITY):
@@ -72,7 +72,7 @@ cdef class DualSimplex:
         for attempt in range(MOST_ATTEMPTS):
             status = self._iterate(cutoff)
             if status == INFEASIBLE:
-                if self.duality.is_contradiction(self._blocked, &self.shares):
+                if self.duality.is_contradiction(self._blocked, &self._shares):
                     self.bound = INFINITY
                     return INFEASIBLE
                 status = UNFINISHED
@@ -87,7 +87,7 @@ cdef class DualSimplex:
                 cutoff = INFINITY if status == CUT_OFF and attempt else cutoff
             if self.rows.is_frozen:
                 break
-            if status == UNFINISHED and not self.widen(&self.shares) and attempt:
+            if status == UNFINISHED and not self.widen(&self._shares) and attempt:
                 self._forgive(&self.rows.row[self._blocked])
             self.basis.refactor(True)
         self.bound = self.duality.bound()
@@ -111,7 +111,7 @@ cdef class DualSimplex:
                 self._blocked = self.rows.most_violated()
                 if self._blocked < 0:
                     return SOLVED
-                if self.iterations >= self._last_step or self.basis.deadline.spent > self._last_work:
+                if self._is_at_limit():
                     return UNFINISHED
                 if self._stalled_steps > MOST_STALLED_STEPS:
                     self._perturb()
@@ -121,6 +121,9 @@ cdef class DualSimplex:
             self.basis.refactor(False)
         return UNFINISHED
 
+    cdef bint _is_at_limit(self) noexcept nogil:
+        return self.iterations >= self._last_step or self.basis.deadline.spent > self._last_work
+
     cdef int _recover(self) except -1 nogil:
         """Try again to make the point dual feasible, with a new reduced Hessian."""
         if self.rows.is_frozen:
@@ -129,7 +132,7 @@ cdef class DualSimplex:
         return self.basis.correct()
 
     cdef bint widen(self, Scattered* weights) noexcept nogil:
-        """Move the artificial limits out, if one of them has a weight, or with NULL a multiplier."""
+        """Move the artificial limits out if one has a weight, or with NULL a multiplier."""
         cdef int place
         cdef double weight
         for place in range(self.rows.n if self.basis.reach < FARTHEST else 0):
@@ -149,17 +152,17 @@ cdef class DualSimplex:
                 row.y = row.side * PERTURBATION * dual_tolerance() * (1 + self._seed / 2.0**32)
         self._stalled_steps = 0
 
-    cdef int express(self, int row) except -1 nogil:
-        """Write a row's `shares` of the rows of the basis, by place."""
+    cdef int _express(self, int row) except -1 nogil:
+        """Write a row's shares of the rows of the basis, by place."""
         cdef int p, place = self.rows.row[row].place
-        wipe(&self.shares)
+        wipe(&self._shares)
         if place >= 0:
-            self.shares.value[place], self.shares.index[0] = 1, place
-            self.shares.count, self.shares.largest = 1, 1
+            self._shares.value[place], self._shares.index[0] = 1, place
+            self._shares.count, self._shares.largest = 1, 1
             return 0
         for p in range(self.rows.row[row].start, self.rows.row[row].end):
-            add_at(&self.shares, self.rows.index[p], self.rows.entry[p])
-        return self.basis.express(&self.shares)
+            add_at(&self._shares, self.rows.index[p], self.rows.entry[p])
+        return self.basis.express(&self._shares)
 
     cdef int _enforce(self, int row) except -1 nogil:
         """Bring a violated row into the basis, and return SOLVED, or else why not."""
@@ -168,11 +171,11 @@ cdef class DualSimplex:
         cdef double fall, length, y = 0, excess = excess_of(own), before = self.objective
         cdef bint is_linear = not self.basis.P.nnz
         cdef Scattered* rates
-        self.express(row)
+        self._express(row)
         while True:
             self.iterations += 1
             fall = self._curved_rates(sign)
-            rates = &self.basis.slope if fall else &self.shares
+            rates = &self.basis.slope if fall else &self._shares
             place = self._ratios.blocking(
                 rates, sign, is_linear * (excess - own.tolerance),
                 excess / fall if fall else INFINITY,
@@ -197,7 +200,7 @@ cdef class DualSimplex:
         if length == INFINITY or release == FULL:  # The basis takes over the row's multiplier.
             wipe(&self.basis.direction)
             self._finish_travel()
-            self.basis.lower_multipliers(&self.shares, -y)
+            self.basis.lower_multipliers(&self._shares, -y)
             return INFEASIBLE if length == INFINITY else UNFINISHED
         if place < 0:
             self._enter_free_place(row)
@@ -214,12 +217,12 @@ cdef class DualSimplex:
 
         Unless that is 0, the basis has x's `direction`, and in `slope` the multipliers' rates.
         """
-        cdef int k
+        cdef int k, place
         cdef double largest = 0
         for k in range(self.basis.hessian.size):
-            self.basis.hessian.vector[k] = self.shares.value[self.basis.hessian.places[k]]
+            self.basis.hessian.vector[k] = self._shares.value[self.basis.hessian.places[k]]
             largest = max(largest, fabs(self.basis.hessian.vector[k]))
-        if not largest > DEPENDENT * self.shares.largest:
+        if not largest > DEPENDENT * self._shares.largest:
             return 0
         cdef double fall = self.basis.hessian.half_solve()
         cdef double* rates = self.basis.slope.value
@@ -228,12 +231,13 @@ cdef class DualSimplex:
         self.basis.curve_slope()
         for k in range(self.basis.slope.count):
             rates[self.basis.slope.index[k]] *= sign
-        for k in range(self.shares.count):
-            add_at(&self.basis.slope, self.shares.index[k], self.shares.value[self.shares.index[k]])
+        for k in range(self._shares.count):
+            place = self._shares.index[k]
+            add_at(&self.basis.slope, place, self._shares.value[place])
         for k in range(self.basis.hessian.size):
             rates[self.basis.hessian.places[k]] = 0
         gather(&self.basis.slope)
-        self.basis.slope.largest = max(self.basis.slope.largest, self.shares.largest)
+        self.basis.slope.largest = max(self.basis.slope.largest, self._shares.largest)
         return fall
 
     cdef int _flip(self, double* excess) except -1 nogil:
@@ -255,9 +259,9 @@ cdef class DualSimplex:
         return 0
 
     cdef int _pivot(self, int place, int row, int sign, double excess) except -1 nogil:
-        """Let go of a held row, and move where the objective is flat until the violated row holds."""
+        """Let go of a held row, and move in a flat direction until the violated row holds."""
         cdef int k, free = self.basis.hessian.size
-        cdef double weight = row >= self.rows.n, rate = self.shares.value[place]
+        cdef double weight = row >= self.rows.n, rate = self._shares.value[place]
         cdef Row* leaving = row_in(self.basis, place)
         leaving.side, leaving.is_artificial, leaving.weight = IDLE, False, 1
         if not self.basis.P.nnz:
@@ -265,31 +269,31 @@ cdef class DualSimplex:
             self.basis.solve_transposed(&self.basis.direction)
         elif free:
             rate = row_times(self.rows, row, self.basis.direction.value)
-        for k in range(self.shares.count):  # The entering row's weight is known exactly.
-            if self.basis.row_at[self.shares.index[k]] >= self.rows.n:
-                weight += self.shares.value[self.shares.index[k]] ** 2
+        for k in range(self._shares.count):  # The entering row's weight is known exactly.
+            if self.basis.row_at[self._shares.index[k]] >= self.rows.n:
+                weight += self._shares.value[self._shares.index[k]] ** 2
         self.rows.move(&self.basis.direction, -sign * excess / rate, weight / (rate * rate))
         wipe(&self.basis.direction)
         if free:
             self.basis.hessian.append(0)
             return self._enter_free_place(row)
-        if fabs(rate) < SMALL_PIVOT * self.shares.largest:
+        if fabs(rate) < SMALL_PIVOT * self._shares.largest:
             self.basis.surplus = INFINITY
-        return self.basis.replace(place, row, &self.shares)
+        return self.basis.replace(place, row, &self._shares)
 
     cdef int _enter_free_place(self, int row) except -1 nogil:
         """Put a row in the place of the free row of which it has the largest share."""
         cdef int k, best = 0
         cdef double* shares = self.basis.hessian.vector
         for k in range(self.basis.hessian.size):
-            shares[k] = self.shares.value[self.basis.hessian.places[k]]
+            shares[k] = self._shares.value[self.basis.hessian.places[k]]
             best = k if fabs(shares[k]) > fabs(shares[best]) else best
         cdef int place = self.basis.hessian.places[best]
-        if fabs(shares[best]) < SMALL_PIVOT * self.shares.largest:
+        if fabs(shares[best]) < SMALL_PIVOT * self._shares.largest:
             self.basis.surplus = INFINITY
         self.basis.hessian.remove(best)
         row_in(self.basis, place).y = 0
-        return self.basis.replace(place, row, &self.shares)
+        return self.basis.replace(place, row, &self._shares)
 
     cdef void _add_travel(self, double length) noexcept nogil:
         """Add that multiple of the basis's direction to a move that is made when the step ends."""

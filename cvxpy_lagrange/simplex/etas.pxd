@@ -17,6 +17,7 @@ cdef class Etas:
     cdef int* _etas_at
     cdef int* _slot
     cdef unsigned long long* _waiting
+    cdef int _reserve(self, int etas, int entries) except -1 nogil
     cdef int _grow(self, int etas, int entries) except -1
     cdef int begin(self, int place, double pivot, int most_entries) except -1 nogil
     cdef void truncate(self, int count) noexcept nogil

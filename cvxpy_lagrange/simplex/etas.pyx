@@ -40,12 +40,18 @@ cdef inline void wake(Etas etas, int place, int current) noexcept nogil:
 
 @cython.final
 cdef class Etas:
-    """Holds `count` etas, in the order in which a solve applies their inverses. Solves add `work`."""
+    """Holds `count` etas, in the order in which a solve inverts them. Solves add to `work`."""
 
     def __init__(self, int size):
         self._memory, self.size = Arena(), size
         self._etas_at, self._slot = self._memory.ints(2 * size), self._memory.ints(size)
         self._waiting = <unsigned long long*>self._memory.take(size // 32 + 1, 8)
+
+    cdef int _reserve(self, int etas, int entries) except -1 nogil:
+        if etas > self._capacity - self.count or entries > self._entry_capacity - self.entries:
+            with gil:
+                self._grow(etas, entries)
+        return 0
 
     cdef int _grow(self, int etas, int entries) except -1:
         cdef Arena memory = self._memory
@@ -63,9 +69,7 @@ cdef class Etas:
 
     cdef int begin(self, int place, double pivot, int most_entries) except -1 nogil:
         """Add an eta with this pivot, and with room for so many other entries."""
-        if self.count == self._capacity or most_entries > self._entry_capacity - self.entries:
-            with gil:
-                self._grow(1, most_entries)
+        self._reserve(1, most_entries)
         self.eta[self.count] = Eta(1 / pivot, place, self.entries, self.entries)
         self.count += 1
         return 0
@@ -91,9 +95,7 @@ cdef class Etas:
         cdef int i, k, p, start = other.eta[first].start, stop = other.eta[end - 1].end
         cdef int* lengths = self._slot
         cdef Eta* own
-        if self.size > self._capacity - self.count or stop - start > self._entry_capacity - self.entries:
-            with gil:
-                self._grow(self.size, stop - start)
+        self._reserve(self.size, stop - start)
         memset(lengths, 0, self.size * sizeof(int))
         for p in range(start, stop):
             lengths[other.index[p]] += 1

@@ -107,7 +107,7 @@ cdef class ReducedHessian:
         self.size += 1
 
     cdef void remove(self, int k) noexcept nogil:
-        """Restrict Z to where a row is constant, and drop column k. The vector is the row times Z."""
+        """Restrict Z to where a row is constant, dropping column k. The vector is row times Z."""
         cdef int i
         cdef double* shares = self.vector
         cdef double pivot = shares[k]

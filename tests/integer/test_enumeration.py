@@ -41,8 +41,15 @@ def test_small_models_of_every_cone(first):
     assert checked > 0.8 * BATCH
 
 
+# Tightening M left only rounding in a row, from which a binary variable was then fixed.
+@pytest.mark.parametrize("seed", [691, 3007, 5740, 8251, 10863])
+def test_models_that_once_got_a_false_claim(seed):
+    value = enumerated(e := example(seed), margin=0)
+    assert_solved_between(e, value, value, seed)
+
+
 def linear_example(seed):
-    """Knapsacks, equalities and fixed charges, too many to enumerate, so that cuts and dives run."""
+    """Knapsacks, equalities and fixed charges, large enough for cuts and dives to run."""
     rng = np.random.default_rng(seed)
     whole, flows, m = rng.integers(6, 22), rng.integers(0, 6), rng.integers(2, 9)
     n, most = whole + flows, np.append(rng.choice([1, 1, 1, 4], whole), np.full(flows, 20))
