@@ -6,19 +6,12 @@ given by the polymatroid cuts of Atamtürk and Narayanan (2008).
 
 cimport cython
 from libc.math cimport fabs, sqrt
-from libc.stdlib cimport qsort
 
 from cvxpy_lagrange.integer.cuts cimport add_term
+from cvxpy_lagrange.integer.ranking cimport sort_falling
 from cvxpy_lagrange.linalg.arrays cimport doubles
+from cvxpy_lagrange.linalg.sparse cimport length_of
 from cvxpy_lagrange.linalg.vectors cimport copy
-
-
-cdef int by_falling_share(const void* a, const void* b) noexcept nogil:
-    cdef const Square* first = <const Square*>a
-    cdef const Square* second = <const Square*>b
-    if first.share != second.share:
-        return 1 if first.share < second.share else -1
-    return first.column - second.column
 
 
 @cython.final
@@ -33,7 +26,7 @@ cdef class BinaryNorms:
         copy(self._G.rows, doubles(model.h, self._G.rows), self._h)
         for k in range(self._count):
             self._heads[k + 1] = self._heads[k] + model.cones.soc[k]
-        self._squares = <Square*>self._memory.take(max(model.cones.soc, default=0), sizeof(Square))
+        self._order = <Ranked*>self._memory.take(max(model.cones.soc, default=0), sizeof(Ranked))
 
     cdef int separate(self, double least) except -1 nogil:
         """Add cuts that x is at least so far beyond, and count them."""
@@ -43,31 +36,31 @@ cdef class BinaryNorms:
         return added
 
     cdef int _separate_one(self, int head, int end, double least) except -1 nogil:
-        cdef int i, j, p, count = 0
-        cdef double at_zero, at_one, root, gain, total = 0
-        cdef double* x = self._cut.rows.x
-        cdef Square* square
+        """Raise the squares to their higher values in turn, by how far x has taken each."""
+        cdef int i, k, p, count = 0
+        cdef double x, rise, root, gain, total = 0
         for i in range(head + 1, end):
-            p, at_zero = self._G.start[i], self._h[i] * self._h[i]
-            if p == self._G.start[i + 1]:
-                total += at_zero
-                continue
-            j, at_one = self._G.index[p], (self._h[i] + self._G.value[p]) ** 2
-            total += min(at_zero, at_one)
-            self._squares[count] = Square(
-                fabs(at_one - at_zero), x[j] if at_one >= at_zero else 1 - x[j], j, at_one < at_zero
-            )
-            count += 1
-        qsort(self._squares, count, sizeof(Square), by_falling_share)
+            rise = self._rise(i)
+            total += (self._h[i] + (self._G.value[self._G.start[i]] if rise < 0 else 0)) ** 2
+            if rise:
+                x = self._cut.rows.x[self._G.index[self._G.start[i]]]
+                self._order[count], count = Ranked(x if rise > 0 else 1 - x, i), count + 1
+        sort_falling(self._order, count)
         root = sqrt(total)
         self._cut.limit = self._h[head] - root
         for p in range(self._G.start[head], self._G.start[head + 1]):
             add_term(self._cut, self._G.index[p], -self._G.value[p])
-        for i in range(count):
-            square = &self._squares[i]
-            total += square.rise
+        for k in range(count):
+            i = self._order[k].index
+            rise = self._rise(i)
+            total += fabs(rise)
             gain, root = sqrt(total) - root, sqrt(total)
-            add_term(self._cut, square.column, -gain if square.low else gain)
-            self._cut.limit -= square.low * gain
+            add_term(self._cut, self._G.index[self._G.start[i]], gain if rise > 0 else -gain)
+            self._cut.limit -= (rise < 0) * gain
         self._cut.rows.work += 40 * count + 2 * (end - head)
         return self._cut.store(least, 0, self._cut.rows.n)
+
+    cdef double _rise(self, int row) noexcept nogil:
+        """Return how much a row's square rises when its binary goes from 0 to 1."""
+        cdef double entry = self._G.value[self._G.start[row]] if length_of(self._G, row) else 0
+        return entry * (entry + 2 * self._h[row])

@@ -1,65 +1,114 @@
+# cython: cdivision=True
 """Looking for integer points near a relaxation's solution: diving, rounding, RENS and RINS."""
 
 cimport cython
-from libc.math cimport INFINITY, ceil, floor, rint
+from libc.math cimport INFINITY, ceil, fabs, floor, rint
 
 from cvxpy_lagrange.integer.branching cimport Brancher
 from cvxpy_lagrange.integer.relaxation cimport is_fractional
+from cvxpy_lagrange.integer.ranking cimport sort_falling
+from cvxpy_lagrange.linalg.vectors cimport copy
 
 cdef int NEIGHBOURHOOD_NODES = 100
-# A dive rounds at most so many times for each integer variable.
-cdef int ROUNDINGS = 3
 
 
 @cython.final
 cdef class Heuristics:
-    """Each starts from the relaxation's point and its domain, and leaves the domain as it was."""
+    """Each works within the relaxation's domain, and leaves it as it was."""
 
     def __init__(self, Relaxation relaxation, Brancher brancher):
         self._relaxation, self._tree = relaxation, Tree(relaxation, brancher, 0, INFINITY)
         self._domain, self._incumbent = relaxation.domain, relaxation.incumbent
+        self._memory = Arena()
+        self._x = self._memory.doubles(self._domain.n)
+        self._fractions = <Ranked*>self._memory.take(self._domain.n, sizeof(Ranked))
 
-    cdef int dive(self, double most_work) except -1 nogil:
-        """Round one variable at a time and solve again. After that much work, round all at once."""
-        cdef int column, mark = self._domain.mark
-        cdef double last_work = self._relaxation.deadline.spent + most_work
-        cdef bint solves
-        for _ in range(ROUNDINGS * self._domain.integer_count + 1):
-            if not self._relaxation.fractional_count:
-                self._incumbent.offer(self._relaxation.x)
+    cdef int round_by_locks(self) except -1 nogil:
+        """With no relaxation, try each variable at the bound towards which fewer rows can break."""
+        cdef int j, k, p, row, balance
+        for k in range(self._domain.integer_count):
+            j, balance = self._domain.integers[k], 0
+            for p in range(self._domain.by_columns.start[j], self._domain.by_columns.start[j + 1]):
+                row = self._domain.by_columns.index[p]
+                balance += (1 if self._domain.by_columns.value[p] > 0 else -1) * (
+                    (self._domain.high[row] < INFINITY) - (self._domain.low[row] > -INFINITY)
+                )
+            self._x[j] = self._domain.lower[j] if balance >= 0 else self._domain.upper[j]
+            self._x[j] = self._x[j] if fabs(self._x[j]) < INFINITY else 0
+        return self._round_all(0)
+
+    cdef int dive(self, double solve_work, double most_work) except -1 nogil:
+        """Round and solve again, until x is whole. `solve_work` is a guess at that of a solve.
+
+        It rounds one variable at a time, or as many as it must to end within about `most_work`.
+        """
+        cdef int count, batch, mark = self._domain.mark
+        cdef double before, solves, last_work = self._relaxation.deadline.spent + most_work
+        while True:
+            count, before = self._sort_fractions(), self._relaxation.deadline.spent
+            solves = (last_work - before) / (solve_work + 1)
+            if not (count and solves > 1):
                 break
-            column = self._take_highest_fraction()
-            solves = self._relaxation.deadline.spent < last_work
-            if not self._round(column, solves or not self._relaxation.fractional_count):
-                break
+            batch = <int>ceil(count / solves)
+            if not (batch > 1 and self._round(batch, True)):
+                if not (self._round(1, True) or self._round(1, False)):
+                    break
+            solve_work = self._relaxation.deadline.spent - before
+        if not count or solves <= 1:
+            self._round_all(count)
         self._domain.undo(mark)
         return 0
 
-    cdef int _take_highest_fraction(self) noexcept nogil:
-        cdef int k, best = 0, last = self._relaxation.fractional_count - 1
-        cdef int* listed = self._relaxation.fractional
-        cdef double* x = self._relaxation.x
-        for k in range(1, last + 1):
-            if x[listed[k]] - floor(x[listed[k]]) > x[listed[best]] - floor(x[listed[best]]):
-                best = k
-        listed[best], listed[last] = listed[last], listed[best]
-        self._relaxation.fractional_count = last
-        return listed[last]
+    cdef int _sort_fractions(self) noexcept nogil:
+        """Copy x, list its fractional variables with the highest fraction first, and count them."""
+        cdef int j, k, count = self._relaxation.fractional_count
+        copy(self._domain.n, self._relaxation.x, self._x)
+        for k in range(count):
+            j = self._relaxation.fractional[k]
+            self._fractions[k] = Ranked(self._x[j] - floor(self._x[j]), j)
+        sort_falling(self._fractions, count)
+        return count
 
-    cdef int _round(self, int column, bint solves) except -1 nogil:
-        """Round up, or if that fails, down. Return whether one of them leaves something to find."""
-        cdef int is_up, mark = self._domain.mark
-        cdef double lower, upper, x = self._relaxation.x[column]
-        for is_up in range(1, -1, -1):
-            lower, upper = ceil(x) if is_up else -INFINITY, INFINITY if is_up else floor(x)
-            if self._restrict(column, lower, upper):
-                if not solves:
-                    return True
-                self._relaxation.solve(0)
-                if self._relaxation.bound < self._incumbent.cutoff:
-                    return True
-                self._domain.undo(mark)
+    cdef int _round(self, int count, bint is_up) except -1 nogil:
+        """Round the first listed variable this way, and the next to their nearest values; solve.
+
+        Return whether there is still something to find, and if not, undo the roundings.
+        """
+        cdef int j, k, mark = self._domain.mark
+        for k in range(count):
+            j = self._fractions[k].index
+            is_up = self._fractions[k].key > 0.5 if k else is_up
+            if not (self._round_one(j, is_up) or (count > 1 and self._round_one(j, not is_up))):
+                break
+        else:
+            self._relaxation.solve(0)
+            if self._relaxation.bound < self._incumbent.cutoff:
+                return True
+        self._domain.undo(mark)
         return False
+
+    cdef int _round_one(self, int column, bint is_up) except -1 nogil:
+        if is_up:
+            return self._restrict(column, ceil(self._x[column]), INFINITY)
+        return self._restrict(column, -INFINITY, floor(self._x[column]))
+
+    cdef int _round_all(self, int count) except -1 nogil:
+        """Fix so many listed variables and then all others near x, and offer the point."""
+        cdef int j, k, mark = self._domain.mark
+        cdef double value, lower, upper
+        for k in range(count + self._domain.integer_count):
+            j = self._fractions[k].index if k < count else self._domain.integers[k - count]
+            lower, upper = self._domain.lower[j], self._domain.upper[j]
+            value = min(max(rint(self._x[j]), lower), upper)
+            if not self._restrict(j, value, value):
+                value += 1 if value == lower or value < min(self._x[j], upper) else -1
+                if not self._restrict(j, value, value):
+                    break
+            self._x[j] = value
+        else:
+            self._incumbent.offer(self._x)
+        self._domain.undo(mark)
+        return 0
 
     cdef int search_neighbourhood(self) except -1 nogil:
         """Search a small tree, with each variable between its values in x and in any incumbent."""

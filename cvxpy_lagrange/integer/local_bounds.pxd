@@ -19,7 +19,7 @@ cdef class Domain:
     cdef Arena _memory
     cdef Deadline _deadline
     cdef Matrix A, by_columns
-    cdef int n, mark, integer_count
+    cdef int n, mark, integer_count, longest_row
     cdef double work
     cdef double* lower
     cdef double* upper

@@ -26,12 +26,16 @@ cdef double MOST_PASSES = 20
 
 @cython.final
 cdef class Domain:
-    """`trail` has the old bounds up to `mark`. A is a copy, which probing may change."""
+    """`trail` has the old bounds up to `mark`. A is a copy, which probing may change.
+
+    Rows that are longer than the `longest_row` are passed over.
+    """
 
     def __init__(self, model, Deadline deadline):
         cdef int j, n = model.A.cols, m = model.A.rows
         cdef int* source = ints(model.source, n)
         self._memory, self._deadline, self.n = Arena(), deadline, n
+        self.longest_row = n
         self.A, self.by_columns = widened(model.A, n), model.A.T
         self.lower, self.upper = self._memory.doubles(n), self._memory.doubles(n)
         self.low, self.high = self._memory.doubles(m), self._memory.doubles(m)
@@ -125,7 +129,7 @@ cdef class Domain:
         cdef double before = self.work, visits = 0
         while self._waiting and not self._is_empty:
             row, visits = self._dequeue(), visits + 1
-            if visits > MOST_PASSES * self.A.rows:
+            if visits > MOST_PASSES * self.A.rows or length_of(self.A, row) > self.longest_row:
                 continue
             if self.high[row] < INFINITY:
                 self._propagate_side(row, 1, self.high[row])
@@ -156,7 +160,8 @@ cdef class Domain:
         cdef int j, p
         cdef double entry, own, room = limit - sum.largest - sum.rest
         cdef double size = fabs(limit) + fabs(sum.largest) + sum.size_of_rest
-        self._is_empty |= limit == -INFINITY or room < -LEAST_MISS * (size + (sum.largest_entry or 1))
+        cdef double allowed = LEAST_MISS * (size + (sum.largest_entry or 1))
+        self._is_empty |= limit == -INFINITY or room < -allowed
         if self._is_empty or not sum.rest > -INFINITY:
             return 0
         self._noise = NOISE * sum.largest_entry

@@ -13,8 +13,12 @@ from cvxpy_lagrange.integer.separation cimport Separation
 from cvxpy_lagrange.linalg.deadline cimport Deadline
 
 cdef double ROOT_EFFORT = 10
+# Before a root that may be this much work, a rounding provides for an early time limit.
+cdef double LONG_ROOT = 3e7
 # The root's dive may re-solve for this multiple of the root's work, and for so much more.
-cdef double DIVE_SHARE = 3, DIVE_WORK = 2e7
+cdef double DIVE_SHARE = 1, DIVE_WORK = 5e7
+# Its first solve is expected to take this share of the root's work.
+cdef double RESOLVE_SHARE = 0.05
 # The shares of all work that strong branching and the searches of neighbourhoods may have.
 cdef double TRIAL_SHARE = 0.5, HEURISTIC_SHARE = 0.05
 cdef double NODE_OVERHEAD = 300, WORK_BETWEEN_REPORTS = 2e7
@@ -80,11 +84,18 @@ cdef class NodeLoop:
         return not self._tree.has_open_nodes()
 
     cdef int _solve_root(self) except -1 nogil:
+        cdef double work
+        if self.relaxation.conic_work > LONG_ROOT:
+            self._heuristics.round_by_locks()
+            self._report_if_due()
+        cdef double began = self._deadline.spent
         self.relaxation.solve(ROOT_EFFORT)
         if self._keep_root_bound():
-            self._heuristics.dive(DIVE_SHARE * (self._deadline.spent - self._began) + DIVE_WORK)
+            work = self._deadline.spent - began
+            self._heuristics.dive(RESOLVE_SHARE * work, DIVE_SHARE * work + DIVE_WORK)
             self._report_if_due()
             if self._tree.bound() <= self._incumbent.cutoff:
+                self.relaxation.keep_to_simplex_if_linear()
                 self.relaxation.solve(1)
                 self._separation.tighten_root()
                 self._keep_root_bound()

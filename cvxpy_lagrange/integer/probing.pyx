@@ -6,14 +6,16 @@ from libc.math cimport INFINITY, fabs
 
 from cvxpy_lagrange.integer.local_bounds cimport Activity, Domain, is_binary
 from cvxpy_lagrange.linalg.arrays cimport Arena, array_of
-from cvxpy_lagrange.linalg.sparse cimport Matrix
+from cvxpy_lagrange.linalg.sparse cimport Matrix, length_of
 
 from dataclasses import replace
 
 import numpy as np
 
 # Probing stops after this much work for each entry of A, and so much more.
-cdef double WORK_PER_ENTRY = 2000, FREE_WORK = 1e6
+cdef double WORK_PER_ENTRY = 200, FREE_WORK = 2e7
+# A longer row would be read once for each of its binaries, and use that up.
+cdef int LONGEST_ROW = 300
 # An entry is changed if that shrinks it by this share.
 cdef double LEAST_GAIN = 1e-6
 cdef double ROUNDING = 1e-15
@@ -40,6 +42,7 @@ cdef class Probing:
     def __init__(self, model, deadline):
         self._memory, self._model, self._domain = Arena(), model, Domain(model, deadline)
         cdef int n = self._domain.n
+        self._domain.longest_row = LONGEST_ROW
         self._capacity = min(KEPT_PER_ENTRY * (<long long>model.A.nnz + n), 1 << 22)
         self._table = self._memory.scratch(5 * self._capacity)
         self._seen, self._changed = self._memory.ints(n), self._memory.ints(n)
@@ -111,6 +114,8 @@ cdef class Probing:
         for k in range(domain.by_columns.start[binary], domain.by_columns.start[binary + 1]):
             row = domain.by_columns.index[k]
             if domain.low[row] > -INFINITY and domain.high[row] < INFINITY:
+                continue
+            if length_of(domain.A, row) > LONGEST_ROW:
                 continue
             sign = 1 if domain.high[row] < INFINITY else -1
             p, limit = domain.A.start[row], domain.high[row] if sign > 0 else -domain.low[row]

@@ -30,9 +30,10 @@ cdef class Relaxation:
     cdef int* fractional
     cdef int fractional_count
     cdef readonly long long conic_solves
-    cdef double _conic_work, _credit, _most_credit
+    cdef double conic_work, _credit, _most_credit
     cdef int _skips, _backoff, _purged_count
     cdef void pass_bounds(self) noexcept nogil
+    cdef void keep_to_simplex_if_linear(self) noexcept nogil
     cdef int solve(self, double effort) except -1 nogil
     cdef int _solve_with_cuts(self, double effort) except -1 nogil
     cdef int _separate_cones(self) except -1 nogil

@@ -1,8 +1,8 @@
 # cython: cdivision=True
 """A node's continuous problem: by the simplex method with cuts for the cones, or by the engine.
 
-The simplex method may do, on average, as much work on a node as the engine would. On a
-problem that is not linear, it gives way once it is behind by `credit` such solves.
+The simplex method may do, on average, as much work on a node as the engine would. It gives way
+once it is behind by `credit` such solves.
 """
 
 cimport cython
@@ -22,6 +22,8 @@ cdef double CONIC_OVERHEAD = 5e5, CONIC_ROW = 3000, CONIC_ENTRY = 150
 cdef double UNCOUNTED = 3
 # Each node that the engine solves earns the simplex method this share of that work, to try again.
 cdef double RETRY_SHARE = 0.1
+# On a large problem the credit is at most one solve and this much work.
+cdef double MOST_LEAD = 5e7
 cdef int MOST_SKIPS = 1023
 cdef int MOST_ROUNDS = 100
 cdef double LEAST_VIOLATION = 3e-9
@@ -55,8 +57,8 @@ cdef class Relaxation:
         self._tangents = Tangents(model, self.cut) if self.has_cones else None
         self._norms = BinaryNorms(model, self.cut) if self.has_cones else None
         self.x, self.fractional = self._memory.doubles(rows.n), self._memory.ints(rows.n + 1)
-        self._conic_work = CONIC_OVERHEAD + CONIC_ROW * (rows.count + model.G.rows)
-        self._conic_work += CONIC_ENTRY * (model.A.nnz + model.G.nnz + model.P.nnz)
+        self.conic_work = CONIC_OVERHEAD + CONIC_ROW * (rows.count + model.G.rows)
+        self.conic_work += CONIC_ENTRY * (model.A.nnz + model.G.nnz + model.P.nnz)
         self._credit, self._most_credit = INFINITY, credit
 
     cdef void pass_bounds(self) noexcept nogil:
@@ -75,16 +77,21 @@ cdef class Relaxation:
                 self.simplex.set_bounds(j, least[j], most[j])
         self.simplex.rows.work += 3 * self.domain.n
 
+    cdef void keep_to_simplex_if_linear(self) noexcept nogil:
+        """However dear the first basis of an LP is, re-solves from it are far less work."""
+        if not (self.has_cones or self.simplex.basis.P.nnz) and self._most_credit > 0:
+            self._credit, self._most_credit, self._skips = INFINITY, INFINITY, 0
+
     cdef int solve(self, double effort) except -1 nogil:
         """Solve within the domain. `effort` scales that on cuts while x is fractional."""
         self.pass_bounds()
         if self._skips:
             self._skips -= 1
-            self._credit += RETRY_SHARE * self._conic_work
+            self._credit += RETRY_SHARE * self.conic_work
             return self.solve_conic()
-        if self.has_cones or self.simplex.basis.P.nnz:
-            self._credit += self._conic_work
-            self._credit = min(self._credit, self._most_credit * self._conic_work)
+        self._credit = min(self._credit + self.conic_work, self._most_credit * self.conic_work)
+        if self._most_credit < INFINITY:
+            self._credit = min(self._credit, self.conic_work + MOST_LEAD)
         cdef double before = self.deadline.spent
         cdef bint is_decided = self._solve_with_cuts(effort)
         self._credit -= self.deadline.spent - before
@@ -150,7 +157,7 @@ cdef class Relaxation:
                 self._tangents.add_certificate(y)
         self.objective, self.is_basic, self.conic_solves = self.bound, False, self.conic_solves + 1
         cdef double work = CONIC_OVERHEAD + UNCOUNTED * (self.deadline.spent - before)
-        self._conic_work += (work - self._conic_work) / (1 + self.conic_solves)
+        self.conic_work += (work - self.conic_work) / (1 + self.conic_solves)
         return 0
 
     cdef void _take_point(self, const double* x) noexcept nogil:
