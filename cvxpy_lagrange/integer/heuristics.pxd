@@ -20,5 +20,5 @@ cdef class Heuristics:
     cdef int _round(self, int count, bint is_up) except -1 nogil
     cdef int _round_one(self, int column, bint is_up) except -1 nogil
     cdef int _round_all(self, int count) except -1 nogil
-    cdef int search_neighbourhood(self) except -1 nogil
+    cdef int search_neighbourhood(self, double most_work) except -1 nogil
     cdef int _restrict(self, int column, double lower, double upper) except -1 nogil

@@ -110,10 +110,10 @@ cdef class Heuristics:
         self._domain.undo(mark)
         return 0
 
-    cdef int search_neighbourhood(self) except -1 nogil:
+    cdef int search_neighbourhood(self, double most_work) except -1 nogil:
         """Search a small tree, with each variable between its values in x and in any incumbent."""
         cdef int j, k, mark = self._domain.mark
-        cdef double x, other
+        cdef double x, other, last_work = self._relaxation.deadline.spent + most_work
         for k in range(self._domain.integer_count):
             j = self._domain.integers[k]
             x = self._relaxation.x[j]
@@ -122,7 +122,7 @@ cdef class Heuristics:
             self._restrict(j, floor(min(x, other)), ceil(max(x, other)))
         self._tree.start(-INFINITY)
         for _ in range(NEIGHBOURHOOD_NODES):
-            if not self._tree.next_node():
+            if self._relaxation.deadline.spent > last_work or not self._tree.next_node():
                 break
             self._tree.process()
         self._domain.undo(mark)

@@ -21,6 +21,8 @@ cdef double DIVE_SHARE = 1, DIVE_WORK = 5e7
 cdef double RESOLVE_SHARE = 0.05
 # The shares of all work that strong branching and the searches of neighbourhoods may have.
 cdef double TRIAL_SHARE = 0.5, HEURISTIC_SHARE = 0.05
+# One such search may add this share.
+cdef double LONGEST_HEURISTIC = 0.25
 cdef double NODE_OVERHEAD = 300, WORK_BETWEEN_REPORTS = 2e7
 
 
@@ -96,6 +98,8 @@ cdef class NodeLoop:
             self._report_if_due()
             if self._tree.bound() <= self._incumbent.cutoff:
                 self.relaxation.keep_to_simplex_if_linear()
+                if self.relaxation.is_skipping():
+                    return 0
                 self.relaxation.solve(1)
                 self._separation.tighten_root()
                 self._keep_root_bound()
@@ -111,7 +115,7 @@ cdef class NodeLoop:
         if self._tree.process() and self._tree.is_first_of_plunge():
             before = self._deadline.spent
             if self._heuristic_work < HEURISTIC_SHARE * (before - self._began):
-                self._heuristics.search_neighbourhood()
+                self._heuristics.search_neighbourhood(LONGEST_HEURISTIC * (before - self._began))
                 self._heuristic_work += self._deadline.spent - before
         self._deadline.spend(NODE_OVERHEAD)
         return self._report_if_due()

@@ -34,6 +34,7 @@ cdef class Relaxation:
     cdef int _skips, _backoff, _purged_count
     cdef void pass_bounds(self) noexcept nogil
     cdef void keep_to_simplex_if_linear(self) noexcept nogil
+    cdef bint is_skipping(self) noexcept nogil
     cdef int solve(self, double effort) except -1 nogil
     cdef int _solve_with_cuts(self, double effort) except -1 nogil
     cdef int _separate_cones(self) except -1 nogil

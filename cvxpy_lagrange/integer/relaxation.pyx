@@ -2,7 +2,7 @@
 """A node's continuous problem: by the simplex method with cuts for the cones, or by the engine.
 
 The simplex method may do, on average, as much work on a node as the engine would. It gives way
-once it is behind by `credit` such solves.
+once it is behind by more than its `credit` of work.
 """
 
 cimport cython
@@ -22,8 +22,6 @@ cdef double CONIC_OVERHEAD = 5e5, CONIC_ROW = 3000, CONIC_ENTRY = 150
 cdef double UNCOUNTED = 3
 # Each node that the engine solves earns the simplex method this share of that work, to try again.
 cdef double RETRY_SHARE = 0.1
-# On a large problem the credit is at most one solve and this much work.
-cdef double MOST_LEAD = 5e7
 cdef int MOST_SKIPS = 1023
 cdef int MOST_ROUNDS = 100
 cdef double LEAST_VIOLATION = 3e-9
@@ -82,6 +80,10 @@ cdef class Relaxation:
         if not (self.has_cones or self.simplex.basis.P.nnz) and self._most_credit > 0:
             self._credit, self._most_credit, self._skips = INFINITY, INFINITY, 0
 
+    cdef bint is_skipping(self) noexcept nogil:
+        """Whether the next solve goes straight to the engine."""
+        return self._skips > 0
+
     cdef int solve(self, double effort) except -1 nogil:
         """Solve within the domain. `effort` scales that on cuts while x is fractional."""
         self.pass_bounds()
@@ -89,16 +91,14 @@ cdef class Relaxation:
             self._skips -= 1
             self._credit += RETRY_SHARE * self.conic_work
             return self.solve_conic()
-        self._credit = min(self._credit + self.conic_work, self._most_credit * self.conic_work)
-        if self._most_credit < INFINITY:
-            self._credit = min(self._credit, self.conic_work + MOST_LEAD)
+        self._credit = min(self._credit, self._most_credit) + self.conic_work
         cdef double before = self.deadline.spent
         cdef bint is_decided = self._solve_with_cuts(effort)
         self._credit -= self.deadline.spent - before
         if is_decided:
             self._backoff = 0
             return 0
-        if self._credit < 0:
+        if not self._credit >= 0:
             self._skips = self._backoff = min(2 * self._backoff + 1, MOST_SKIPS)
             self._credit = 0
         return self.solve_conic()

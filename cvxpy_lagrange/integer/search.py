@@ -22,8 +22,8 @@ from cvxpy_lagrange.model.settings import Settings
 
 # With open nodes of this size the search goes depth first, which opens no more.
 MOST_BYTES = 2**27
-# The simplex method gives way to the engine once it is behind by the work of so many nodes.
-SIMPLEX_CREDIT = 5
+# The simplex method gives way to the engine once it is behind by this much work.
+SIMPLEX_CREDIT = 5e7
 # No gap under this share of the value is asked for, since bounds are rounded too.
 LEAST_GAP = 1e-9
 # The search gives up after so many branchings far out on unbounded variables, in which

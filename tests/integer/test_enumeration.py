@@ -97,7 +97,7 @@ def test_the_search_is_still_right_when_memory_keeps_it_depth_first(monkeypatch)
 
 
 def test_the_search_is_still_right_when_the_engine_solves_every_node(monkeypatch):
-    monkeypatch.setattr(search, "SIMPLEX_CREDIT", -1)
+    monkeypatch.setattr(search, "SIMPLEX_CREDIT", -np.inf)
     for seed in range(60):
         if np.isfinite(value := enumerated(e := example(seed), margin=0)):
             assert_solved_between(e, value, value, seed)
