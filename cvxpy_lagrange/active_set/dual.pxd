@@ -18,7 +18,7 @@ cdef class DualActiveSet:
     cdef WorkingSet held
     cdef int* side
     cdef long changes
-    cdef double gain, rise
+    cdef double gain
     cdef Norms _travel
     cdef double* _weight
     cdef double* _allowance

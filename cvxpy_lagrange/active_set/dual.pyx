@@ -34,7 +34,7 @@ cdef inline bint is_equality(QPPoint point, int row) noexcept nogil:
 cdef class DualActiveSet:
     """A round is `begin`, then `enforce` of the `most_violated` row until there is none, and `end`.
 
-    In it the objective has this `rise` since it began, and the steps' squares add up to `gain`.
+    In it the steps' squares add up to `gain`.
     """
 
     cdef int _set_up(self, QPPoint point, ReducedSpace space) except -1:
@@ -98,7 +98,7 @@ cdef class DualActiveSet:
             for p in range(self.point.A.start[i], self.point.A.start[i + 1] if condenses else 0):
                 self._misses[k] -= self.point.A.value[p] * dx[self.point.A.index[p]]
         self.held.solve(self._misses)
-        self._travel, self.gain, self.rise = Norms(0, 0), 0, 0
+        self._travel, self.gain = Norms(0, 0), 0
         self.point.widen(dx if self.point.size.plain else self.point.x, &self._travel)
         self._move(1)
         self._release_rows()
@@ -195,7 +195,6 @@ cdef class DualActiveSet:
             self._move(sign * length)
             self._y[row] += sign * length
             self._dy[row] += sign * length
-            self.rise += length * (excess - length * fall / 2)
             if blocking < 0:
                 break
             excess -= length * fall

@@ -1,19 +1,18 @@
 # cython: cdivision=True
 """Solving a QP with low ≤ Ax ≤ high by rounds of the dual active-set method, until it is exact."""
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY
 
 from cvxpy_lagrange.active_set.balancing cimport level_of_limits
 from cvxpy_lagrange.active_set.condensing cimport Condensing
 from cvxpy_lagrange.active_set.dual cimport ELIMINATED, DualActiveSet
 from cvxpy_lagrange.active_set.exactness cimport Tolerances, Verdict, judge, put_on_limits
-from cvxpy_lagrange.active_set.point cimport Norms, QPPoint, noise
+from cvxpy_lagrange.active_set.point cimport Norms, QPPoint
 from cvxpy_lagrange.active_set.reduced cimport ReducedSpace
 from cvxpy_lagrange.active_set.work cimport Shape, allowed_changes, shape_of, work_of_change
 from cvxpy_lagrange.linalg.arrays cimport Arena, array_of, doubles, record
 from cvxpy_lagrange.linalg.deadline cimport Deadline
 from cvxpy_lagrange.linalg.sparse cimport Matrix
-from cvxpy_lagrange.linalg.vectors cimport copy, dot
 
 from cvxpy_lagrange.model.outcome import Ending
 from cvxpy_lagrange.model.problem import Guess
@@ -31,7 +30,6 @@ cdef enum State:
     GOES_ON
     FEASIBLE
     CONTRADICTED
-    ABOVE_CUTOFF
     OUT_OF_STEPS
     STOPPED
 
@@ -56,7 +54,6 @@ cdef class ActiveSet:
     cdef Verdict _verdict
     cdef int* _wanted
     cdef object _report, _centre
-    cdef double _cutoff
     cdef long _most_changes, _first_steps, _skips, _backoff
     cdef readonly object answer
 
@@ -152,7 +149,6 @@ cdef class ActiveSet:
         given.absolute, given.relative = settings.eps_abs, settings.eps_rel
         given.constant = constant
         given.gap_absolute, given.gap_relative = settings.gap_tolerances
-        self._cutoff = INFINITY if settings.cutoff is None else settings.cutoff
         self._report, self._dual.changes, self._first_steps = report, self._first_steps, 0
         try:
             return self._run_rounds(), self._dual.changes
@@ -179,7 +175,7 @@ cdef class ActiveSet:
                 if not is_refined:
                     dual.hold(self._wanted)
                 state = self._run_round()
-            if state != FEASIBLE and state != ABOVE_CUTOFF:
+            if state != FEASIBLE:
                 return ENDINGS[state]
             dual.end()
             point.widen(point.x, &point.size)
@@ -192,10 +188,6 @@ cdef class ActiveSet:
                 x, y = array_of(point.n, point.x), array_of(point.m, point.y)
                 self.answer, self._centre, self._backoff = record(Guess, (x, y)), x, 0
                 return OPTIMAL
-            if state == ABOVE_CUTOFF:
-                if self._lower_bound() > self._cutoff:
-                    return Ending.CUTOFF
-                self._cutoff = INFINITY
             if not dual.space.is_definite and dual.gain > SLOW * last_gain > 0:
                 if weakenings == MOST_WEAKENINGS:
                     break
@@ -214,16 +206,12 @@ cdef class ActiveSet:
 
     cdef int _run_round(self) except -1 nogil:
         cdef int row
-        cdef double room = INFINITY, work = work_of_change(&self._shape)
+        cdef double work = work_of_change(&self._shape)
         self._dual.begin()
-        if self._cutoff < INFINITY and self._dual.space.is_definite:
-            room = self._cutoff - self._objective()
         while True:
             row = self._dual.most_violated()
             if row < 0:
                 return FEASIBLE
-            if self._dual.rise > room:
-                return ABOVE_CUTOFF
             if self._dual.changes >= self._most_changes:
                 return OUT_OF_STEPS
             if self._report is not None:
@@ -246,27 +234,6 @@ cdef class ActiveSet:
             self._point.y[k] *= self._dual.side[k] != 0
         self._point.measure()
         return 0
-
-    cdef double _objective(self) noexcept nogil:
-        cdef int n = self._point.n
-        cdef double* Px = self._dual._spare
-        self._point.P.multiply(self._point.x, Px)
-        return dot(n, self._point.x, Px) / 2 + dot(n, self._point.x, self._point.q)
-
-    cdef double _lower_bound(self) noexcept:
-        """Return the Lagrangian's least value at this y, less its rounding. P must be definite."""
-        cdef QPPoint point = self._point
-        cdef double* slope = self._dual.held.remainder
-        cdef double limit, value = point.objective, terms = point.objective_terms
-        cdef int i
-        for i in range(point.m):
-            if point.y[i]:
-                limit = point.high[i] if point.y[i] > 0 else point.low[i]
-                value += point.y[i] * (point.Ax[i] - limit)
-                terms += fabs(point.y[i]) * point.own_terms(i, limit)
-        copy(point.n, point.gradient, self._dual._spare)
-        self._dual.space.reduce(self._dual._spare, slope)
-        return value - dot(self._dual.space.size, slope, slope) - noise() * terms
 
     def point(self):
         """Return copies of x, y and Ax."""

@@ -5,10 +5,6 @@ import pytest
 import scipy.sparse as sp
 
 from cvxpy_lagrange import Cones, Solver
-from cvxpy_lagrange.active_set.method import ActiveSet
-from cvxpy_lagrange.linalg.deadline import Deadline
-from cvxpy_lagrange.model.outcome import Ending
-from cvxpy_lagrange.model.settings import Settings
 
 import patterns
 from patterns import seeded
@@ -165,17 +161,6 @@ def test_a_contradiction_comes_with_its_certificate(rng, P):
     assert result.status == "infeasible" and is_by_active_set(solver)
     np.testing.assert_allclose(A.T @ result.certificate, 0, atol=1e-12 * abs(A).max())
     assert b @ result.certificate == pytest.approx(-1) and (result.certificate[2:] >= 0).all()
-
-
-def test_a_cutoff_ends_it_early_and_only_below_the_optimum():
-    rng = np.random.default_rng(0)
-    solver = Solver.from_qp(np.eye(30), 3 * rng.normal(size=30), rng.normal(size=(60, 30)), -1, 1)
-    whole, data = solver.solve(), solver._form.data
-    for cutoff, expected in (whole.value - 5, Ending.CUTOFF), (whole.value + 1e-9, Ending.OPTIMAL):
-        method = ActiveSet(Deadline())
-        assert method.load(*(data[name] for name in "PqAlu"))
-        ending, steps = method.solve(Settings(cutoff=cutoff))
-        assert ending is expected and (steps < whole.iterations) == (expected is Ending.CUTOFF)
 
 
 def test_watching_shows_each_change_and_alters_nothing():
