@@ -11,8 +11,6 @@ from cvxpy_lagrange.linalg.vectors cimport copy
 cdef double PLUNGE_SHARE = 0.8
 # It has at most so many nodes for each integer variable, and so many more.
 cdef int PLUNGE_PER_INTEGER = 4, PLUNGE_LENGTH = 100
-# A smaller reduced cost may have been taken for rounding in the bound.
-cdef double LEAST_SLOPE = 1e-5
 # A node is solved so many times at most, since the bounds of unbounded variables may creep on.
 cdef int MOST_SOLVES = 30
 # A variable with no bound is far once it is this distance from its value at the root.
@@ -190,7 +188,7 @@ cdef class Tree:
         for k in range(self._domain.integer_count):
             j = self._domain.integers[k]
             slope = self._relaxation.simplex.duality.slope[j]
-            if fabs(slope) * (upper[j] - lower[j]) > room and fabs(slope) > LEAST_SLOPE:
+            if slope and fabs(slope) * (upper[j] - lower[j]) > room:
                 steps = floor(room / fabs(slope))
                 last = lower[j] + steps if slope > 0 else upper[j] - steps
                 if self._incumbent.prunes(bound + fabs(slope) * (steps + 1)):

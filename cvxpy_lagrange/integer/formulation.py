@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from cvxpy_lagrange.integer.disaggregation import disaggregated, with_short_cone_rows
 from cvxpy_lagrange.integer.model import Model
 from cvxpy_lagrange.integer.objective import Objective, objective_step, with_norms_squared
@@ -35,9 +33,7 @@ def formulate(
 ) -> Formulation:
     """Return the formulation, measured from the origin if one is given; or raise `Infeasible`."""
     model = Model.of(problem, integers)
-    if origin is not None:
-        model = model.substituted(np.arange(origin.size, dtype=np.int32), origin)
-    model = presolve(model, deadline)
+    model = presolve(model if origin is None else model.centred(origin), deadline)
     squared, shift = with_norms_squared(model) if model.cones.soc else (model, None)
     if squared is not model:
         model = presolve(squared, deadline)

@@ -33,6 +33,7 @@ cdef class Domain:
     cdef double _noise
     cdef int* _queue
     cdef int* _is_queued
+    cdef bint _is_constant(self, int row) noexcept
     cdef int tighten(self, int column, double lower, double upper) except -1 nogil
     cdef void undo(self, int mark) noexcept nogil
     cdef void _enqueue(self, int row) noexcept nogil

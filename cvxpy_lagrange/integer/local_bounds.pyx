@@ -65,14 +65,20 @@ cdef class Domain:
         low, high = array_of(m, self.low), array_of(m, self.high)
         cdef double* lows = doubles(low, m)
         cdef double* highs = doubles(high, m)
-        cdef bint is_low_idle, is_high_idle
         for i in range(m):
-            is_low_idle = is_implied(self.least(i, 1), lows[i])
-            is_high_idle = is_implied(self.least(i, -1), -highs[i])
-            if lows[i] < highs[i] or (is_low_idle and is_high_idle) or not length_of(self.A, i):
-                lows[i] = -INFINITY if is_low_idle or not length_of(self.A, i) else lows[i]
-                highs[i] = INFINITY if is_high_idle or not length_of(self.A, i) else highs[i]
+            if self._is_constant(i):  # Propagation has found it within its tolerance.
+                lows[i], highs[i] = -INFINITY, INFINITY
+            elif lows[i] < highs[i]:
+                lows[i] = -INFINITY if is_implied(self.least(i, 1), lows[i]) else lows[i]
+                highs[i] = INFINITY if is_implied(self.least(i, -1), -highs[i]) else highs[i]
         return array_of(self.n, self.lower), array_of(self.n, self.upper), low, high
+
+    cdef bint _is_constant(self, int row) noexcept:
+        cdef int p
+        for p in range(self.A.start[row], self.A.start[row + 1]):
+            if self.lower[self.A.index[p]] < self.upper[self.A.index[p]]:
+                return False
+        return True
 
     cdef int tighten(self, int column, double lower, double upper) except -1 nogil:
         """Intersect a variable's bounds with these, and queue its rows."""

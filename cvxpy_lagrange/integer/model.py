@@ -16,6 +16,7 @@ from cvxpy_lagrange.model.problem import ConicProblem
 CONTINUOUS = -1
 # Two roundings of a term. Any more would take real constants for rounding beside a large M.
 ROUNDING = 4e-16
+CANCELLATION = 1e3
 # Our product of matrices has the least overhead, but needs memory for each product of entries.
 MOST_PRODUCTS = 2e5
 
@@ -109,13 +110,25 @@ class Model:
         else:
             A, G, P = product(self.A, T), product(self.G, T), congruent(self.P, T)
             q = affine(T.T, self.q + slope, 0.0)
+        low, high = (affine(self.A, -origin, limit) for limit in (self.low, self.high))
+        # An inequality whose limit cancels is loosened by the rounding that this may leave.
+        terms = self.A.terms(origin) * (low < high)
+        for limit, sign in (low, -1), (high, 1):
+            limit += sign * ROUNDING * terms * ((limit != 0) & (terms > CANCELLATION * abs(limit)))
         return Model(
             P, q, self.offset + float(origin @ (self.q + slope / 2)),
-            A, affine(self.A, -origin, self.low), affine(self.A, -origin, self.high),
+            A, low, high,
             G, affine(self.G, origin, self.h), self.cones,
             (self.lower - origin)[kept], (self.upper - origin)[kept], self.source[kept],
             self.integer_values(origin),
         )  # fmt: skip
+
+    def centred(self, point: Vector) -> Model:
+        """Return the model measured from an accepted point, which then meets its rows exactly."""
+        model = self.substituted(np.arange(point.size, dtype=np.int32), point)
+        is_equality = self.low == self.high
+        low = np.where(is_equality, 0, np.minimum(model.low, 0))
+        return replace(model, low=low, high=np.where(is_equality, 0, np.maximum(model.high, 0)))
 
     def __str__(self) -> str:
         cones = f", {describe(self.cones)}" if self.cones.rows else ""

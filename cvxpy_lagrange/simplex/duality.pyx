@@ -22,7 +22,7 @@ cdef double MARGIN = 1e-11
 
 @cython.final
 cdef class DualBound:
-    """After `bound`, `slope` holds the reduced costs."""
+    """After `bound`, `slope` holds the reduced costs that are not negligible."""
 
     def __init__(self, Basis basis):
         self._memory, self._basis = Arena(), basis
@@ -54,6 +54,7 @@ cdef class DualBound:
             end = bounds[j].low if slope > 0 else bounds[j].high
             if fabs(slope) <= NEGLIGIBLE * (1 + self._terms[j]):
                 end = min(max(end, x - RADIUS * (1 + fabs(x))), x + RADIUS * (1 + fabs(x)))
+                self.slope[j] = 0
             self._value += slope * end
             self._size += fabs(slope * end) + self._terms[j] * fabs(x)
         self._basis.rows.work += 8 * self._basis.n
