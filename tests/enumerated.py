@@ -170,7 +170,13 @@ def enumerated(e, margin):
 
 
 def disguised(e, rng):
-    """Return the example in other units, origins and order, and its value's factor and shift."""
+    """Return the example in other units, origins and order, and its value's factor and shift.
+
+    Its equalities may come twice, in different units.
+    """
+    twice = np.r_[np.arange(e.cones.zero * rng.integers(2)), np.arange(e.b.size)]
+    zero = e.cones.zero + twice.size - e.b.size
+    e = replace(e, A=e.A[twice], b=e.b[twice], cones=replace(e.cones, zero=zero))
     n, cones, spread = e.q.size, e.cones, rng.choice([0, 2, 4])
     units, origin = 10 ** rng.uniform(-spread, spread, n), np.zeros(n)
     units[e.integers] = 1

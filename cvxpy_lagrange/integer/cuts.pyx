@@ -8,6 +8,8 @@ from cvxpy_lagrange.linalg.arrays cimport doubles
 from cvxpy_lagrange.linalg.vectors cimport copy
 
 cdef double CANCELLED = 1e-14
+# The simplex method would take a smaller share for rounding, and its variable for bounded.
+cdef double LEAST_ENTRY = 1e-11
 cdef double TOLERANCE = 1e-9  # of a cut of length 1
 
 
@@ -36,6 +38,7 @@ cdef class Cut:
         A term that varies by under that share of the largest entry gives way to its bound.
         """
         cdef int j, k, kept = 0
+        cdef bint is_lopsided = False
         cdef double entry, bound, largest = 0, square = 0, limit = self.limit, value = 0
         for k in range(self.count):
             largest = max(largest, fabs(self.entry[self.index[k]]))
@@ -51,12 +54,15 @@ cdef class Cut:
             else:
                 self.index[kept], self._packed[kept] = j, entry
                 kept, square = kept + 1, square + entry * entry
+                is_lopsided |= fabs(entry) < LEAST_ENTRY * largest and not fabs(bound) < INFINITY
                 value += entry * self.rows.x[j]
             self.entry[j] = self.terms[j] = 0
         self.rows.work += 20 + 8 * self.count
         self.count, self.limit = 0, 0
         cdef double length = sqrt(square) if kept else 1
-        if not (value - limit > least * length and 0 < length < INFINITY and kept <= longest):
+        if is_lopsided or kept > longest or not 0 < length < INFINITY:
+            return False
+        if not value - limit > least * length:
             return False
         for k in range(kept):
             self._packed[k] /= length

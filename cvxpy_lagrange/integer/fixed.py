@@ -11,8 +11,8 @@ from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.problem import ConicProblem
 
-# A row of integer variables alone may miss by this share of its smallest entry.
-INTEGRALITY = 1e-6
+# A row of integer variables alone may miss by this share of its smallest entry, up to that amount.
+INTEGRALITY, LARGEST_MISS = 1e-6, 1e-3
 
 
 class FixedIntegers:
@@ -28,10 +28,13 @@ class FixedIntegers:
         self._rows, self._checked = where(is_kept), where(~is_kept)
         smallest = np.where(A.row_lengths() > 0, np.inf, 1e-3)
         np.minimum.at(smallest, rows, abs(A.data))
-        self._allowed = INTEGRALITY * smallest[self._checked]
+        self._allowed = np.minimum(INTEGRALITY * smallest[self._checked], LARGEST_MISS)
         zero, flat = self._rows.searchsorted([cones.zero, cones.flat_rows])
         self._cones = replace(cones, zero=zero, nonneg=flat - zero)
         self._A = A.submatrix(self._rows, self._columns)
+        sizes = np.array(cones.soc, int)
+        heads, lengths = (flat + np.cumsum(sizes) - sizes)[sizes > 2], self._A.row_lengths()
+        self._constant_heads = heads[lengths[heads] + lengths[heads + 1] == 0]
         self._P = problem.P.submatrix(self._columns, self._columns)
         if not self._columns.size:  # The engine needs a variable to test constant cones.
             self._A, self._P = Matrix.zeros(self._rows.size, 1), Matrix.identity(1)
@@ -44,9 +47,18 @@ class FixedIntegers:
         if (miss > self._allowed).any():
             return None
         q = affine(p.P, x, p.q)[self._columns] if self._columns.size else np.zeros(1)
-        problem = ConicProblem.in_plain_units(self._P, q, self._A, b[self._rows], self._cones)
+        problem = ConicProblem.in_plain_units(
+            self._P, q, self._A, self._boosted(b[self._rows]), self._cones
+        )
         problem.constant = p.constant + p.objective(x)
         return problem
+
+    def _boosted(self, b: Vector) -> Vector:
+        """Merge a cone's first two rows if both are constant, as k ± 1 are in ‖v‖² ≤ 4k."""
+        heads = self._constant_heads[b[self._constant_heads] >= abs(b[self._constant_heads + 1])]
+        first, second = b[heads], b[heads + 1]
+        b[heads], b[heads + 1] = np.sqrt((first + second) * (first - second)), 0
+        return b
 
     def point(self, values: Vector, continuous: Vector) -> Vector:
         x = np.empty(self._problem.q.size)

@@ -15,6 +15,7 @@ cdef class Heuristics:
     cdef double* _x
     cdef Ranked* _fractions
     cdef int round_by_locks(self) except -1 nogil
+    cdef int round(self) except -1 nogil
     cdef int dive(self, double solve_work, double most_work) except -1 nogil
     cdef int _sort_fractions(self) noexcept nogil
     cdef int _round(self, int count, bint is_up) except -1 nogil

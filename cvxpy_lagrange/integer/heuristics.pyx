@@ -5,6 +5,7 @@ cimport cython
 from libc.math cimport INFINITY, ceil, fabs, floor, rint
 
 from cvxpy_lagrange.integer.branching cimport Brancher
+from cvxpy_lagrange.integer.local_bounds cimport is_binary
 from cvxpy_lagrange.integer.relaxation cimport is_fractional
 from cvxpy_lagrange.integer.ranking cimport sort_falling
 from cvxpy_lagrange.linalg.vectors cimport copy
@@ -33,9 +34,15 @@ cdef class Heuristics:
                 balance += (1 if self._domain.by_columns.value[p] > 0 else -1) * (
                     (self._domain.high[row] < INFINITY) - (self._domain.low[row] > -INFINITY)
                 )
+            # In a tie, a binary at 1 propagates further.
+            balance -= is_binary(self._domain, j) and not balance
             self._x[j] = self._domain.lower[j] if balance >= 0 else self._domain.upper[j]
             self._x[j] = self._x[j] if fabs(self._x[j]) < INFINITY else 0
         return self._round_all(0)
+
+    cdef int round(self) except -1 nogil:
+        """Try the relaxation's point, with each variable at the nearest value that propagates."""
+        return self._round_all(self._sort_fractions())
 
     cdef int dive(self, double solve_work, double most_work) except -1 nogil:
         """Round and solve again, until x is whole. `solve_work` is a guess at that of a solve.
@@ -94,19 +101,29 @@ cdef class Heuristics:
 
     cdef int _round_all(self, int count) except -1 nogil:
         """Fix so many listed variables and then all others near x, and offer the point."""
-        cdef int j, k, mark = self._domain.mark
-        cdef double value, lower, upper
-        for k in range(count + self._domain.integer_count):
-            j = self._fractions[k].index if k < count else self._domain.integers[k - count]
-            lower, upper = self._domain.lower[j], self._domain.upper[j]
-            value = min(max(rint(self._x[j]), lower), upper)
+        cdef int j = 0, k, before, mark = self._domain.mark, first = 0, block = 1
+        cdef int end, total = count + self._domain.integer_count
+        cdef double value = 0
+        while first < total:
+            # Blocks grow while they succeed, since each propagation may read a long row.
+            end, before = min(first + block, total), self._domain.mark
+            for k in range(first, end):
+                j = self._fractions[k].index if k < count else self._domain.integers[k - count]
+                value = min(max(rint(self._x[j]), self._domain.lower[j]), self._domain.upper[j])
+                self._domain.tighten(j, value, value)
+            if self._domain.propagate():
+                first, block = end, min(2 * block, total)
+                continue
+            self._domain.undo(before)
+            if end > first + 1:
+                block = (end - first) // 2
+                continue
+            value += 1 if value == self._domain.lower[j] or value < self._x[j] else -1
             if not self._restrict(j, value, value):
-                value += 1 if value == lower or value < min(self._x[j], upper) else -1
-                if not self._restrict(j, value, value):
-                    break
-            self._x[j] = value
+                break
+            first += 1
         else:
-            self._incumbent.offer(self._x)
+            self._incumbent.offer(self._domain.lower)
         self._domain.undo(mark)
         return 0
 
@@ -119,7 +136,10 @@ cdef class Heuristics:
             x = self._relaxation.x[j]
             x = x if is_fractional(x) else rint(x)
             other = rint(self._incumbent.x[j]) if self._incumbent.count else x
-            self._restrict(j, floor(min(x, other)), ceil(max(x, other)))
+            self._domain.tighten(j, floor(min(x, other)), ceil(max(x, other)))
+        if not self._domain.propagate():
+            self._domain.undo(mark)
+            return 0
         self._tree.start(-INFINITY)
         for _ in range(NEIGHBOURHOOD_NODES):
             if self._relaxation.deadline.spent > last_work or not self._tree.next_node():

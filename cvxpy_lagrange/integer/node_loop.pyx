@@ -13,7 +13,7 @@ from cvxpy_lagrange.integer.separation cimport Separation
 from cvxpy_lagrange.linalg.deadline cimport Deadline
 
 cdef double ROOT_EFFORT = 10
-# Before a root that may be this much work, a rounding provides for an early time limit.
+# Before and after a root of this much work, a rounding provides for an early time limit.
 cdef double LONG_ROOT = 3e7
 # The root's dive may re-solve for this multiple of the root's work, and for so much more.
 cdef double DIVE_SHARE = 1, DIVE_WORK = 5e7
@@ -92,8 +92,12 @@ cdef class NodeLoop:
             self._report_if_due()
         cdef double began = self._deadline.spent
         self.relaxation.solve(ROOT_EFFORT)
+        self.relaxation.is_bounded = self.relaxation.bound > -INFINITY
         if self._keep_root_bound():
             work = self._deadline.spent - began
+            if work > LONG_ROOT:
+                self._heuristics.round()
+                self._report_if_due()
             self._heuristics.dive(RESOLVE_SHARE * work, DIVE_SHARE * work + DIVE_WORK)
             self._report_if_due()
             if self._tree.bound() <= self._incumbent.cutoff:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from cvxpy_lagrange.integer.fixed import INTEGRALITY, LARGEST_MISS
 from cvxpy_lagrange.integer.local_bounds import Domain
-from cvxpy_lagrange.integer.model import Model, assembled, entries, where
+from cvxpy_lagrange.integer.model import ROUNDING, Model, assembled, entries, where
 from cvxpy_lagrange.linalg.deadline import Deadline
-from cvxpy_lagrange.linalg.rounding import CANCELLED
 from cvxpy_lagrange.linalg.types import Indices
 
 MOST_ROUNDS = 10
@@ -56,9 +56,8 @@ def _with_whole_limits(model: Model) -> Model:
     low, high, steps = model.low.copy(), model.high.copy(), steps[rows]
     for limits, sign in (high, 1), (low, -1):
         count = sign * limits[rows] / steps
-        limits[rows] = (
-            sign * steps * np.floor(count + 1e-6 + CANCELLED * np.minimum(abs(count), 1e15))
-        )
+        allowed = np.minimum(INTEGRALITY, LARGEST_MISS / steps) + ROUNDING * abs(count)
+        limits[rows] = sign * steps * np.floor(count + np.where(np.isfinite(count), allowed, 0))
     return replace(model, low=low, high=high)
 
 

@@ -24,7 +24,7 @@ cdef class Relaxation:
     cdef Tangents _tangents
     cdef BinaryNorms _norms
     cdef object _conic
-    cdef bint has_cones, is_basic
+    cdef bint has_cones, is_basic, is_bounded
     cdef double bound, objective
     cdef double* x
     cdef int* fractional

@@ -39,6 +39,7 @@ cdef class Relaxation:
     """A solve gives x, a valid `bound`, an estimate of the `objective`, and the `fractional` list.
 
     If the solution `is_basic`, the simplex method is at x, and has its reduced costs.
+    The caller says whether the root `is_bounded`.
     """
 
     def __init__(
@@ -120,7 +121,9 @@ cdef class Relaxation:
             self._take_point(self.simplex.rows.x)
             if self.bound > -INFINITY and self.fractional_count:
                 first = first if first > -INFINITY else self.objective
-                room = cutoff - self.objective if cutoff < INFINITY else self.objective - first
+                room = cutoff - self.objective
+                if effort > 1 or room == INFINITY:  # A first incumbent may be far off.
+                    room = min(room, self.objective - first)
                 if not effort or gain * effort <= LEAST_GAIN * room:
                     break
             if not self._separate_cones():
@@ -151,7 +154,9 @@ cdef class Relaxation:
             for j in range(self.domain.integer_count):
                 j = self.domain.integers[j]
                 lower[j], upper[j] = self.domain.lower[j], self.domain.upper[j]
-            self.bound, x, y = self._conic.solve(lower, upper, self.incumbent.cutoff)
+            # Far out on a curve that has no end, rounding could pass for a bound.
+            cutoff = self.incumbent.cutoff if self.is_bounded else INFINITY
+            self.bound, x, y = self._conic.solve(lower, upper, cutoff)
             self._take_point(doubles(x, n))
             if self.has_cones and y is not None and not self._skips:
                 self._tangents.add_certificate(y)

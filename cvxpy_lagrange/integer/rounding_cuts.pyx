@@ -15,7 +15,9 @@ from cvxpy_lagrange.simplex.row_set cimport Row, excess_of
 # The divided limit must be this far from a whole number, and its terms no larger than that.
 cdef double LEAST_FRACTION = 0.01, MOST_DIVISORS = 1e6
 cdef int TRIED_DIVISORS = 8
-cdef double CANCELLED = 1e-12, MARGIN = 1e-12, TIE = 1e-9, INTEGRALITY = 1e-6
+# A variable whose entry has cancelled is taken to stay within this multiple of its size.
+cdef double CANCELLED = 1e-14, RADIUS = 100
+cdef double MARGIN = 1e-12, TIE = 1e-9, INTEGRALITY = 1e-6
 # An entry of a cut under this share of the largest gives way to its variable's bound.
 cdef double SMALL_ENTRY = 1e-6
 # A cut may have so many entries, and this share of the variables more.
@@ -98,11 +100,12 @@ cdef class RoundingCuts:
         for k in range(self.sum.count):
             j = self.sum.index[k]
             entry, bound = sign * self.sum.entry[j], &self.bounds.nearest[2 * j]
+            self._size += self.sum.terms[j]  # A divisor must stand well clear of their rounding.
             if self.is_integer[j]:
                 add_term(self._shifted, j, entry)
                 continue
             if fabs(entry) <= CANCELLED * self.sum.terms[j]:
-                self._limit += fabs(entry) * (1 + 2 * fabs(self.cut.rows.x[j]))
+                self._limit += fabs(entry) * RADIUS * (1 + fabs(self.cut.rows.x[j]))
                 continue
             side = nearer_side(bound, entry)
             bound += side > 0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from cvxpy_lagrange.integer.disaggregation import exponents, first_triple
 from cvxpy_lagrange.integer.model import Model, entries, where
 from cvxpy_lagrange.linalg.types import Vector
 
-PASSES = 8
+# Sizes spread slowly through a PSD block.
+PASSES, PSD_PASSES = 8, 30
 # The weight of a cost beside an entry of a row.
 COST_WEIGHT = 0.01
 # The simplex method lets a row of length 1 be violated by this much. One whose continuous
@@ -41,13 +43,26 @@ def column_units(model: Model) -> Vector:
     sizes[bounded] = np.log2(widest[bounded])
     triples = slice(model.A.rows + first_triple(model), count)
     normals = _normals(exponents(model))
-    for _ in range(PASSES):
+    blocks, left, right = (model.A.rows + rows for rows in _psd_rows(model))
+    for _ in range(PSD_PASSES if blocks.size else PASSES):
         terms = np.bincount(rows, weights * (logs + sizes[columns]), count) / in_row
+        terms[blocks] = (terms[left] + terms[right]) / 2
         each = terms[triples].reshape(-1, 3)
         each -= normals * (normals * each).sum(1, keepdims=True)
         fitted = np.bincount(columns, weights * (terms[rows] - logs), n + 1) / in_column
         sizes = np.where(is_free, fitted, sizes)
     return np.where(is_integer, 1, np.exp2(sizes[:n].round()))
+
+
+def _psd_rows(model: Model) -> Any:
+    """Return the PSD blocks' rows of G, and for each the two diagonal ones that bound it."""
+    found, start = [np.zeros((3, 0), int)], sum(model.cones.soc)
+    for side in model.cones.psd:
+        left, right = np.triu_indices(side)
+        diagonal = where(left == right)
+        found.append(start + np.stack([np.arange(left.size), diagonal[left], diagonal[right]]))
+        start += left.size
+    return np.concatenate(found, axis=1)
 
 
 def _normals(alpha: Vector) -> Vector:
@@ -62,6 +77,12 @@ def scaled(model: Model, units: Vector) -> tuple[Model, float]:
     A = model.A.scaled(np.ones(model.A.rows), units)
     lengths = A.row_norms()
     factors = np.exp2(-np.log2(np.where(lengths > 0, lengths, 1)).round())
+    G = model.G.scaled(np.ones(model.G.rows), units)
+    # A congruence gives each PSD block a diagonal of about 1.
+    sizes, congruence = np.hypot(G.row_norms(), model.h), np.ones(G.rows)
+    halves = (np.log2(np.where(sizes > 0, sizes, 1)) / 2).round()
+    blocks, left, right = _psd_rows(model)
+    congruence[blocks] = np.exp2(-halves[left] - halves[right])
     costs = abs(np.concatenate([model.q * units, model.P.diagonal() * units**2]))
     cost = float(np.exp2(np.log2(costs[costs > 0]).mean().round())) if costs.any() else 1.0
     return replace(
@@ -72,7 +93,8 @@ def scaled(model: Model, units: Vector) -> tuple[Model, float]:
         A=A.scaled(factors, np.ones(units.size)),
         low=model.low * factors,
         high=model.high * factors,
-        G=model.G.scaled(np.ones(model.G.rows), units),
+        G=G.scaled(congruence, np.ones(units.size)),
+        h=model.h * congruence,
         lower=model.lower / units,
         upper=model.upper / units,
     ), cost

@@ -57,7 +57,10 @@ class SearchEnding(StrEnum):
     ITERATIONS = Ending.ITERATIONS.value
     TIME = Ending.TIME.value
     CALLBACK = Ending.CALLBACK.value
-    UNDECIDED = "At some integer points the continuous problem could not be decided."
+    UNDECIDED = (
+        "Some integer points could not be decided: they leave an ill-posed problem, or rounding "
+        "there is larger than the gap."
+    )
     ENDLESS = (
         "The search makes no progress on integer variables that have no bounds. Give them some."
     )

@@ -29,8 +29,11 @@ cdef class Basis:
     cdef ReducedHessian hessian
     cdef int n, steps
     cdef double reach, surplus, _largest_curvature
+    cdef bint is_perturbed
+    cdef unsigned int _seed
     cdef double* q
-    cdef double* _diagonal
+    cdef double* _shift
+    cdef double* diagonal
     cdef int* row_at
     cdef Scattered direction, slope
     cdef int express(self, Scattered* v) except -1 nogil
@@ -39,6 +42,8 @@ cdef class Basis:
     cdef bint is_stale(self) noexcept nogil
     cdef int refactor(self, bint with_hessian) except -1 nogil
     cdef int _refactor_hessian(self) except -1 nogil
+    cdef void perturb(self) noexcept nogil
+    cdef void remove_perturbation(self) noexcept nogil
     cdef double objective(self) noexcept nogil
     cdef int curve_slope(self) except -1 nogil
     cdef void free_direction(self, double factor) noexcept nogil

@@ -24,6 +24,7 @@ cdef double DOUBTFUL_SHARE = 1e-4
 # A multiplier's sign is mended beyond this multiple of what the ratio test allows.
 cdef double WRONG_SIGN = 10
 cdef int SHORT_ROW = 8
+cdef double PERTURBATION = 1e-6
 cdef int MOST_CORRECTIONS = 30
 cdef double FIRST_REACH = 1e3
 
@@ -41,6 +42,7 @@ cdef class Basis:
         self._memory, self.deadline, self.rows, self.P, self.n = Arena(), deadline, rows, P, n
         self.q, self.row_at = self._memory.doubles(n), self._memory.ints(n)
         copy(n, doubles(q, n), self.q)
+        self._shift = self._memory.doubles(n)
         allocate(&self.direction, self._memory, n)
         allocate(&self.slope, self._memory, n)
         for j in range(n):
@@ -49,9 +51,9 @@ cdef class Basis:
             row.place = j
         self._lu, self.hessian = LU(rows), ReducedHessian(min(curved, MOST_FREE_ROWS))
         self.updates, self.reach = Etas(n), FIRST_REACH
-        self._diagonal, diagonal = self._memory.doubles(n), P.diagonal()
-        copy(n, doubles(diagonal, n), self._diagonal)
-        self._largest_curvature = peak(n, self._diagonal)
+        self.diagonal, diagonal = self._memory.doubles(n), P.diagonal()
+        copy(n, doubles(diagonal, n), self.diagonal)
+        self._largest_curvature = peak(n, self.diagonal)
         self.refactor(False)
 
     cdef int express(self, Scattered* v) except -1 nogil:
@@ -100,6 +102,7 @@ cdef class Basis:
         self.rows.evaluate()
         self.P.multiply(self.rows.x, self.slope.value)
         axpy(self.n, 1, self.q, self.slope.value)
+        axpy(self.n, 1, self._shift, self.slope.value)
         self.slope.count = UNLISTED
         self._lu.etas.forward(&self.slope, 0)
         for k in range(self.n):
@@ -117,6 +120,25 @@ cdef class Basis:
                 row_in(self, place).side = PINNED
                 wipe(&self.direction)
         return 0
+
+    cdef void perturb(self) noexcept nogil:
+        """Shift the costs so that held rows have no tied multipliers at zero."""
+        cdef int p, place
+        cdef double rise
+        cdef Row* row
+        for place in range(self.n):
+            row, self._seed = row_in(self, place), 1664525 * self._seed + 1013904223
+            if row.side != PINNED and fabs(row.y) < PERTURBATION:
+                rise = row.side * PERTURBATION * (1 + self._seed / 2.0**32)
+                row.y += rise
+                for p in range(row.start, row.end):
+                    self._shift[self.rows.index[p]] -= rise * self.rows.entry[p]
+        self.is_perturbed = True
+
+    cdef void remove_perturbation(self) noexcept nogil:
+        """Restore the costs. The multipliers follow at the next factorisation."""
+        clear(self.n, self._shift)
+        self.is_perturbed = False
 
     cdef double objective(self) noexcept nogil:
         cdef double value = dot(self.n, self.q, self.rows.x)
@@ -284,7 +306,7 @@ cdef class Basis:
                 row += self.P.value[p] * d[self.P.index[p]]
             for p in range(end, self.P.start[j + 1]):
                 row += self.P.value[p] * d[self.P.index[p]]
-            total, terms = total + d[j] * row, terms + d[j] * d[j] * self._diagonal[j]
+            total, terms = total + d[j] * row, terms + d[j] * d[j] * self.diagonal[j]
             self.rows.work += 4 + 0.4 * length_of(self.P, j)
         cdef double largest = self._largest_curvature * self.direction.largest**2
         return total * (total > FLAT_SHARE * terms + FLAT_NOISE * largest)

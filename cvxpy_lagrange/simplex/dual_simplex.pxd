@@ -25,7 +25,6 @@ cdef class DualSimplex:
     cdef double _last_work
     cdef Scattered _shares, _travel
     cdef int _stalled_steps, _blocked
-    cdef unsigned int _seed
     cdef void set_bounds(self, int column, double low, double high) noexcept nogil
     cdef int solve(self, double cutoff, long long most_steps, double most_work) except -1 nogil
     cdef bint _is_accurate(self) noexcept nogil
@@ -34,7 +33,6 @@ cdef class DualSimplex:
     cdef bint _is_at_limit(self) noexcept nogil
     cdef int _recover(self) except -1 nogil
     cdef bint widen(self, Scattered* weights) noexcept nogil
-    cdef void _perturb(self) noexcept nogil
     cdef int _express(self, int row) except -1 nogil
     cdef int _enforce(self, int row) except -1 nogil
     cdef double _curved_rates(self, int sign) except? -1 nogil

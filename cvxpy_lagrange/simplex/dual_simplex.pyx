@@ -15,7 +15,7 @@ from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.simplex.basis cimport FLAT, FULL, dual_tolerance, row_in
 from cvxpy_lagrange.simplex.ratio_test cimport Breakpoint
 from cvxpy_lagrange.simplex.row_set cimport (
-    IDLE, LOWER, PINNED, UPPER, excess_of, list_if_violated, row_times,
+    IDLE, LOWER, UPPER, excess_of, list_if_violated, row_times,
 )
 from cvxpy_lagrange.simplex.scattered cimport add_at, allocate, gather, wipe
 
@@ -30,9 +30,8 @@ cdef double ACCURACY = 1e-6
 cdef double FORGIVEN = 1e-5
 # Artificial limits move out by this factor, but no farther than that.
 cdef double WIDER = 1e3, FARTHEST = 1e9
-# After so many steps that gain nothing, idle multipliers are raised by about this many tolerances.
-cdef int MOST_STALLED_STEPS = 100
-cdef double PERTURBATION = 100
+# The costs are perturbed after so many steps in a row that gain nothing.
+cdef int MOST_STALLED_STEPS = 50
 
 
 @cython.final
@@ -71,6 +70,10 @@ cdef class DualSimplex:
         cdef int attempt, status = UNFINISHED
         for attempt in range(MOST_ATTEMPTS):
             status = self._iterate(cutoff)
+            if self.basis.is_perturbed and status == SOLVED and not self.rows.is_frozen:
+                self.basis.remove_perturbation()
+                self.basis.refactor(False)
+                status = self._iterate(cutoff)
             if status == INFEASIBLE:
                 if self.duality.is_contradiction(self._blocked, &self._shares):
                     self.bound = INFINITY
@@ -113,8 +116,9 @@ cdef class DualSimplex:
                     return SOLVED
                 if self._is_at_limit():
                     return UNFINISHED
-                if self._stalled_steps > MOST_STALLED_STEPS:
-                    self._perturb()
+                if self._stalled_steps > MOST_STALLED_STEPS and not self.rows.is_frozen:
+                    self.basis.perturb()
+                    self._stalled_steps = 0
                 status = self._enforce(self._blocked)
                 if status != SOLVED:
                     return status
@@ -142,16 +146,6 @@ cdef class DualSimplex:
                 return True
         return False
 
-    cdef void _perturb(self) noexcept nogil:
-        """Break the ties among idle multipliers. The next factorisation undoes this."""
-        cdef int place
-        cdef Row* row
-        for place in range(self.rows.n):
-            row, self._seed = row_in(self.basis, place), 1664525 * self._seed + 1013904223
-            if row.side != PINNED and fabs(row.y) < PERTURBATION * dual_tolerance():
-                row.y = row.side * PERTURBATION * dual_tolerance() * (1 + self._seed / 2.0**32)
-        self._stalled_steps = 0
-
     cdef int _express(self, int row) except -1 nogil:
         """Write a row's shares of the rows of the basis, by place."""
         cdef int p, place = self.rows.row[row].place
@@ -168,7 +162,7 @@ cdef class DualSimplex:
         """Bring a violated row into the basis, and return SOLVED, or else why not."""
         cdef Row* own = &self.rows.row[row]
         cdef int place, release = FLAT, sign = UPPER if own.value > own.high else LOWER
-        cdef double fall, length, y = 0, excess = excess_of(own), before = self.objective
+        cdef double fall, length, y = 0, excess = excess_of(own)
         cdef bint is_linear = not self.basis.P.nnz
         cdef Scattered* rates
         self._express(row)
@@ -209,7 +203,7 @@ cdef class DualSimplex:
         own.side, own.is_artificial, own.y = sign, False, y
         own.value = own.high if sign == UPPER else own.low
         self._finish_travel()
-        self._stalled_steps = 0 if self.objective > before else self._stalled_steps + 1
+        self._stalled_steps = 0 if fabs(y) > dual_tolerance() else self._stalled_steps + 1
         return SOLVED
 
     cdef double _curved_rates(self, int sign) except? -1 nogil:

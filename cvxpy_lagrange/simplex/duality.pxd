@@ -8,8 +8,9 @@ cdef class DualBound:
     cdef Basis _basis
     cdef double* slope
     cdef double* _terms
+    cdef double* _entries
     cdef double _value, _size
     cdef void _add(self, int row, double y) noexcept nogil
-    cdef double _least(self) noexcept nogil
+    cdef double _least(self, double error) noexcept nogil
     cdef double bound(self) noexcept nogil
     cdef bint is_contradiction(self, int row, Scattered* shares) noexcept nogil

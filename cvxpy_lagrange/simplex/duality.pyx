@@ -12,9 +12,9 @@ from cvxpy_lagrange.linalg.vectors cimport clear, dot
 from cvxpy_lagrange.simplex.basis cimport row_in
 from cvxpy_lagrange.simplex.row_set cimport Row
 
-# A variable needs no bound if its slope is under this share of its terms and of the data's 1.
-# It is then taken to stay within this multiple of its size.
-cdef double NEGLIGIBLE = 1e-8, RADIUS = 100
+# A variable needs no bound if errors of this size in a solution's multipliers, or that size in a
+# contradiction's, could explain its slope. It is taken to stay within this multiple of its size.
+cdef double MULTIPLIER_ERROR = 1e-8, SHARE_ERROR = 1e-12, RADIUS = 100
 cdef double ROUNDING = 1e-14
 # A contradiction must exceed this share of its terms.
 cdef double MARGIN = 1e-11
@@ -27,23 +27,28 @@ cdef class DualBound:
     def __init__(self, Basis basis):
         self._memory, self._basis = Arena(), basis
         self.slope, self._terms = self._memory.doubles(basis.n), self._memory.doubles(basis.n)
+        self._entries = self._memory.doubles(basis.n)
 
     cdef void _add(self, int row, double y) noexcept nogil:
         """Add a row's term to the Lagrangian, unless it is a bound or lacks the limit for y."""
         cdef Row* own = &self._basis.rows.row[row]
-        cdef double term, limit = own.high if y > 0 else own.low
-        cdef int p
-        if row < self._basis.n or not y or not fabs(limit) < INFINITY:
+        cdef double entry, limit = own.high if y > 0 else own.low
+        cdef int j, p
+        if row < self._basis.n:
             return
-        self._value -= y * limit
-        self._size += fabs(y * limit)
+        if y and fabs(limit) < INFINITY:
+            self._value -= y * limit
+            self._size += fabs(y * limit)
+        else:
+            y = 0
         for p in range(own.start, own.end):
-            term = y * self._basis.rows.entry[p]
-            self.slope[self._basis.rows.index[p]] += term
-            self._terms[self._basis.rows.index[p]] += fabs(term)
+            j, entry = self._basis.rows.index[p], self._basis.rows.entry[p]
+            self.slope[j] += y * entry
+            self._terms[j] += fabs(y * entry)
+            self._entries[j] += fabs(entry)
         self._basis.rows.work += 2 * (own.end - own.start)
 
-    cdef double _least(self) noexcept nogil:
+    cdef double _least(self, double error) noexcept nogil:
         cdef int j
         cdef double slope, end, x
         cdef Row* bounds = self._basis.rows.row
@@ -52,7 +57,7 @@ cdef class DualBound:
             if not slope:
                 continue
             end = bounds[j].low if slope > 0 else bounds[j].high
-            if fabs(slope) <= NEGLIGIBLE * (1 + self._terms[j]):
+            if fabs(slope) <= error * (self._entries[j] + self._terms[j]):
                 end = min(max(end, x - RADIUS * (1 + fabs(x))), x + RADIUS * (1 + fabs(x)))
                 self.slope[j] = 0
             self._value += slope * end
@@ -69,10 +74,11 @@ cdef class DualBound:
         for j in range(n):
             self._terms[j] = fabs(self.slope[j]) + fabs(self._basis.q[j])
             self.slope[j] += self._basis.q[j]
+            self._entries[j] = self._basis.diagonal[j]
         for j in range(n):
             if self._basis.row_at[j] >= n:
                 self._add(self._basis.row_at[j], row_in(self._basis, j).y)
-        cdef double least = self._least()
+        cdef double least = self._least(MULTIPLIER_ERROR)
         return least - ROUNDING * self._size if least > -INFINITY else least
 
     cdef bint is_contradiction(self, int row, Scattered* shares) noexcept nogil:
@@ -81,9 +87,10 @@ cdef class DualBound:
         cdef int k, sign = 1 if own.value > own.high else -1
         clear(self._basis.n, self.slope)
         clear(self._basis.n, self._terms)
+        clear(self._basis.n, self._entries)
         self._value = self._size = 0
         self._add(row, sign)
         for k in range(shares.count):
             self._add(self._basis.row_at[shares.index[k]], -sign * shares.value[shares.index[k]])
-        cdef double least = self._least()
+        cdef double least = self._least(SHARE_ERROR)
         return least > MARGIN * self._size

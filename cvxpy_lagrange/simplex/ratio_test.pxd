@@ -16,6 +16,7 @@ cdef class RatioTest:
     cdef int passed
     cdef double length
     cdef int _collect(self, Scattered* rates, int sign) noexcept nogil
+    cdef int _narrow(self, int count, double* excess) noexcept nogil
     cdef int blocking(
         self, Scattered* rates, int sign, double excess, double longest
     ) noexcept nogil

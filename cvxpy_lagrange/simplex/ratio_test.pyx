@@ -11,6 +11,7 @@ from cvxpy_lagrange.simplex.row_set cimport PINNED, Row
 cdef double LEAST_RATE = 1e-10
 # A multiplier that has used up its tolerance may still move by this share of it.
 cdef double LEAST_ROOM = 0.01
+cdef int FEW_POINTS = 100
 
 
 @cython.final
@@ -39,6 +40,27 @@ cdef class RatioTest:
         self._basis.rows.work += 5 * rates.count
         return count
 
+    cdef int _narrow(self, int count, double* excess) noexcept nogil:
+        """Pass or drop half of many points at a time, as in quickselect. Return the new count."""
+        cdef int k, end
+        cdef double ratio, used
+        cdef Breakpoint* points = self.points
+        while count - self.passed > FEW_POINTS:
+            k = (self.passed + count) // 2
+            ratio, end, used = max(points[k].room, 0) / points[k].rate, self.passed, 0
+            ratio += dual_tolerance() / points[k].rate
+            for k in range(self.passed, count):
+                if points[k].room <= ratio * points[k].rate:
+                    points[k], points[end] = points[end], points[k]
+                    used, end = used + points[end].rate * points[end].range, end + 1
+            if end == count or end == self.passed:
+                break
+            if used < excess[0]:
+                self.passed, excess[0] = end, excess[0] - used
+            else:
+                count = end
+        return count
+
     cdef int blocking(
         self, Scattered* rates, int sign, double excess, double longest
     ) noexcept nogil:
@@ -50,6 +72,7 @@ cdef class RatioTest:
         cdef double ratio, room, used
         cdef Breakpoint* points = self.points
         self.passed, self.length = 0, longest
+        count = self._narrow(count, &excess) if excess > 0 else count
         while self.passed < count:
             ratio = INFINITY
             for k in range(self.passed, count):

@@ -1,5 +1,6 @@
 """Statuses, limits and starts of the search, through `Solver`."""
 
+import itertools
 import pickle
 import signal
 import sys
@@ -207,6 +208,60 @@ def test_the_ray_of_an_unbounded_problem_improves_it():
     result = Solver.from_qp(None, [1, 0], [[3, -7]], l=[1], u=[1], integers=[0, 1]).solve()
     assert (result.status, result.value, result.bound) == ("unbounded", -np.inf, -np.inf)
     assert result.certificate[0] < 0 and result.certificate @ [3, -7] == pytest.approx(0)
+
+
+def test_a_problem_that_is_unbounded_only_along_a_curve_is_not_optimal():
+    y = cp.Variable(integer=True)
+    for x in cp.Variable(), cp.Variable(integer=True):
+        assert solved(cp.Maximize(y), cp.square(y) <= x, max_nodes=20).status == cp.USER_LIMIT
+
+
+def test_whole_rows_in_millions_hold_exactly():
+    z, prices = cp.Variable(3, boolean=True), np.array([2e6, 3e6, 7e6])
+    assert solved(cp.Maximize(cp.sum(z)), prices @ z <= 4_999_999).value == 1
+    assert solved(cp.Maximize(cp.sum(z)), (prices + 0.5) @ z <= 5_000_000).value == 1
+    assert solved(cp.Minimize(0), prices @ z == 5_000_001).status == cp.INFEASIBLE
+
+
+def test_the_root_of_an_integer_in_the_billions():
+    k = cp.Variable(integer=True)
+    problem = solved(cp.Maximize(1000 * cp.sqrt(k) - 0.01 * k), k <= 1e11)
+    assert (problem.status, problem.value) == (cp.OPTIMAL, pytest.approx(2.5e7, rel=1e-4))
+
+
+def test_a_design_of_experiments_in_kelvin():
+    """The entries of its matrix run from 1 to 1e11."""
+    kelvin, runs = (
+        np.linspace(300, 400, 7) + np.random.default_rng(9).normal(size=7) / 10,
+        cp.Variable(7, integer=True),
+    )
+    F, centred = np.vander(kelvin, 3), np.vander(kelvin - 350, 3)
+    problem = solved(cp.Maximize(cp.log_det(F.T @ cp.diag(runs) @ F)), runs >= 0, cp.sum(runs) == 5)
+    designs = (centred[list(each)] for each in itertools.combinations_with_replacement(range(7), 5))
+    best = max(np.linalg.slogdet(each.T @ each)[1] for each in designs)
+    assert (problem.status, problem.value) == (cp.OPTIMAL, pytest.approx(best, rel=1e-4))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_equalities_that_differ_only_by_rounding_give_no_cut(seed):
+    rng, runs = np.random.default_rng(seed), cp.Variable(7, integer=True)
+    V, X, least = rng.normal(size=(7, 4)), cp.Variable((4, 4), symmetric=True), cp.Variable()
+    M = sum(
+        runs[i] * (np.outer(v, v) * (1 + 1e-15 * rng.normal(size=(4, 4)))) for i, v in enumerate(V)
+    )
+    rules = X == M, X >> least * np.eye(4), runs >= 0, runs <= 3, cp.sum(runs) <= 10
+    designs = np.array(list(itertools.product(range(4), repeat=7)))
+    matrices = np.einsum("ki,ia,ib->kab", designs[designs.sum(axis=1) <= 10], V, V)
+    best = np.linalg.eigvalsh(matrices)[:, 0].max()
+    assert solved(cp.Maximize(least), *rules).value == pytest.approx(best, rel=2e-4)
+
+
+def test_a_long_knapsack_is_rounded_at_the_root():
+    rng, n = np.random.default_rng(0), 20_000
+    weights = rng.uniform(1, 100, n)
+    worth, limit = weights + rng.uniform(0, 20, n), [weights.sum() / 3]
+    solver = Solver(None, -worth, [weights], limit, Cones(nonneg=1), 0, 1, integers=range(n))
+    assert solver.solve(mip_gap=1e-3, max_nodes=1).status == "optimal"
 
 
 def test_a_search_that_cannot_end_gives_up():
