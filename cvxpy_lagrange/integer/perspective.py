@@ -15,6 +15,7 @@ from cvxpy_lagrange.integer.diagonal import separable_diagonal
 from cvxpy_lagrange.integer.disaggregation import exponents, first_triple
 from cvxpy_lagrange.integer.model import Model, assembled, entries, where
 from cvxpy_lagrange.linalg.deadline import Deadline
+from cvxpy_lagrange.linalg.rounding import SUM_ERROR
 from cvxpy_lagrange.linalg.types import Indices, Vector
 
 NONE = -1
@@ -35,7 +36,8 @@ class Switches(NamedTuple):
         binary, value, column, lower, upper = implications
         probe = 2 * binary + value
         rank = np.arange(probe.size) - probe.searchsorted(probe) + probe.size * value
-        found = where((lower == upper) & ~model.is_binary[column])
+        is_fixed = upper - lower <= SUM_ERROR * np.minimum(abs(lower), abs(upper))
+        found = where(is_fixed & ~model.is_binary[column])
         found = found[np.argsort(-rank[found], kind="stable")]
         n = model.q.size
         switches = cls(np.full(n, NONE, np.int32), np.zeros(n, np.int32), np.zeros(n))
@@ -46,7 +48,7 @@ class Switches(NamedTuple):
 
 
 def with_squares_as_cones(model: Model, switches: Switches, deadline: Deadline) -> Model:
-    """Move a diagonal of P, on switched and integer variables, to cones x² ≤ t.
+    """Move a diagonal of P, on switched and integer variables, to cones (x - c)² ≤ t.
 
     A binary variable is its own square, and needs no cone.
     """
@@ -59,7 +61,14 @@ def with_squares_as_cones(model: Model, switches: Switches, deadline: Deadline) 
     diagonal[diagonal < LEAST_SHARE * own] = 0
     moved, binaries = where(diagonal), model.is_binary
     P = assembled((n, n), entries(model.P), (moved, moved, -diagonal[moved]))
-    model = replace(model, P=P, q=model.q + binaries * diagonal / 2)
+    # Each square is taken about the value that its variable has when off, or else near zero.
+    centre = np.where(switches.binary != NONE, switches.at, np.clip(0, model.lower, model.upper))
+    centre[binaries] = 0
+    q, offset = (
+        model.q + diagonal * (centre + binaries / 2),
+        model.offset - diagonal @ centre**2 / 2,
+    )
+    model = replace(model, P=P, q=q, offset=offset)
     squared = moved[~binaries[moved]]
     count, rows = squared.size, 3 * np.arange(squared.size)
     model = model.with_variables(diagonal[squared] / 2, 0)
@@ -67,7 +76,7 @@ def with_squares_as_cones(model: Model, switches: Switches, deadline: Deadline) 
     return replace(
         model,
         G=model.G.stacked(G),
-        h=np.concatenate([model.h, np.tile([0.0, 1.0, 0.0], count)]),
+        h=np.append(model.h, np.stack([np.zeros(count), np.ones(count), -centre[squared]], 1)),
         cones=replace(model.cones, power=(*model.cones.power, *[0.5] * count)),
     )
 

@@ -58,6 +58,13 @@ def test_the_perspective_of_one_switched_term_leaves_no_gap(cost, value, is_nega
     assert found + 0.5 * is_negated == pytest.approx(value, abs=1e-5)
 
 
+def test_a_variable_that_is_switched_to_a_value_other_than_zero():
+    x, (z, bounds) = cp.Variable(), binary()
+    cost = cp.square(x) - 2 * 8.3 * x + 0.5 * z
+    found = relaxed_value(cost, cp.abs(x - 7.3) <= 100 * z, *bounds)
+    assert found == pytest.approx(0.5 - 8.3**2, abs=1e-4)
+
+
 def test_a_norm_alone_is_searched_as_its_square():
     k = cp.Variable(3, integer=True)
     found = formulated(3 * cp.norm(np.tri(3) @ k - 0.3))
