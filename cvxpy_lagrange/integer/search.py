@@ -163,8 +163,6 @@ class Search:
             perf_counter() - self._began, best and [best.x.copy()],
         )  # fmt: skip
         size = abs(self.value + self._problem.constant) if best else 1
-        progress.bound, progress.relative_gap = (
-            self.bound,
-            gap and (gap / size if size else math.inf),
-        )
+        progress.bound = self.bound
+        progress.relative_gap = gap and (gap / size if size else math.inf)
         return progress
