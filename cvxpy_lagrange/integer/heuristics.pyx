@@ -6,8 +6,8 @@ from libc.math cimport INFINITY, ceil, fabs, floor, rint
 
 from cvxpy_lagrange.integer.branching cimport Brancher
 from cvxpy_lagrange.integer.local_bounds cimport is_binary
-from cvxpy_lagrange.integer.relaxation cimport is_fractional
 from cvxpy_lagrange.integer.ranking cimport sort_falling
+from cvxpy_lagrange.integer.relaxation cimport is_fractional
 from cvxpy_lagrange.linalg.vectors cimport copy
 
 cdef int NEIGHBOURHOOD_NODES = 100

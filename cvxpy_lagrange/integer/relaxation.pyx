@@ -16,6 +16,7 @@ from cvxpy_lagrange.simplex.row_set cimport RowSet
 import numpy as np
 
 from cvxpy_lagrange.integer.units import tolerances
+
 # The engine's work until it has been measured: once, for each row or column, and for each entry.
 cdef double CONIC_OVERHEAD = 5e5, CONIC_ROW = 3000, CONIC_ENTRY = 150
 # The engine counts its linear algebra, and takes about this multiple of that in all.

@@ -66,9 +66,8 @@ def solve_with_integers(
         outcome.bound = search.bound
         return outcome
     if outcome.ray is None and not outcome.best:
-        if not (
-            found := searched(feasibility_problem(problem), integers, settings).candidates.best
-        ):
+        found = searched(feasibility_problem(problem), integers, settings).candidates.best
+        if not found:
             outcome.bound = math.inf if outcome.ending is SearchEnding.INFEASIBLE else -math.inf
             return outcome
         outcome.best = found._replace(value=problem.objective(found.x))
