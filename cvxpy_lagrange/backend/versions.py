@@ -57,9 +57,10 @@ def register(solver: ConicSolver) -> None:
     name = solver.name()
     defines.SOLVER_MAP_CONIC[name] = solver
     listings = "INSTALLED_SOLVERS", "CONIC_SOLVERS", "INSTALLED_CONIC_SOLVERS"
+    integer = "MI_SOLVERS", "MI_SOCP_SOLVERS", "INSTALLED_MI_SOLVERS"
     # skfolio copies the list when it is imported, which in a worker process comes first.
     copied = sys.modules.get("skfolio.optimization.convex._base"), "INSTALLED_SOLVERS"
-    for module, listing in (*((defines, each) for each in listings), copied):
+    for module, listing in (*((defines, each) for each in listings + integer), copied):
         names = getattr(module, listing, None)
         if isinstance(names, list) and name not in names:
             names.append(name)

@@ -9,6 +9,7 @@ import cvxpy as cp
 import matplotlib
 import numpy as np
 import pytest
+from cvxpy.reductions.solvers import defines
 
 import cvxpy_lagrange
 from cvxpy_lagrange import compare, explain, plot
@@ -105,6 +106,10 @@ def test_derivatives_are_refused_with_the_reason():
     for function in cvxpy_lagrange.backward, cvxpy_lagrange.derivative:
         with pytest.raises(ValueError, match="integer variables"):
             function(problem)
+
+
+def test_packages_find_us_among_cvxpys_integer_solvers():
+    assert OURS in defines.MI_SOLVERS and OURS in defines.INSTALLED_MI_SOLVERS
 
 
 def test_the_default_solver_stays_what_it_was():
