@@ -125,16 +125,12 @@ class Shard:
     def __init__(self, build: Builder, piece: Any, deadline: Deadline) -> None:
         with COMPILING:
             self._model, shared = build(piece)
-            if (
-                self._model.is_mixed_integer()
-                or shared.attributes["integer"]
-                or shared.attributes["boolean"]
-            ):
-                raise cp.SolverError("consensus needs convex shards, with no integer variables")
             # A plain copy keeps its place in the conic problem, whatever attributes `shared` has.
             copy = cp.Variable(shared.size)
             tied = [*self._model.constraints, copy == cp.vec(shared, order="C")]
             extended = cp.Problem(self._model.objective, tied)
+            if extended.is_mixed_integer():
+                raise cp.SolverError("consensus needs convex shards, with no integer variables")
             data, self._chain, self._inverse = extended.get_problem_data(NAME)
         first = data[cp.settings.PARAM_PROB].var_id_to_col[copy.id]
         self.shape, self.maximises = shared.shape, isinstance(extended.objective, cp.Maximize)
