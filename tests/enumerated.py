@@ -100,7 +100,8 @@ def model(rng):
             rules += [cp.sum(z) <= rng.integers(1, count + 1), affine(rng, [z, k], 2) <= 1]
         elif kind == 3:
             t = cp.Variable(count)
-            rules.append(cp.PowCone3D(t, np.ones(count), x, rng.uniform(0.2, 0.8, count)))
+            alphas = rng.uniform(0.2, 0.8, count)
+            rules += [cp.PowCone3D(t[i], 1, x[i], alpha) for i, alpha in enumerate(alphas)]
             cost += cp.sum(t)
         elif kind == 4:
             rules.append(symmetric(rng, [x, z, k]) + 4.1 * np.eye(3) >> 0)

@@ -247,5 +247,5 @@ class LAGRANGE_NE(ConicBase):
             history = {**history, **{name: history[name] + offset for name in shifted}}
             stats[keys.EXTRA_STATS] = {**extra, "history": history}
         primal = {inverse_data[self.VAR_ID]: solution["x"]}
-        duals = {} if solution["y"] is None else dual_values(solution["y"], inverse_data)
+        duals = None if solution["y"] is None else dual_values(solution["y"], inverse_data)
         return Solution(status, solution["value"] + offset, primal, duals, stats)

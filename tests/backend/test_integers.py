@@ -93,9 +93,9 @@ def test_an_infeasible_problem_has_no_values():
 
 
 def test_bisection_under_qcp():
-    k = cp.Variable(2, integer=True, nonneg=True)
+    k = cp.Variable(2, integer=True)
     x = cp.Variable(pos=True)
-    problem = cp.Problem(cp.Minimize((k[0] + 1) / x), [x == k[1] + 0.5, 2 * k[1] <= 7])
+    problem = cp.Problem(cp.Minimize((k[0] + 1) / x), [x == k[1] + 0.5, 2 * k[1] <= 7, k >= 0])
     assert problem.solve(solver=OURS, qcp=True) == pytest.approx(1 / 3.5, abs=1e-4)
 
 

@@ -76,7 +76,7 @@ def value_by_highs(e, margin):
         integrality=np.isin(np.arange(e.q.size), e.integers),
         bounds=Bounds(e.least, e.most),
         constraints=rows,
-        options={"mip_rel_gap": 0},
+        options={"mip_rel_gap": 0, "presolve": False},  # SciPy 1.12's presolve loses optima.
     )
     return np.inf if found.fun is None else found.fun
 
