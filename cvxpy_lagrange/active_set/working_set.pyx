@@ -7,6 +7,7 @@ this does not square their condition number.
 
 from libc.math cimport fabs, sqrt
 
+from cvxpy_lagrange.linalg.givens cimport rotate
 from cvxpy_lagrange.linalg.rows cimport multiply_rows, solve_lower, solve_upper, subtract_rows
 from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot, mix, wide
 
@@ -43,20 +44,11 @@ cdef wide meet_rows(WorkingSet held, double* misses) noexcept nogil:
     axpy(held.count, 1, misses, held._inside)
 
 
-cdef inline void rotate(
-    Py_ssize_t n, Py_ssize_t stride, double c, double s, double* u, double* v
-) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(n):
-        u[i * stride], v[i * stride] = (
-            c * u[i * stride] + s * v[i * stride], c * v[i * stride] - s * u[i * stride]
-        )
-
-
 cdef wide remove_column(WorkingSet held, int place) noexcept nogil:
     """Close the gap in R, and make it triangular again by Givens rotations."""
     cdef Py_ssize_t i, k = held.size, stride = held.capacity
-    cdef double inverse, c, s
+    cdef double inverse
+    cdef (double, double) turn
     cdef double* corner
     held.count -= 1
     for i in range(place, held.count):
@@ -65,10 +57,10 @@ cdef wide remove_column(WorkingSet held, int place) noexcept nogil:
     for i in range(place, held.count):
         corner = held._Rt.rows + i * stride + i
         inverse = held._Rt.inverse[i] = 1 / sqrt(corner[0] * corner[0] + corner[1] * corner[1])
-        c, s = corner[0] * inverse, corner[1] * inverse
-        rotate(held.count - i, stride, c, s, corner, corner + 1)
-        rotate(k, 1, c, s, held._Q + i * k, held._Q + (i + 1) * k)
-        rotate(1, 1, c, s, held._inside + i, held._inside + i + 1)
+        turn = corner[0] * inverse, corner[1] * inverse
+        rotate(held.count - i, stride, turn, corner, corner + 1)
+        rotate(k, 1, turn, held._Q + i * k, held._Q + (i + 1) * k)
+        rotate(1, 1, turn, held._inside + i, held._inside + i + 1)
     axpy(k, held._inside[held.count], held._Q + held.count * k, held.remainder)
     held._square = dot(k, held.remainder, held.remainder)
 

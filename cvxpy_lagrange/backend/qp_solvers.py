@@ -61,12 +61,12 @@ def solve_problem(problem: Any, initvals: Any = None, verbose: bool = False, **o
     try:
         zero, rows = _count_rows(A, b, "A and b"), _count_rows(G, h, "G and h")
         data = _stacked(A, G), _stacked(b, h), polyhedral(zero, rows)
-        result: Any = Solver(P, q, *data, lb, ub, **options).solve(x0=initvals)
+        result = Solver(P, q, *data, lb, ub, **options).solve(x0=initvals)
     except (TypeError, ValueError) as error:
         raise ProblemError(str(error)) from error
     solution = Solution(problem, {"result": result}, result.status == "optimal")
     solution.build_time, solution.solve_time = result.setup_time, result.solve_time
-    if solution.found:
+    if solution.found and result.y is not None:
         solution.x, solution.obj = result.x, result.value
         solution.y, solution.z = result.y[:zero], result.y[zero:]
         solution.z_box = np.empty(0) if lb is None and ub is None else result.bound_duals

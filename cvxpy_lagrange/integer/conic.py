@@ -10,7 +10,8 @@ import numpy as np
 from cvxpy_lagrange.engine.solve import solve
 from cvxpy_lagrange.engine.workspace import Workspace
 from cvxpy_lagrange.integer.disaggregation import exponents, first_triple
-from cvxpy_lagrange.integer.model import Model, assembled, product, where
+from cvxpy_lagrange.integer.model import Model
+from cvxpy_lagrange.linalg.algebra import assembled, product, where
 from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Vector

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg.lapack import dposv, dpotrf, dtrtri
 
-from cvxpy_lagrange.integer.model import entries, where
+from cvxpy_lagrange.linalg.algebra import entries, where
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Vector

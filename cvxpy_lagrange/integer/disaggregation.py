@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from cvxpy_lagrange.integer.model import Model, affine, assembled, entries, product, where, widened
+from cvxpy_lagrange.integer.model import Model
+from cvxpy_lagrange.linalg.algebra import affine, assembled, entries, product, where, widened
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Indices, Vector
 

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from cvxpy_lagrange.integer.model import affine, where
+from cvxpy_lagrange.integer.local_bounds import INTEGRALITY
+from cvxpy_lagrange.linalg.algebra import affine, where
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Indices, Vector
 from cvxpy_lagrange.model.problem import ConicProblem
 
-# A row of integer variables alone may miss by this share of its smallest entry, up to that amount.
-INTEGRALITY, LARGEST_MISS = 1e-6, 1e-3
+# A row of integer variables alone may miss by INTEGRALITY of its smallest entry, up to this amount.
+LARGEST_MISS = 1e-3
 
 
 class FixedIntegers:

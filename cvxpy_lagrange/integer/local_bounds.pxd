@@ -3,6 +3,11 @@ from cvxpy_lagrange.linalg.deadline cimport Deadline
 from cvxpy_lagrange.linalg.sparse cimport Matrix
 
 
+cdef inline double integrality() noexcept nogil:
+    """Return how near a whole number a value must be, to be taken as that number."""
+    return 1e-6
+
+
 cdef struct OldBounds:
     double lower, upper
     int column

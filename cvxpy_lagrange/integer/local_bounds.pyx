@@ -8,10 +8,9 @@ from cvxpy_lagrange.linalg.arrays cimport array_of, doubles, ints
 from cvxpy_lagrange.linalg.sparse cimport length_of
 from cvxpy_lagrange.linalg.vectors cimport copy
 
-from cvxpy_lagrange.integer.model import widened
+from cvxpy_lagrange.linalg.algebra import widened
 
-# A bound this near a whole number is taken as that number.
-cdef double INTEGRALITY = 1e-6
+INTEGRALITY = integrality()
 # Earlier reductions may have left this share of a row's terms and largest entry in its limit.
 cdef double NOISE = 1e-11
 # A sum is loosened by its rounding if its terms are this multiple of it, unless it is exactly zero.
@@ -190,7 +189,7 @@ cdef class Domain:
             room += ROUNDING * size
         cdef double bound = room / fabs(entry)
         if self.is_integer[column]:
-            bound = floor(bound + INTEGRALITY + (NOISE * size + self._noise) / fabs(entry))
+            bound = floor(bound + integrality() + (NOISE * size + self._noise) / fabs(entry))
             self._is_empty |= bound < low
         bound = max(bound, low)
         cdef double range = high - low if low > -INFINITY else fabs(high)

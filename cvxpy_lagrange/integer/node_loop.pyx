@@ -35,7 +35,7 @@ cdef class NodeLoop:
 
     cdef Deadline _deadline
     cdef Incumbent _incumbent
-    cdef readonly Relaxation relaxation
+    cdef Relaxation relaxation
     cdef Heuristics _heuristics
     cdef Separation _separation
     cdef Tree _tree

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from cvxpy_lagrange.integer.model import Model, assembled, entries, where
+from cvxpy_lagrange.integer.model import Model
+from cvxpy_lagrange.linalg.algebra import assembled, entries, where
 from cvxpy_lagrange.linalg.rounding import CANCELLED
 
 # Costs are looked at for a common divisor in up to so many decimal places.

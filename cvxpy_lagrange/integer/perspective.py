@@ -13,7 +13,8 @@ import numpy as np
 
 from cvxpy_lagrange.integer.diagonal import separable_diagonal
 from cvxpy_lagrange.integer.disaggregation import exponents, first_triple
-from cvxpy_lagrange.integer.model import Model, assembled, entries, where
+from cvxpy_lagrange.integer.model import Model
+from cvxpy_lagrange.linalg.algebra import assembled, entries, where
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.rounding import SUM_ERROR
 from cvxpy_lagrange.linalg.types import Indices, Vector

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from cvxpy_lagrange.integer.fixed import INTEGRALITY, LARGEST_MISS
-from cvxpy_lagrange.integer.local_bounds import Domain
-from cvxpy_lagrange.integer.model import ROUNDING, Model, assembled, entries, where
+from cvxpy_lagrange.integer.fixed import LARGEST_MISS
+from cvxpy_lagrange.integer.local_bounds import INTEGRALITY, Domain
+from cvxpy_lagrange.integer.model import Model
+from cvxpy_lagrange.linalg.algebra import ROUNDING, assembled, entries, where
 from cvxpy_lagrange.linalg.deadline import Deadline
 from cvxpy_lagrange.linalg.types import Indices
 

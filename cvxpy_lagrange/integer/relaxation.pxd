@@ -3,7 +3,7 @@ from libc.math cimport fabs, rint
 from cvxpy_lagrange.integer.binary_norms cimport BinaryNorms
 from cvxpy_lagrange.integer.cuts cimport Cut
 from cvxpy_lagrange.integer.incumbent cimport Incumbent
-from cvxpy_lagrange.integer.local_bounds cimport Domain
+from cvxpy_lagrange.integer.local_bounds cimport Domain, integrality
 from cvxpy_lagrange.integer.tangents cimport Tangents
 from cvxpy_lagrange.linalg.arrays cimport Arena
 from cvxpy_lagrange.linalg.deadline cimport Deadline
@@ -11,7 +11,7 @@ from cvxpy_lagrange.simplex.dual_simplex cimport DualSimplex
 
 
 cdef inline bint is_fractional(double value) noexcept nogil:
-    return fabs(value - rint(value)) > 1e-6
+    return fabs(value - rint(value)) > integrality()
 
 
 cdef class Relaxation:
@@ -29,7 +29,7 @@ cdef class Relaxation:
     cdef double* x
     cdef int* fractional
     cdef int fractional_count
-    cdef readonly long long conic_solves
+    cdef long long conic_solves
     cdef double conic_work, _credit, _most_credit
     cdef int _skips, _backoff, _purged_count
     cdef void pass_bounds(self) noexcept nogil

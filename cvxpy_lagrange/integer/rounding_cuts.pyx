@@ -9,15 +9,17 @@ cimport cython
 from libc.math cimport INFINITY, fabs, floor, sqrt
 
 from cvxpy_lagrange.integer.cuts cimport add_term
+from cvxpy_lagrange.integer.local_bounds cimport integrality
 from cvxpy_lagrange.integer.variable_bounds cimport VariableBound
+from cvxpy_lagrange.simplex.duality cimport assumed_radius
 from cvxpy_lagrange.simplex.row_set cimport Row, excess_of
 
 # The divided limit must be this far from a whole number, and its terms no larger than that.
 cdef double LEAST_FRACTION = 0.01, MOST_DIVISORS = 1e6
 cdef int TRIED_DIVISORS = 8
-# A variable whose entry has cancelled is taken to stay within this multiple of its size.
-cdef double CANCELLED = 1e-14, RADIUS = 100
-cdef double MARGIN = 1e-12, TIE = 1e-9, INTEGRALITY = 1e-6
+# An entry under this share of its terms has cancelled.
+cdef double CANCELLED = 1e-14
+cdef double MARGIN = 1e-12, TIE = 1e-9
 # An entry of a cut under this share of the largest gives way to its variable's bound.
 cdef double SMALL_ENTRY = 1e-6
 # A cut may have so many entries, and this share of the variables more.
@@ -105,7 +107,7 @@ cdef class RoundingCuts:
                 add_term(self._shifted, j, entry)
                 continue
             if fabs(entry) <= CANCELLED * self.sum.terms[j]:
-                self._limit += fabs(entry) * RADIUS * (1 + fabs(self.cut.rows.x[j]))
+                self._limit += fabs(entry) * assumed_radius(self.cut.rows.x[j])
                 continue
             side = nearer_side(bound, entry)
             bound += side > 0
@@ -161,7 +163,7 @@ cdef class RoundingCuts:
         cdef double divisor, efficacy, best = 1, most = self._efficacy(1)
         for k in range(self._integer_count):
             divisor = fabs(self._integer[k].entry)
-            if self._integer[k].distance > INTEGRALITY and divisor and tried < TRIED_DIVISORS:
+            if self._integer[k].distance > integrality() and divisor and tried < TRIED_DIVISORS:
                 efficacy, tried = self._efficacy(divisor), tried + 1
                 if efficacy > most:
                     best, most = divisor, efficacy

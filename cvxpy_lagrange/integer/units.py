@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from cvxpy_lagrange.integer.disaggregation import exponents, first_triple
-from cvxpy_lagrange.integer.model import Model, entries, where
+from cvxpy_lagrange.integer.model import Model
+from cvxpy_lagrange.linalg.algebra import entries, where
 from cvxpy_lagrange.linalg.types import Vector
 
 # Sizes spread slowly through a PSD block.

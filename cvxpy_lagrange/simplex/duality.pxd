@@ -1,6 +1,13 @@
+from libc.math cimport fabs
+
 from cvxpy_lagrange.linalg.arrays cimport Arena
 from cvxpy_lagrange.simplex.basis cimport Basis
 from cvxpy_lagrange.simplex.scattered cimport Scattered
+
+
+cdef inline double assumed_radius(double x) noexcept nogil:
+    """Return how far from x a variable is taken to stay, if its slope is only rounding."""
+    return 100 * (1 + fabs(x))
 
 
 cdef class DualBound:

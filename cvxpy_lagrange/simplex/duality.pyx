@@ -13,8 +13,8 @@ from cvxpy_lagrange.simplex.basis cimport row_in
 from cvxpy_lagrange.simplex.row_set cimport Row
 
 # A variable needs no bound if errors of this size in a solution's multipliers, or that size in a
-# contradiction's, could explain its slope. It is taken to stay within this multiple of its size.
-cdef double MULTIPLIER_ERROR = 1e-8, SHARE_ERROR = 1e-12, RADIUS = 100
+# contradiction's, could explain its slope.
+cdef double MULTIPLIER_ERROR = 1e-8, SHARE_ERROR = 1e-12
 cdef double ROUNDING = 1e-14
 # A contradiction must exceed this share of its terms.
 cdef double MARGIN = 1e-11
@@ -58,7 +58,7 @@ cdef class DualBound:
                 continue
             end = bounds[j].low if slope > 0 else bounds[j].high
             if fabs(slope) <= error * (self._entries[j] + self._terms[j]):
-                end = min(max(end, x - RADIUS * (1 + fabs(x))), x + RADIUS * (1 + fabs(x)))
+                end = min(max(end, x - assumed_radius(x)), x + assumed_radius(x))
                 self.slope[j] = 0
             self._value += slope * end
             self._size += fabs(slope * end) + self._terms[j] * fabs(x)

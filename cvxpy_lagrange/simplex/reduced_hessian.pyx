@@ -2,22 +2,10 @@
 """The Cholesky factor RᵀR of ZᵀPZ. Z has a column for each place of the basis that is free."""
 
 cimport cython
-from libc.math cimport sqrt
 from libc.string cimport memcpy, memmove
 
+from cvxpy_lagrange.linalg.givens cimport rotate, rotation
 from cvxpy_lagrange.linalg.vectors cimport axpy, clear, copy, dot, wide
-
-
-cdef inline (double, double) rotation(double a, double b) noexcept nogil:
-    """Return the cosine and the sine that turn (a, b) into (its length, 0)."""
-    cdef double inverse = 1 / sqrt(a * a + b * b)
-    return a * inverse, b * inverse
-
-
-cdef inline void rotate(int n, (double, double) turn, double* u, double* v) noexcept nogil:
-    cdef int i
-    for i in range(n):
-        u[i], v[i] = turn[0] * u[i] + turn[1] * v[i], turn[0] * v[i] - turn[1] * u[i]
 
 
 cdef wide solve_transposed(int k, Py_ssize_t stride, const double* R, double* v) noexcept nogil:
@@ -49,8 +37,8 @@ cdef wide delete_column(
         row = R + i * stride + i
         if row[stride]:
             turn = rotation(row[0], row[stride])
-            rotate(k - 1 - i, turn, row, row + stride)
-            rotate(1, turn, spike + i, spike + i + 1)
+            rotate(k - 1 - i, 1, turn, row, row + stride)
+            rotate(1, 1, turn, spike + i, spike + i + 1)
 
 
 cdef wide subtract_outer(
@@ -63,12 +51,12 @@ cdef wide subtract_outer(
     for i in range(k - 1, -1, -1):
         if spike[i]:
             turn = rotation(spike[k], spike[i])
-            rotate(1, turn, spike + k, spike + i)
-            rotate(k - i, turn, last + i, R + i * stride + i)
+            rotate(1, 1, turn, spike + k, spike + i)
+            rotate(k - i, 1, turn, last + i, R + i * stride + i)
     axpy(k, -spike[k], shares, last)
     for i in range(k):
         if last[i]:
-            rotate(k - i, rotation(R[i * stride + i], last[i]), R + i * stride + i, last + i)
+            rotate(k - i, 1, rotation(R[i * stride + i], last[i]), R + i * stride + i, last + i)
 
 
 @cython.final

@@ -67,17 +67,10 @@ def solve_mixed(
 
 
 def _result(form: Form, outcome: SearchOutcome, seconds: float) -> Result:
-    A, status, reason = (
-        form.data["A"],
-        STATUSES.get(outcome.ending, "user_limit"),
-        str(outcome.ending),
-    )
-    x, s, value, residuals = (
-        full(A.cols, math.nan),
-        full(A.rows, math.nan),
-        math.inf,
-        (math.nan,) * 3,
-    )
+    A = form.data["A"]
+    status, reason = STATUSES.get(outcome.ending, "user_limit"), str(outcome.ending)
+    x, s = full(A.cols, math.nan), full(A.rows, math.nan)
+    value, residuals = math.inf, (math.nan,) * 3
     if outcome.ray is not None:
         x, value = outcome.ray.copy(), -math.inf
     elif outcome.best:
