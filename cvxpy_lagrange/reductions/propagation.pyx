@@ -135,27 +135,38 @@ cdef class Propagation:
             return 1 + row
         return -1 - row if row < self.zero and not self.holds(row, -1) else 0
 
-    cdef void add_row(self, int row, double weight, int spared, double* y) noexcept nogil:
-        """Add a row to the certificate, with the bounds that cancel all but its `spared` entry."""
+    cdef void add_row(self, int row, double weight, double* y) noexcept nogil:
+        """Add a row to the certificate, with the bounds that cancel its entries."""
         cdef int p
         y[row] += weight
         for p in range(self.A.start[row], self.A.start[row + 1]):
-            if p != spared:
-                self.bounds[self.current[self.side(p, weight)]].weight += fabs(
-                    weight * self.A.value[p]
-                )
+            self.bounds[self.current[self.side(p, weight)]].weight += fabs(weight * self.A.value[p])
 
     cdef void explain(self, int row, double sign, double* y) noexcept nogil:
-        """Write the certificate, by taking back the bounds from the last to the first."""
+        """Write the certificate, by taking back the bounds from the last to the first.
+
+        A row is added once for all the bounds that one reading of it gave.
+        """
         cdef Py_ssize_t k
         cdef Bound bound
-        self.add_row(row, sign, -1, y)
+        cdef double weight, total = 0
+        self.add_row(row, sign, y)
         for k in range(self.count, 0, -1):
             bound = self.bounds[k]
             self.current[self.side(bound.entry, -bound.sign)] = bound.replaced
             if bound.weight > 0:
-                sign = bound.sign * bound.weight / fabs(self.A.value[bound.entry])
-                self.add_row(bound.row, sign, bound.entry, y)
+                weight = bound.weight / fabs(self.A.value[bound.entry])
+                total += weight
+                # The bound's own entry is not to be cancelled.
+                weight *= fabs(self.A.value[bound.entry])
+                self.bounds[self.current[self.side(bound.entry, bound.sign)]].weight -= weight
+            if total and (k == 1 or not is_from_same_row(self.bounds[k - 1], bound)):
+                self.add_row(bound.row, bound.sign * total, y)
+                total = 0
+
+
+cdef inline bint is_from_same_row(Bound one, Bound other) noexcept nogil:
+    return one.row == other.row and one.sign == other.sign
 
 
 cdef contradicting_rows(problem):

@@ -66,3 +66,12 @@ def test_a_chain_is_followed_against_the_order_of_its_rows():
     lower, upper = np.r_[0, np.full(n, -np.inf)], np.r_[np.full(n, np.inf), n / 2]
     result = Solver(None, np.zeros(n + 1), links, -np.ones(n), Cones(0, n), lower, upper).solve()
     assert (result.status, result.iterations) == ("infeasible", 0)
+
+
+def test_a_long_row_is_added_once_for_all_the_bounds_that_it_gave():
+    """Adding it for each bound would take minutes."""
+    n = 300_000
+    A = sp.csr_array(np.r_[np.ones((1, n)), -np.ones((1, n)) - np.eye(1, n)])
+    b, lower = [1, -100 * n], np.zeros(n)
+    result = Solver(None, np.zeros(n), A, b, Cones(0, 2), lower).solve()
+    assert (result.status, result.iterations) == ("infeasible", 0)
