@@ -24,8 +24,10 @@ if _typing.TYPE_CHECKING:
     from cvxpy_lagrange.backend.qp_solvers import register_qpsolvers
     from cvxpy_lagrange.blocks.block import Block
     from cvxpy_lagrange.blocks.problem import BlockProblem
+    from cvxpy_lagrange.diagnosis.conflict import conflict
+    from cvxpy_lagrange.diagnosis.explain import explain
+    from cvxpy_lagrange.diagnosis.repair import repair
     from cvxpy_lagrange.report.compare import compare
-    from cvxpy_lagrange.report.explain import explain
 
 __version__ = "0.1.0"
 __all__ = [
@@ -38,11 +40,13 @@ __all__ = [
     "backward",
     "cite",
     "compare",
+    "conflict",
     "derivative",
     "explain",
     "plot",
     "prox",
     "register_qpsolvers",
+    "repair",
 ]
 
 NAME: str = _ImportingName(LAGRANGE_NE().name())
@@ -53,10 +57,12 @@ _LATER = {
     "BlockProblem": "blocks.problem",
     "backward": "backend.derivatives",
     "compare": "report.compare",
+    "conflict": "diagnosis.conflict",
     "derivative": "backend.derivatives",
-    "explain": "report.explain",
+    "explain": "diagnosis.explain",
     "plot": "plot",
     "register_qpsolvers": "backend.qp_solvers",
+    "repair": "diagnosis.repair",
 }
 
 

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int32]
+Places = NDArray[np.integer[Any]]  # indices of any width, which no kernel takes
+Mask = NDArray[np.bool_]
 Square = NDArray[Any]  # a dense matrix, real or complex
 
 

@@ -89,7 +89,7 @@ def test_an_infeasible_problem_has_no_values():
     k = cp.Variable(integer=True)
     problem = cp.Problem(cp.Minimize(k), [k >= 0.2, k <= 0.8])
     assert problem.solve(solver=OURS) == np.inf and k.value is None
-    assert "no integer point" in explain(problem)
+    assert "no integer point" in explain(problem) and "is integer" in explain(problem)
 
 
 def test_bisection_under_qcp():

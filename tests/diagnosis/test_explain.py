@@ -1,22 +1,80 @@
+from itertools import takewhile
+
 import cvxpy as cp
 import numpy as np
 import pytest
 
-from cvxpy_lagrange import explain
+from cvxpy_lagrange import Cones, Solver, explain
 
 from sample_models import OURS, build, lp
 
 
-def test_a_contradiction_names_its_constraints_and_entries():
+def test_a_contradiction_names_its_constraints_and_a_repair():
     stock, floor = cp.Variable((3, 4), name="stock"), np.zeros((3, 4))
     floor[2, 1] = 5
     constraints = [cp.sum(stock) <= 100, stock >= floor, 1e6 * stock[:, 1] <= 2e6]
     problem = cp.Problem(cp.Minimize(cp.sum_squares(stock)), constraints)
     problem.solve(solver=OURS)
     lines = {line.split(":")[0].strip(): line for line in explain(problem).splitlines()}
-    assert "infeasible" in lines
+    assert "infeasible" in lines and "constraints[0]" not in lines
     assert "at [2, 1]" in lines["constraints[1]"] and "at [2]" in lines["constraints[2]"]
+    assert lines["loosen constraints[1]"].endswith("by 3 at [2, 1]")
     assert stock.value is None and problem.status == cp.INFEASIBLE
+
+
+@pytest.mark.parametrize(
+    ("more", "verdict"),
+    [
+        (lambda x: [x[1] <= 5], "No other conflict is left"),
+        (lambda x: [x[1] <= 5, x[1] >= 6], "Further conflicts remain"),
+        (lambda x: [x[0] <= 0.5], "some are in further conflicts"),
+    ],
+)
+def test_it_says_whether_further_conflicts_remain(more, verdict):
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(0), [x[0] >= 2, x[0] <= 1, *more(x)])
+    problem.solve(solver=OURS)
+    assert verdict in explain(problem)
+
+
+def test_prices_are_the_gain_from_loosening():
+    x = cp.Variable(4)
+
+    def solved(d):
+        rules = [
+            x[:2] >= np.array([1, -50]) - d[0],
+            cp.sum(x) == 2 + d[1],
+            cp.SOC(3 + d[2], x[1:]),
+            cp.bmat([[x[0], x[3]], [x[3], 0.5]]) + d[3] * np.eye(2) >> 0,
+            cp.norm(x) <= 100,
+        ]
+        problem = cp.Problem(cp.Maximize(np.array([-9, 1, 3, -4]) @ x), rules)
+        problem.solve(solver=OURS, eps=1e-9)
+        return problem
+
+    base = solved(np.zeros(4))
+    prices = {int(r["name"][12]): r for r in explain(base).records}
+    gains = [(solved(1e-5 * d).value - base.value) / 1e-5 for d in np.eye(4)]
+    assert {k: r["price"] for k, r in prices.items()} == pytest.approx(dict(enumerate(gains)), 1e-2)
+    assert prices[0]["entry"] == 0
+
+
+def test_a_solver():
+    A, b = [[0, 0], [-1, 0], [0, -1]], [1, 0, 0]
+    solver = Solver(None, [1, 1], A, b, Cones(soc=[3]), lower=[-0.6, -9])
+    with pytest.raises(ValueError, match="first call"):
+        explain(solver)
+    solver.solve()
+    assert [(r["name"], r["entry"], round(r["price"], 3)) for r in explain(solver).records] == [
+        ("the cone of rows 0 to 2", None, 1.25),
+        ("the lower bounds", 0, 0.25),
+    ]
+    solver.update(lower=[3, -9])
+    solver.solve()
+    assert "loosen the cone of rows 0 to 2  by 2" in explain(solver)
+    free = Solver.from_qp(None, [0, 1], [[1, 0]], 0, 1)
+    free.solve()
+    assert "x  (speed 1, at [1])" in explain(free)
 
 
 @pytest.mark.parametrize("quadratic", [True, False])
@@ -58,7 +116,8 @@ def test_it_needs_a_solve_by_this_solver():
 
 
 def named(problem):
-    return sorted(line.split(":")[0].strip() for line in explain(problem).splitlines()[2:])
+    lines = takewhile(lambda line: line.startswith(" "), explain(problem).splitlines()[2:])
+    return sorted(line.split(":")[0].strip() for line in lines)
 
 
 @pytest.mark.parametrize("limited", [lambda x: x[1], lambda x: 3 * x[1] + x[0]])
@@ -67,7 +126,6 @@ def test_the_harmless_side_of_an_interval_is_not_blamed(limited):
     constraints = [cp.norm(x) <= 1, limited(x) <= cap, 2 * limited(x) >= 16]
     problem = cp.Problem(cp.Minimize(cp.sum(x)), constraints)
     problem.solve(solver=OURS)
-    problem.solver_stats.extra_stats["certificate"][:2] += 1e-3, 5e-4  # Still a certificate.
     assert named(problem) == ["constraints[0]", "constraints[2]"]
     cap.value = 7.0
     problem = cp.Problem(problem.objective, constraints[1:])
@@ -135,7 +193,7 @@ def test_bisection_is_not_mistaken_for_an_earlier_solve():
     for first, second in (("gp", "qcp"), ("qcp", "gp")):
         problem.solve(solver=OURS, **{first: True})
         problem.solve(solver=OURS, **{second: True})
-        assert named(problem)[1:] == [f"constraints[{k}]" for k in range(3)]
+        assert named(problem) == [f"constraints[{k}]" for k in range(3)]
 
 
 def test_bisection_names_a_constraint_that_no_value_meets():

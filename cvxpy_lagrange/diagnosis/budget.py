@@ -1,0 +1,46 @@
+"""The options and the time that all the solves of one diagnosis share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from cvxpy_lagrange.linalg.deadline import Deadline, OutOfTime
+from cvxpy_lagrange.linalg.types import Places
+from cvxpy_lagrange.model.problem import ConicProblem
+from cvxpy_lagrange.model.result import Result
+from cvxpy_lagrange.solver.interface import Solver
+from cvxpy_lagrange.solver.options import merged, parse
+
+# Tighter than a solve's, since leaving out constraints brings a conflict near to feasible.
+TOLERANCES = {"eps_abs": 1e-8, "eps_rel": 1e-8, "mip_gap": 1e-7}
+# Nothing can be returned without the first solve, so it gets at least this many seconds.
+LEAST_FIRST_TIME = 1.0
+SOLVED = "optimal", "optimal_inaccurate"
+
+
+class Budget:
+    """Solves under the user's options, within one `time_limit` for all."""
+
+    def __init__(self, time_limit: float | None, options: Mapping[str, Any]) -> None:
+        self._options = merged(TOLERANCES, options)
+        self.settings = parse({**self._options, "time_limit": time_limit}).settings
+        self.deadline, self._is_first = Deadline(self.settings.time_limit), True
+
+    def solver(
+        self, problem: ConicProblem, integers: Places | None = None, **bounds: Any
+    ) -> Solver:
+        p = problem
+        solver = Solver(p.P, p.q, p.A, p.b, p.cones, integers=integers, **bounds, **self._options)
+        solver._set_constant(p.constant)
+        return solver
+
+    def solve(self, solver: Solver, **options: Any) -> Result:
+        """Solve in the time that is left. Raise `OutOfTime` if there is none."""
+        seconds, is_first, self._is_first = self.deadline.remaining(), self._is_first, False
+        if seconds is None:
+            return solver.solve(**options)
+        if self.deadline.passed() and not is_first:
+            raise OutOfTime
+        least = LEAST_FIRST_TIME if is_first else 1e-9
+        return solver.solve(time_limit=max(seconds, least), **options)

@@ -1,0 +1,159 @@
+"""The elastic problem, which finds the least loosening, and the problem so loosened."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.error import SolverError
+
+from cvxpy_lagrange.diagnosis.budget import SOLVED, Budget
+from cvxpy_lagrange.diagnosis.system import System, incidence
+from cvxpy_lagrange.linalg.deadline import OutOfTime
+from cvxpy_lagrange.linalg.operator import compressed, to_scipy
+from cvxpy_lagrange.linalg.sparse import Matrix
+from cvxpy_lagrange.linalg.types import Mask, Places, Vector
+from cvxpy_lagrange.model.problem import ConicProblem
+from cvxpy_lagrange.model.result import Result
+
+# Costs are raised at random by up to this share, so that a tie ends in few changes.
+TIE_BREAKING = 1e-2
+# Totals within this multiple of the tolerance are equal.
+SAME_TOTAL = 10
+# A member moves only if its multiplier reaches this share of its cost.
+AT_COST = 0.5
+# The amounts get a margin of this multiple of the residual, and if need be that share.
+RESIDUALS, MARGIN = 100, 1e-6
+BEYOND = (
+    "no loosening is enough, since the conflict lies in hard constraints, Variables' attributes, "
+    "infinite limits or the domains of functions"
+)
+
+
+class Beyond(ValueError):
+    """No loosening that is allowed makes the problem feasible."""
+
+
+class Loosening(NamedTuple):
+    """Each member's amount, and a point that meets the members when they are loosened so."""
+
+    amounts: Any
+    x: Vector
+    residual: float
+    is_least: bool
+
+
+def moves_of(system: System, members: Mask) -> tuple[sp.csr_array, Places]:
+    """Return the members' real directions and then their imaginary ones, with the owner of each."""
+    chosen = system.directions[np.flatnonzero(members)]
+    moves = sp.vstack([chosen.real, chosen.imag], "csr") if members.any() else chosen.real
+    moves.eliminate_zeros()
+    is_real = np.diff(moves.indptr) > 0
+    return moves[np.flatnonzero(is_real)], np.tile(np.flatnonzero(members), 2)[is_real]
+
+
+def with_columns(problem: ConicProblem, moves: sp.csr_array, costs: Vector) -> ConicProblem:
+    """Return the problem of adding multiples of the moves to b at these costs alone."""
+    A = compressed(sp.hstack([to_scipy(problem.A), -moves.T], "csr"), "A")
+    q = np.append(np.zeros(problem.q.size), costs)
+    return ConicProblem.in_plain_units(Matrix.zeros(A.cols, A.cols), q, A, problem.b, problem.cones)
+
+
+def least_loosening(system: System, costs: Vector, budget: Budget) -> Loosening:
+    """Return a loosening of least total cost, and among those one that moves few members."""
+    first = _solve_elastic(system, costs, budget)
+    least = _total(first, costs) * (1 + SAME_TOTAL * budget.settings.eps_rel)
+    allowed = np.where(first.amounts != 0, costs, np.inf)
+    raised = allowed * np.random.default_rng(0).uniform(1, 1 + TIE_BREAKING, costs.size)
+    if np.count_nonzero(first.amounts) > 1 and first.is_least:
+        for each in raised, allowed:
+            try:
+                second = _solve_elastic(system, each, budget, first.x)
+            except (Beyond, SolverError, OutOfTime):
+                break
+            if second.is_least and _total(second, costs) <= least:
+                return second
+    return first
+
+
+def best_solution(system: System, found: Loosening, budget: Budget) -> tuple[Any, Result | None]:
+    """Return the amounts that were used, and the loosened problem's result if it has one."""
+    p, amounts = system.problem, found.amounts
+    first = min(RESIDUALS * found.residual / (abs(amounts).max(initial=0) or 1), MARGIN)
+    # Equalities that contradict each other allow no margin at all.
+    for margin in dict.fromkeys([first, MARGIN, 0] if amounts.any() else [0]):
+        used = amounts * (1 + margin)
+        solver = budget.solver(replace(p, b=p.b + system.shift(used)), system.integers)
+        try:
+            result = budget.solve(solver, x0=found.x, eps_abs=1e-6, eps_rel=1e-6, mip_gap=1e-4)
+        except OutOfTime:
+            break
+        if result.status in (*SOLVED, "unbounded"):
+            return used, result
+    return amounts, None
+
+
+def _total(found: Loosening, costs: Vector) -> float:
+    moved = found.amounts != 0
+    return float(costs[moved] @ abs(found.amounts[moved]))
+
+
+def _solve_elastic(
+    system: System, costs: Vector, budget: Budget, fixed: Vector | None = None
+) -> Loosening:
+    """Solve with the members of finite cost free to move, and the integers as in `fixed`."""
+    p, n = system.problem, system.problem.q.size
+    soft = np.isfinite(costs) & (abs(system.directions) @ np.isfinite(p.b) > 0)
+    problem, lower, to_amounts = _elastic_problem(system, costs, soft)
+    upper, integers = np.full(lower.size, np.inf), system.integers
+    if fixed is not None:
+        lower[integers] = upper[integers] = fixed[integers]
+    whole = integers if fixed is None else None
+    result = budget.solve(budget.solver(problem, whole, lower=lower, upper=upper))
+    if result.status == "infeasible":
+        raise Beyond(BEYOND)
+    if result.status not in SOLVED and (result.bound is None or result.value == np.inf):
+        raise SolverError(f"no loosening was found. {result.reason}")
+    x, amounts = result.x[:n], to_amounts @ result.x[n:]
+    terms = abs(system.directions) @ (p.A.terms(x) + np.where(np.isfinite(p.b), abs(p.b), 0))
+    noise = budget.settings.eps_rel * terms
+    may_move = soft & (abs(amounts) > noise)
+    if result.y is not None:
+        y = np.delete(result.y, p.cones.flat_rows + np.arange(problem.b.size - p.b.size))
+        may_move &= system.prices(y) >= AT_COST * costs
+    amounts = np.where(may_move, amounts, 0)
+    return Loosening(amounts, x, result.residuals.primal, result.status in SOLVED)
+
+
+def _elastic_problem(
+    system: System, costs: Vector, soft: Mask
+) -> tuple[ConicProblem, Vector, sp.csr_array]:
+    """Return the problem, its lower bounds, and the map from its new variables to the amounts.
+
+    A real amount is the difference of two nonnegative variables, or one if it has no sign. A
+    complex one is (u, v), and costs t in the second-order cone (t, u, v).
+    """
+    p, directions = system.problem, system.directions
+    is_complex = soft & (abs(directions.imag) @ np.ones(p.b.size) > 0)
+    up, down = (np.flatnonzero(soft & ~is_complex & mask) for mask in (True, system.is_signed))
+    triples = np.flatnonzero(is_complex)
+    owners = np.concatenate([up, down, np.repeat(triples, 3)])
+    units = np.repeat([1.0, -1.0], [up.size, down.size])
+    if triples.size:
+        units = np.append(units, np.tile([0, 1, 1j], triples.size))
+    to_amounts = incidence(owners, np.arange(owners.size), (system.size, owners.size), units)
+    is_real = np.arange(owners.size) < up.size + down.size
+    moves = sp.csr_array((to_amounts.T.conj() @ directions).real)
+    problem = with_columns(p, moves, np.where(is_real | (units == 0), costs[owners], 0))
+    if triples.size:
+        flat, count = p.cones.flat_rows, 3 * triples.size
+        cones = Matrix.identity(problem.q.size).take(p.q.size + np.flatnonzero(~is_real))
+        order = np.insert(np.arange(p.b.size), flat, p.b.size + np.arange(count))
+        A = problem.A.stacked(cones.scaled(np.full(count, -1.0), np.ones(cones.cols))).take(order)
+        problem = ConicProblem.in_plain_units(
+            problem.P, problem.q, A, np.insert(p.b, flat, np.zeros(count)),
+            replace(p.cones, soc=[3] * triples.size + [*p.cones.soc]),
+        )  # fmt: skip
+    return problem, np.append(np.full(p.q.size, -np.inf), np.where(is_real, 0, -np.inf)), to_amounts
