@@ -56,8 +56,8 @@ def _relative_violation(constraint: Any) -> Any:
     elif isinstance(constraint, kinds.SOC):
         norms = _norms(sides[1], constraint.axis).reshape(sides[0].shape)
         miss, size = np.maximum(norms - sides[0], 0), norms + abs(sides[0])
-    elif type(constraint).__name__ == "RSOC":  # ‖x‖² ≤ 2yz, from CVXPY 1.10
-        x, y, z = np.broadcast_arrays(_norms(sides[0], constraint.axis), *map(np.ravel, sides[1:]))
+    elif type(constraint).__name__ == "RSOC":  # RSOC(y, z, x) is ‖x‖² ≤ 2yz, from CVXPY 1.10
+        y, z, x = np.broadcast_arrays(*map(np.ravel, sides[:2]), _norms(sides[2], constraint.axis))
         matrices = np.array([[y, x], [x, 2 * z]]).transpose(2, 0, 1)
         return _indefiniteness(matrices, abs(matrices))
     elif isinstance(constraint, kinds.ExpCone | kinds.PowCone3D):

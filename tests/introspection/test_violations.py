@@ -10,16 +10,6 @@ x = cp.Variable(2, value=[0, 2])
 LIMIT = np.array([1e9, 1])
 
 
-class RSOC(cp.constraints.Constraint):
-    """Stands in for that of CVXPY 1.10: the squares of X's columns add up to 2yz or less."""
-
-    def __init__(self, X, y, z):
-        self.axis = 0
-        super().__init__([X, y, z])
-
-    is_dcp = is_dgp = residual = None
-
-
 def measured(constraint):
     return next(relative_violations(cp.Problem(cp.Minimize(0), [constraint])))[1]
 
@@ -37,7 +27,11 @@ def measured(constraint):
         (cp.SOC(cp.Constant(1), x), 1 / 4),
         (np.diag(LIMIT) >> cp.diag(x), 1 / 4),
         (cp.PowConeND(cp.Constant(np.array([LIMIT, LIMIT])), x, np.full((2, 2), 0.5)), [0, 1 / 4]),
-        (RSOC(cp.vstack([x, 0 * x]), cp.Constant(LIMIT), cp.Constant(LIMIT / 2)), [0, 1 / 2]),
+        *(
+            [(cp.RSOC(LIMIT, LIMIT / 2, cp.vstack([x, 0 * x])), [0, 1 / 2])]
+            if hasattr(cp, "RSOC")
+            else []
+        ),
     ],
     ids=lambda each: type(each).__name__,
 )
