@@ -40,6 +40,11 @@ def rule(rng, kind, scale):
         u = e(x)
         return cp.bmat([[r[0] + u[0], u[2]], [u[2], 1 + u[1]]])
 
+    def power_cone(x, k, s):
+        sides = [f(x, k) + 1, r[k], h(x, k) + s]
+        # CVXPY 1.6 refuses vectors of one entry here.
+        return cp.PowCone3D(*(side[0] if k.size == 1 else side for side in sides), 0.3)
+
     return {
         "inequality": Rule(lambda x, k, s: unit * f(x, k) <= s, count),
         "equality": Rule(lambda x, k, s: unit * f(x, k) == s, count, True),
@@ -54,9 +59,7 @@ def rule(rng, kind, scale):
         "SOC": Rule(lambda x, k, s: cp.SOC(r[k] + s, cp.vstack([f(x, k), g(x, k)])), count),
         "PSD": Rule(lambda x, k, s: matrix(x) + s[0] * np.eye(2) >> 0, 1),
         "ExpCone": Rule(lambda x, k, s: cp.ExpCone(f(x, k), r[k], g(x, k) + s), count),
-        "PowCone3D": Rule(
-            lambda x, k, s: cp.PowCone3D(f(x, k) + 1, r[k], h(x, k) + s, 0.3), count, True
-        ),
+        "PowCone3D": Rule(power_cone, count, True),
     }[kind]
 
 

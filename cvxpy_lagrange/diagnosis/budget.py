@@ -10,10 +10,11 @@ from cvxpy_lagrange.linalg.types import Places
 from cvxpy_lagrange.model.problem import ConicProblem
 from cvxpy_lagrange.model.result import Result
 from cvxpy_lagrange.solver.interface import Solver
-from cvxpy_lagrange.solver.options import merged, parse
+from cvxpy_lagrange.solver.options import parse
 
-# Tighter than a solve's, since leaving out constraints brings a conflict near to feasible.
-TOLERANCES = {"eps_abs": 1e-8, "eps_rel": 1e-8, "mip_gap": 1e-7}
+# Elastic problems are held to this share of the tolerance, since their answers become constants.
+TIGHTER = 0.01
+MIP_GAP = 1e-7
 # Nothing can be returned without the first solve, so it gets at least this many seconds.
 LEAST_FIRST_TIME = 1.0
 SOLVED = "optimal", "optimal_inaccurate"
@@ -23,9 +24,11 @@ class Budget:
     """Solves under the user's options, within one `time_limit` for all."""
 
     def __init__(self, time_limit: float | None, options: Mapping[str, Any]) -> None:
-        self._options = merged(TOLERANCES, options)
-        self.settings = parse({**self._options, "time_limit": time_limit}).settings
-        self.deadline, self._is_first = Deadline(self.settings.time_limit), True
+        settings = parse({**options, "time_limit": time_limit}).settings
+        self._options, self.tolerance = options, TIGHTER * settings.eps_rel
+        self._tight = {"eps_abs": TIGHTER * settings.eps_abs, "eps_rel": self.tolerance}
+        self._tight["mip_gap"] = options.get("mip_gap", MIP_GAP)
+        self.deadline, self._is_first = Deadline(settings.time_limit), True
 
     def solver(
         self, problem: ConicProblem, integers: Places | None = None, **bounds: Any
@@ -44,3 +47,6 @@ class Budget:
             raise OutOfTime
         least = LEAST_FIRST_TIME if is_first else 1e-9
         return solver.solve(time_limit=max(seconds, least), **options)
+
+    def solve_tightly(self, solver: Solver) -> Result:
+        return self.solve(solver, **self._tight)

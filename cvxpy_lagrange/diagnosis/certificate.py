@@ -44,7 +44,7 @@ def certificate_weights(system: System, members: Mask, soft: Mask, budget: Budge
         for sign in (1.0, -1.0)
     ]
     A = compressed(sp.vstack([*within, incidence([0], [last], (1, n), -1.0)], "csr"), "A")
-    result = budget.solve(budget.solver(with_inequalities(problem, A, np.zeros(A.rows))))
+    result = budget.solve_tightly(budget.solver(with_inequalities(problem, A, np.zeros(A.rows))))
     if result.status in SOLVED and result.y is not None and result.value > 0:
         y, flat = np.zeros(rows.size), problem.cones.flat_rows
         y[rows] = np.delete(result.y, slice(flat, flat + A.rows))

@@ -59,7 +59,7 @@ class Conflict:
             indices = sorted(model.indices(group, entries))
             found = self.entries if group < model.constraints else self.attributes
             found[model.key(group)] = indices
-            self._names.append(model.label(group))
+            self._names.append(model.label(group) + model.limit(members))
             self._lines.append(self._names[-1] + entries_phrase(indices, shape))
         self.constraints = list(self.entries)
 
@@ -109,7 +109,7 @@ def conflict(
     time_limit : float, optional
         After so many seconds, return the set as it stands: infeasible, but not `minimal`.
     **options
-        For each of the solves. `eps_abs` and `eps_rel` are 1e-8 by default.
+        The solver's options, for each of the solves.
 
     Returns
     -------

@@ -14,7 +14,7 @@ from cvxpy_lagrange.linalg.deadline import OutOfTime
 from cvxpy_lagrange.linalg.types import Mask, Places, Vector
 
 
-class Feasible(ValueError):
+class NoConflict(ValueError):
     """There is no conflict to find."""
 
 
@@ -35,7 +35,7 @@ class DeletionFilter:
     def run(self) -> None:
         verdict = self._feasibility.verdict(self.kept | self._hard)
         if verdict is Verdict.FEASIBLE:
-            raise Feasible("the constraints can all be met, so there is no conflict")
+            raise NoConflict("the constraints can all be met, so there is no conflict")
         if verdict is Verdict.UNDECIDED:
             reason = self._feasibility.reason
             raise SolverError(f"the constraints could not be proved infeasible. {reason}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -24,15 +25,17 @@ TIE_BREAKING = 1e-2
 SAME_TOTAL = 10
 # A member moves only if its multiplier reaches this share of its cost.
 AT_COST = 0.5
+# A change of this share of the largest may be no more than the error of a flat optimum.
+SMALL_SHARE = 1e-3
 # The amounts get a margin of this multiple of the residual, and if need be that share.
 RESIDUALS, MARGIN = 100, 1e-6
-BEYOND = (
+NO_REPAIR = (
     "no loosening is enough, since the conflict lies in hard constraints, Variables' attributes, "
     "infinite limits or the domains of functions"
 )
 
 
-class Beyond(ValueError):
+class NoRepair(ValueError):
     """No loosening that is allowed makes the problem feasible."""
 
 
@@ -41,6 +44,7 @@ class Loosening(NamedTuple):
 
     amounts: Any
     x: Vector
+    is_priced: Mask  # the members whose multipliers let them move
     residual: float
     is_least: bool
 
@@ -62,19 +66,26 @@ def with_columns(problem: ConicProblem, moves: sp.csr_array, costs: Vector) -> C
 
 
 def least_loosening(system: System, costs: Vector, budget: Budget) -> Loosening:
-    """Return a loosening of least total cost, and among those one that moves few members."""
+    """Return a loosening of least total cost, and among those one that moves few members.
+
+    An interior-point method moves every member that ties, and the others a little. So the problem
+    is solved again on fewer members, and the first answer with the same total is taken.
+    """
     first = _solve_elastic(system, costs, budget)
-    least = _total(first, costs) * (1 + SAME_TOTAL * budget.settings.eps_rel)
-    allowed = np.where(first.amounts != 0, costs, np.inf)
-    raised = allowed * np.random.default_rng(0).uniform(1, 1 + TIE_BREAKING, costs.size)
-    if np.count_nonzero(first.amounts) > 1 and first.is_least:
-        for each in raised, allowed:
-            try:
+    if not (first.is_least and first.amounts.any()):
+        return first
+    shares = np.where(first.amounts != 0, costs, 0) * abs(first.amounts)
+    least = shares.sum() * (1 + SAME_TOTAL * budget.tolerance)
+    large = first.is_priced & (shares > SMALL_SHARE * shares.max())
+    factors = np.random.default_rng(0).uniform(1, 1 + TIE_BREAKING, costs.size)
+    supports = large, first.is_priced & (shares > 0), shares > 0
+    for support in {each.tobytes(): each for each in supports if each.any()}.values():
+        allowed = np.where(support, costs / costs[support].max(), np.inf)
+        with suppress(NoRepair, SolverError, OutOfTime):
+            for each in (allowed * factors, allowed) if support.sum() > 1 else (allowed,):
                 second = _solve_elastic(system, each, budget, first.x)
-            except (Beyond, SolverError, OutOfTime):
-                break
-            if second.is_least and _total(second, costs) <= least:
-                return second
+                if second.is_least and costs[support] @ abs(second.amounts[support]) <= least:
+                    return second
     return first
 
 
@@ -82,22 +93,18 @@ def best_solution(system: System, found: Loosening, budget: Budget) -> tuple[Any
     """Return the amounts that were used, and the loosened problem's result if it has one."""
     p, amounts = system.problem, found.amounts
     first = min(RESIDUALS * found.residual / (abs(amounts).max(initial=0) or 1), MARGIN)
+    first = MARGIN if p.cones.curved_sizes.size else first
     # Equalities that contradict each other allow no margin at all.
     for margin in dict.fromkeys([first, MARGIN, 0] if amounts.any() else [0]):
         used = amounts * (1 + margin)
         solver = budget.solver(replace(p, b=p.b + system.shift(used)), system.integers)
         try:
-            result = budget.solve(solver, x0=found.x, eps_abs=1e-6, eps_rel=1e-6, mip_gap=1e-4)
+            result = budget.solve(solver, x0=found.x)
         except OutOfTime:
             break
         if result.status in (*SOLVED, "unbounded"):
             return used, result
     return amounts, None
-
-
-def _total(found: Loosening, costs: Vector) -> float:
-    moved = found.amounts != 0
-    return float(costs[moved] @ abs(found.amounts[moved]))
 
 
 def _solve_elastic(
@@ -111,20 +118,19 @@ def _solve_elastic(
     if fixed is not None:
         lower[integers] = upper[integers] = fixed[integers]
     whole = integers if fixed is None else None
-    result = budget.solve(budget.solver(problem, whole, lower=lower, upper=upper))
+    result = budget.solve_tightly(budget.solver(problem, whole, lower=lower, upper=upper))
     if result.status == "infeasible":
-        raise Beyond(BEYOND)
+        raise NoRepair(NO_REPAIR)
     if result.status not in SOLVED and (result.bound is None or result.value == np.inf):
         raise SolverError(f"no loosening was found. {result.reason}")
     x, amounts = result.x[:n], to_amounts @ result.x[n:]
     terms = abs(system.directions) @ (p.A.terms(x) + np.where(np.isfinite(p.b), abs(p.b), 0))
-    noise = budget.settings.eps_rel * terms
-    may_move = soft & (abs(amounts) > noise)
+    amounts = np.where(abs(amounts) > budget.tolerance * terms, amounts, 0)
+    is_priced = soft
     if result.y is not None:
         y = np.delete(result.y, p.cones.flat_rows + np.arange(problem.b.size - p.b.size))
-        may_move &= system.prices(y) >= AT_COST * costs
-    amounts = np.where(may_move, amounts, 0)
-    return Loosening(amounts, x, result.residuals.primal, result.status in SOLVED)
+        is_priced = system.prices(y) >= AT_COST * costs
+    return Loosening(amounts, x, is_priced, result.residuals.primal, result.status in SOLVED)
 
 
 def _elastic_problem(

@@ -12,20 +12,27 @@ from cvxpy_lagrange.backend.interface import NAME
 from cvxpy_lagrange.diagnosis import symptoms
 from cvxpy_lagrange.diagnosis.budget import Budget
 from cvxpy_lagrange.diagnosis.conflict import find_conflict, model_of
-from cvxpy_lagrange.diagnosis.deletion import Feasible
-from cvxpy_lagrange.diagnosis.elastic import Beyond
+from cvxpy_lagrange.diagnosis.deletion import NoConflict
+from cvxpy_lagrange.diagnosis.elastic import NoRepair
 from cvxpy_lagrange.diagnosis.feasibility import Feasibility, Verdict
 from cvxpy_lagrange.diagnosis.model import Model
-from cvxpy_lagrange.diagnosis.prices import Binding, binding_constraints, binding_rows
+from cvxpy_lagrange.diagnosis.prices import (
+    Binding,
+    binding_constraints,
+    binding_rows,
+    variables_at_bounds,
+)
 from cvxpy_lagrange.diagnosis.repair import find_repair
 from cvxpy_lagrange.diagnosis.solver_model import SolverModel
-from cvxpy_lagrange.diagnosis.text import amounts_phrase, indented
+from cvxpy_lagrange.diagnosis.text import amounts_phrase, indented, listed
+from cvxpy_lagrange.introspection.internals import as_solved
 from cvxpy_lagrange.linalg.deadline import OutOfTime
 from cvxpy_lagrange.linalg.types import Mask
 from cvxpy_lagrange.solver.interface import Solver
 from cvxpy_lagrange.solver.solved import Solved
 
 UNSOLVED = f'first solve the problem with solver="{NAME}"'
+AT_BOUNDS = "At their own bounds, for which CVXPY keeps no price"
 # A list shows this many lines, to fit on a screen.
 MOST_LINES = 12
 # The search for a conflict gets this share of the time, and the repair what is left.
@@ -50,7 +57,7 @@ class Explanation(str):
         return str(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return str, (str(self),)
+        return Explanation, ([str(self)],), vars(self)
 
 
 def explain(problem: cp.Problem | Solver, *, time_limit: float | None = 10) -> str:
@@ -105,12 +112,17 @@ def explain(problem: cp.Problem | Solver, *, time_limit: float | None = 10) -> s
         lines += _search_lines(status, extra["nodes"], problem.value, extra["bound"])
     elif status != cp.OPTIMAL:
         lines.append(_residual_line(extra["primal_residual"], extra["dual_residual"], extra["gap"]))
-        lines += _violation_lines(symptoms.violations(problem))
+        with as_solved(problem):
+            lines += _violation_lines(symptoms.violations(problem))
         if not is_bisected:
             data = symptoms.compiled_as_solved(problem).data
             lines += symptoms.range_lines(data.get("P"), data["c"], data["A"], data["b"])
     elif not is_bisected:
-        lines += _price_lines(binding := list(binding_constraints(problem)))
+        with as_solved(problem):
+            symptoms.require_unchanged(problem, extra["primal_residual"])
+            lines += _price_lines(binding := list(binding_constraints(problem)))
+            if names := list(variables_at_bounds(problem)):
+                lines.append(f"{AT_BOUNDS}: {listed(names, len(names))}")
     return Explanation(lines, binding)
 
 
@@ -156,7 +168,7 @@ def _infeasibility_lines(problem: cp.Problem | Solver, time_limit: float | None)
     try:
         share = Budget(time_limit and CONFLICT_SHARE * time_limit, {})
         found, members = find_conflict(model, np.zeros(model.system.size, bool), share)
-    except Feasible:
+    except NoConflict:
         raise ValueError(symptoms.CHANGED) from None
     except cp.SolverError as error:
         yield f"No conflict was found: {error}"
@@ -164,7 +176,7 @@ def _infeasibility_lines(problem: cp.Problem | Solver, time_limit: float | None)
     yield from found._text(MOST_LINES)
     try:
         mended = list(find_repair(model, model.member_weights({}), budget)._text(MOST_LINES))
-    except (Beyond, cp.SolverError) as error:
+    except (NoRepair, cp.SolverError) as error:
         mended = [f"There is no repair: {error}"]
     try:
         yield from _further_conflicts(model, members, budget) if found.minimal else ()
@@ -203,7 +215,7 @@ def _price_lines(binding: list[Binding]) -> Iterator[str]:
         yield "The constraints that bind, with the objective's gain for each unit of loosening:"
         yield from indented(lines, MOST_LINES, ", which this text's `records` lists")
     else:
-        yield "No constraint binds."
+        yield "No constraint has a price."
 
 
 def _ray_lines(speeds: Iterable[tuple[str, Any]]) -> Iterator[str]:

@@ -9,6 +9,9 @@ import numpy as np
 from cvxpy_lagrange.diagnosis.budget import SOLVED, Budget
 from cvxpy_lagrange.diagnosis.system import System, restricted
 from cvxpy_lagrange.linalg.types import Mask
+from cvxpy_lagrange.model.problem import Point
+from cvxpy_lagrange.model.result import Result
+from cvxpy_lagrange.reductions.boost import Boost, Sides
 from cvxpy_lagrange.solver.interface import Solver
 
 # A set-up is made anew once less than this share of its rows is still in question.
@@ -24,7 +27,7 @@ class Verdict(Enum):
 class Feasibility:
     """Keeps one solver, in which an inequality is left out by an infinite limit.
 
-    Each verdict is the solver's own, so a point or a certificate has been checked for it. The
+    Each verdict rests on a point or a certificate that the solver has checked. The
     last solve leaves its `reason`, and its point `x`.
     """
 
@@ -42,13 +45,30 @@ class Feasibility:
         if self._solver is None or not self._suits(rows, integers, wider):
             self._set_up(wider if rows.sum() > LEAST_SHARE * wider.sum() else rows, integers)
         assert self._solver is not None
-        self._solver.update(b=np.where(rows, self._system.problem.b, np.inf)[self._rows])
+        self._problem.b = np.where(rows, self._system.problem.b, np.inf)[self._rows]
+        self._solver.update(b=self._problem.b)
         result = self._budget.solve(self._solver)
         self.reason, self.x = result.reason, np.zeros(self._system.problem.q.size)
         self.x[self._columns] = result.x
-        if result.status == "infeasible":
-            return Verdict.INFEASIBLE
-        return Verdict.FEASIBLE if result.status in SOLVED else Verdict.UNDECIDED
+        if result.status in SOLVED:
+            return Verdict.FEASIBLE
+        is_infeasible = result.status == "infeasible" or self._is_infeasible_if_balanced(result)
+        return Verdict.INFEASIBLE if is_infeasible else Verdict.UNDECIDED
+
+    def _is_infeasible_if_balanced(self, stalled: Result) -> bool:
+        """Solve again with each cone's sides balanced at this point, which is the same set.
+
+        CVXPY states a square as the rows t + 1 and t - 1. Near t = 1e17 no certificate for those
+        survives rounding.
+        """
+        if self._budget.deadline.passed() or not np.isfinite(stalled.x).all():
+            return False
+        p, sides = self._problem, Sides(self._problem)
+        point = Point(stalled.x, stalled.s, np.zeros(p.b.size))
+        if not (boost := Boost.of(p, sides, sides.ratios_at(point))):
+            return False
+        balanced = self._budget.solver(boost.update(p), self._whole)
+        return self._budget.solve(balanced).status == "infeasible"
 
     def _suits(self, rows: Mask, integers: Mask, wider: Mask) -> bool:
         differs = rows != self._rows
@@ -57,7 +77,7 @@ class Feasibility:
         return wider.sum() > LEAST_SHARE * self._rows.sum()
 
     def _set_up(self, rows: Mask, integers: Mask) -> None:
-        problem, self._columns = restricted(self._system.problem, rows)
-        whole = np.isin(self._columns, self._system.integers[integers])
+        self._problem, self._columns = restricted(self._system.problem, rows)
         self._rows, self._integers = rows, integers
-        self._solver = self._budget.solver(problem, whole.nonzero()[0])
+        self._whole = np.flatnonzero(np.isin(self._columns, self._system.integers[integers]))
+        self._solver = self._budget.solver(self._problem, self._whole)

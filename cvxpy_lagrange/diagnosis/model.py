@@ -53,6 +53,10 @@ class Model:
         """Return the entries of an attribute that is one member, and their columns."""
         raise NotImplementedError
 
+    def limit(self, members: Places) -> str:
+        """Return the words that say which limit of a two-sided row these members are."""
+        return ""
+
     def signed(self, members: Places, amounts: Any) -> Any:
         """Return the members' amounts with the signs that they have in a change."""
         return amounts

@@ -63,7 +63,8 @@ class Repair:
     def _add(self, model: Model, group: int, members: Any, amounts: Any, costs: Vector) -> None:
         amounts = amounts if amounts.imag.any() else amounts.real
         self.changes[model.key(group)] = model.change(group, members, amounts)
-        name, indices = model.label(group), model.indices(group, model.system.entry[members])
+        name = model.label(group) + model.limit(members)
+        indices = model.indices(group, model.system.entry[members])
         signed = model.signed(members, amounts)
         rows = sorted(
             zip(indices, signed.tolist(), costs.tolist(), strict=True), key=lambda r: r[0]
@@ -125,7 +126,7 @@ def repair(
     time_limit : float, optional
         In seconds, for all the solves.
     **options
-        For each of the solves. `eps_abs` and `eps_rel` are 1e-8 by default.
+        The solver's options, for each of the solves.
 
     Returns
     -------

@@ -26,11 +26,11 @@ class Rotation:
         self._system, self._deadline, self._At = system, budget.deadline, p.A.T
         self._is_equality = np.arange(p.b.size) < p.cones.zero
         self._excess = np.where(self._rows, p.A @ x - p.b, -np.inf)
-        self._allowed = budget.settings.eps_rel * (p.A.terms(x) + np.where(self._rows, abs(p.b), 0))
-        # A variable in a cone or an integer is not moved, since other rows would have to follow.
+        self._allowed = budget.tolerance * (p.A.terms(x) + np.where(self._rows, abs(p.b), 0))
+        # A variable in a cone is not moved, since others would have to follow.
         is_curved = self._rows & (np.arange(p.b.size) >= p.cones.flat_rows)
         self._is_free = self._At.terms(is_curved.astype(float)) == 0
-        self._is_free[system.integers[integers]] = False
+        self._is_whole = np.isin(np.arange(p.q.size), system.integers[integers])
         self._is_curved = is_curved
         self._rows = self._rows & ~is_curved
 
@@ -70,6 +70,10 @@ class Rotation:
         own = slice(*A.indptr[row : row + 2])
         is_free = self._is_free[A.indices[own]]
         columns, steps = A.indices[own][is_free], -self._excess[row] / A.data[own][is_free]
+        if (is_whole := self._is_whole[columns]).any():
+            whole = np.sign(steps) * np.ceil(abs(steps))
+            is_mended = ~(is_whole & self._is_equality[row]) | (whole == steps)
+            columns, steps = columns[is_mended], np.where(is_whole, whole, steps)[is_mended]
         near = self._At.take(columns)
         rows, move = near.indices, near.entry_rows()
         miss = self._miss(self._excess[rows] + near.data * steps[move], rows)

@@ -86,7 +86,7 @@ class SolverModel(Model):
         if isinstance(key, bool) or not isinstance(key, Integral):
             names = ", ".join(map(repr, ATTRIBUTES))
             raise TypeError(f"{argument} takes the indices of rows, or {names}; got {key!r}")
-        if not 0 <= int(key) < (rows := self._data["A"].rows):
+        if int(key) not in range(rows := self._data["A"].rows):
             raise ValueError(f"{argument} has the row {key}, but the rows are 0 to {rows - 1}")
         return [int(self._rows.searchsorted(int(key), side="right")) - 1]
 
@@ -97,6 +97,12 @@ class SolverModel(Model):
         if self._sides is not None or size == 1:
             return f"row {first}"
         return f"the cone of rows {first} to {first + size - 1}"
+
+    def limit(self, members: Places) -> str:
+        is_row = self._sides is not None and self.system.group[members[0]] < self.constraints
+        if not is_row or members.size > 1 or self.system.is_signed[members[0]]:
+            return ""
+        return ", upper limit" if self._sides[members[0]] > 0 else ", lower limit"
 
     def shape(self, group: int) -> tuple[int, ...]:
         if group >= self.constraints:

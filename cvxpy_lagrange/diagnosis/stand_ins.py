@@ -35,7 +35,7 @@ def stand_in(constraint: Any, is_quasiconvex: bool = False) -> StandIn:
         return StandIn(handles, [cone for part in parts for cone in part.cones], False)
     if isinstance(constraint, ELEMENTWISE):
         return StandIn([constraint], [])
-    args, moved = list(constraint.args), _moved_arguments(constraint)
+    args, moved = list(constraint.args), moved_arguments(constraint)
     if isinstance(constraint, kinds.PSD):
         shift, identity = cp.Variable(args[0].shape[:-2]), np.eye(args[0].shape[-1])
         factor = cp.reshape(shift, (*shift.shape, 1, 1), order="F") if shift.shape else shift
@@ -49,8 +49,8 @@ def stand_in(constraint: Any, is_quasiconvex: bool = False) -> StandIn:
     return StandIn([shift == 0], [constraint.copy(args)], change=change)
 
 
-def _moved_arguments(constraint: Any) -> list[int]:
+def moved_arguments(constraint: Any) -> list[int]:
     """Return the places of the arguments that bound the others."""
     if isinstance(constraint, kinds.SOC | kinds.FiniteSet):
         return [0]
-    return [1, 2] if type(constraint).__name__ == "RSOC" else [-1]
+    return [0, 1] if type(constraint).__name__ == "RSOC" else [-1]

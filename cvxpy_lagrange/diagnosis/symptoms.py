@@ -15,6 +15,8 @@ from cvxpy_lagrange.introspection.violations import relative_violations
 from cvxpy_lagrange.linalg.types import Vector
 
 CHANGED = "the problem has changed since it was solved; solve it again"
+# No accepted solution misses a constraint by this share, unless its residual is of that order.
+PLAIN_VIOLATION = 1e-3
 # Lighter than this share of the heaviest is not worth a reader's attention.
 LEAST_WEIGHT = 1e-4
 # Within a line, only entries above this share of the largest are worth naming.
@@ -29,6 +31,17 @@ def compiled_as_solved(problem: cp.Problem, columns: int | None = None) -> Compi
         if columns in (None, compiled.data["c"].size):
             return compiled
     raise ValueError(CHANGED)
+
+
+def require_unchanged(problem: cp.Problem, residual: float) -> None:
+    """Raise if the Parameters have moved so far that the solution plainly is none."""
+    if problem.parameters():
+        worst = max((misses.max() for _, misses in violations(problem)), default=0)
+        is_same = np.isclose(
+            problem.objective.value, problem.value, rtol=1e-9, atol=0, equal_nan=True
+        )
+        if not is_same or worst > PLAIN_VIOLATION + 1e2 * residual:
+            raise ValueError(CHANGED)
 
 
 def speeds(problem: cp.Problem, ray: Vector) -> Iterator[tuple[str, Vector]]:

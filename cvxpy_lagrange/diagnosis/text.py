@@ -43,7 +43,7 @@ def entries_phrase(indices: Sequence[Any], shape: tuple[int, ...], figure: str =
     if MOST_ENTRIES < len(indices) == size and not figure:
         parts.append(f"all {size:,} entries")
     elif size > 1 and indices:
-        parts.append(f"at {_listed(map(_brackets, indices), len(indices))}")
+        parts.append(f"at {listed(map(_brackets, indices), len(indices))}")
     return f"  ({', '.join(parts)})" if parts else ""
 
 
@@ -53,14 +53,14 @@ def amounts_phrase(indices: Sequence[Any], amounts: Any) -> str:
     items = (
         f"{amounts[k]:.6g}" + f" at {_brackets(indices[k])}" * (indices[k] != ()) for k in order
     )
-    return _listed(items, order.size)
+    return listed(items, order.size)
 
 
 def _brackets(index: Any) -> str:
     return str(np.ravel(index).tolist())
 
 
-def _listed(items: Iterable[str], count: int) -> str:
+def listed(items: Iterable[str], count: int) -> str:
     """Return the first few of so many items."""
     shown = ", ".join(item for item, _ in zip(items, range(MOST_ENTRIES), strict=False))
     return shown + f" and {count - MOST_ENTRIES:,} more" * (count > MOST_ENTRIES)

@@ -99,3 +99,15 @@ def preserved(problem: cp.Problem) -> Iterator[None]:
     finally:
         for leaf, state in saved:
             vars(leaf).update(state)
+
+
+@contextmanager
+def as_solved(problem: cp.Problem) -> Iterator[None]:
+    """Give the leaves the values and duals of this Problem's solve, whatever was solved since."""
+    with preserved(problem):
+        for variable in problem.variables():
+            variable.save_value(problem.solution.primal_vars.get(variable.id))
+        for constraint in problem.constraints:
+            if (dual := (problem.solution.dual_vars or {}).get(constraint.id)) is not None:
+                constraint.save_dual_value(dual)
+        yield

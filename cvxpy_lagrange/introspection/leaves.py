@@ -6,6 +6,7 @@ logarithm, and lose the entries that its attributes determine.
 
 from __future__ import annotations
 
+from functools import cached_property
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -42,15 +43,20 @@ class Leaves:
 
     def __init__(self, problem: Any, compilation: Compilation) -> None:
         program = compilation.program
+        self._problem, self._program = problem, program
         steps = zip(compilation.reductions, compilation.inverses or repeat(None), strict=False)
         self._steps = [_replacements(reduction, inverse) for reduction, inverse in steps]
         self._lowered = {leaf.id: leaf for leaf in (*program.variables, *program.parameters)}
         self._first = {**program.var_id_to_col, **program.param_id_to_col}
         self._found: set[int] = set()
         self.variables = [(leaf, self._parts(leaf)) for leaf in problem.variables()]
-        self.parameters = [(leaf, self._parts(leaf)) for leaf in problem.parameters()]
-        if any(each.size and each.id not in self._found for each in program.parameters):
+
+    @cached_property
+    def parameters(self) -> list[tuple[Any, list[Part]]]:
+        found = [(leaf, self._parts(leaf)) for leaf in self._problem.parameters()]
+        if any(each.size and each.id not in self._found for each in self._program.parameters):
             raise UnknownCVXPY("a Parameter is compiled in an unknown way")
+        return found
 
     def _parts(self, leaf: Any) -> list[Part]:
         found: list[Replacement] = [(leaf.id, 1, False)]

@@ -115,11 +115,11 @@ def test_less_common_constraints():
     x = cp.Variable(3)
     small, gap = x[:2] <= 1, x[2] == 2
     kinds = [
-        cp.PowConeND(x[:2], x[2], np.array([0.3, 0.7])),
+        cp.PowConeND(x[[0, 1, 0]], x[2], np.array([0.3, 0.5, 0.2])),
         cp.FiniteSet(x[2], [1, 5]),
         cp.NonNeg(x[0] - x[2]),
         cp.Zero(x[0] - x[2]),
-        *([cp.RSOC(x[2:], x[0], x[1])] if hasattr(cp, "RSOC") else []),
+        *([cp.RSOC(x[0], x[1], x[2:])] if hasattr(cp, "RSOC") else []),
     ]
     for constraint in kinds:
         found = of(small, gap, constraint, x[0] >= -9)
@@ -231,5 +231,22 @@ def test_what_has_no_conflict_is_refused():
         of(cost=cp.Variable())
     with pytest.raises(TypeError, match="Problem or a Solver"):
         conflict([])
-    with pytest.raises(ValueError, match="rows are 0 to 0"):
-        conflict(Solver.from_qp(None, [1], [[1]], 2, 1), hard=[1])
+    for row in -1, 1:
+        with pytest.raises(ValueError, match="rows are 0 to 0"):
+            conflict(Solver.from_qp(None, [1], [[1]], 2, 1), hard=[row])
+
+
+@pytest.mark.parametrize("notional", [1e3, 1e8, 1e9, 1e11])
+def test_a_cap_on_a_square_in_raw_units(notional):
+    rng, w = np.random.default_rng(0), cp.Variable(10)
+    F = 0.05 * (1 + rng.normal(size=(10, 10)))
+    least = cp.Problem(cp.Minimize(cp.sum_squares(F @ w)), [cp.sum(w) == 1]).solve(cp.CLARABEL)
+    rules = [cp.sum(w) == notional, cp.sum_squares(F @ w) <= least / 2 * notional**2]
+    found = of(*rules, w[0] >= -9 * notional)
+    assert list(found.entries) == rules and found.minimal
+
+
+def test_rotation_moves_integers_by_whole_steps(solves):
+    z = cp.Variable(200, integer=True)
+    found = of(floors := z >= 0.5, cp.sum(z) <= 199)
+    assert len(found.entries[floors]) == 200 and len(solves) < 40

@@ -1,3 +1,4 @@
+import pickle
 from itertools import takewhile
 
 import cvxpy as cp
@@ -57,6 +58,36 @@ def test_prices_are_the_gain_from_loosening():
     gains = [(solved(1e-5 * d).value - base.value) / 1e-5 for d in np.eye(4)]
     assert {k: r["price"] for k, r in prices.items()} == pytest.approx(dict(enumerate(gains)), 1e-2)
     assert prices[0]["entry"] == 0
+
+
+def test_prices_are_this_problems_own():
+    t, floor = cp.Variable(), cp.Parameter(value=1.0)
+    rules = [t >= floor, t <= 3]
+    first = cp.Problem(cp.Minimize(t), rules)
+    first.solve(solver=OURS)
+    cp.Problem(cp.Maximize(5 * t), rules).solve(solver=OURS)
+    (record,) = pickle.loads(pickle.dumps(explain(first))).records
+    assert record["name"].startswith("constraints[0]") and record["price"] == pytest.approx(1)
+    assert t.value == pytest.approx(3)
+    floor.value = 4
+    with pytest.raises(ValueError, match="solve it again"):
+        explain(first)
+
+
+def test_a_small_constraint_binds_beside_a_large_one():
+    notional, ratio, share = cp.Variable(), cp.Variable(), cp.Variable(name="share", bounds=[0, 1])
+    rules = [notional <= 1e9, ratio <= 0.3, cp.SOC(cp.Constant(9), cp.hstack([ratio, share]))]
+    problem = cp.Problem(cp.Maximize(0.05 * notional + 1e3 * (ratio + share)), rules)
+    problem.solve(solver=OURS, eps=1e-9)
+    assert [r["price"] for r in explain(problem).records] == pytest.approx([0.05, 1e3], 1e-3)
+    assert explain(problem).endswith("keeps no price: share")
+
+
+def test_a_geometric_price_is_in_the_objectives_units():
+    g = cp.Variable(2, pos=True)
+    problem = cp.Problem(cp.Maximize(g[0] * g[1]), [g[0] + 2 * g[1] <= 10, g[0] <= 4])
+    problem.solve(solver=OURS, gp=True)
+    assert [r["price"] for r in explain(problem).records] == pytest.approx([20, 4], 1e-3)
 
 
 def test_a_solver():

@@ -130,3 +130,19 @@ def test_bad_weights(weight, message):
     floor = cp.Variable(2) >= 1
     with pytest.raises(ValueError, match=message):
         of(floor, weights={floor: weight})
+
+
+@pytest.mark.parametrize("size", [5, 600])
+def test_a_flat_optimum_leaves_no_small_changes_and_is_enough(size):
+    x = cp.Variable(size)
+    mended = of(x <= 1, logs := cp.sum(cp.log(x)) >= 1)
+    assert_changes(mended, {logs: 1})
+    assert mended.changes[logs] >= 1
+
+
+@pytest.mark.parametrize("weight", [1e-30, 1e-15, 1e15])
+def test_weights_of_any_size(weight):
+    x = cp.Variable(3)
+    floor, cap = x >= 2, x[1] <= 1
+    expected = {floor: [0, 1, 0]} if weight < 1 else {cap: 1}
+    assert_changes(of(floor, cap, weights={floor: weight}), expected)
