@@ -1,4 +1,4 @@
-"""The elastic problem, which finds the least loosening, and the problem so loosened."""
+"""The elastic problem, which finds the least loosening that makes a system feasible."""
 
 from __future__ import annotations
 
@@ -17,7 +17,6 @@ from cvxpy_lagrange.linalg.operator import compressed, to_scipy
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Mask, Places, Vector
 from cvxpy_lagrange.model.problem import ConicProblem
-from cvxpy_lagrange.model.result import Result
 
 # Costs are raised at random by up to this share, so that a tie ends in few changes.
 TIE_BREAKING = 1e-2
@@ -27,8 +26,6 @@ SAME_TOTAL = 10
 AT_COST = 0.5
 # A change of this share of the largest may be no more than the error of a flat optimum.
 SMALL_SHARE = 1e-3
-# The amounts get a margin of this multiple of the residual, and if need be that share.
-RESIDUALS, MARGIN = 100, 1e-6
 NO_REPAIR = (
     "no loosening is enough, since the conflict lies in hard constraints, Variables' attributes, "
     "infinite limits or the domains of functions"
@@ -89,31 +86,13 @@ def least_loosening(system: System, costs: Vector, budget: Budget) -> Loosening:
     return first
 
 
-def best_solution(system: System, found: Loosening, budget: Budget) -> tuple[Any, Result | None]:
-    """Return the amounts that were used, and the loosened problem's result if it has one."""
-    p, amounts = system.problem, found.amounts
-    first = min(RESIDUALS * found.residual / (abs(amounts).max(initial=0) or 1), MARGIN)
-    first = MARGIN if p.cones.curved_sizes.size else first
-    # Equalities that contradict each other allow no margin at all.
-    for margin in dict.fromkeys([first, MARGIN, 0] if amounts.any() else [0]):
-        used = amounts * (1 + margin)
-        solver = budget.solver(replace(p, b=p.b + system.shift(used)), system.integers)
-        try:
-            result = budget.solve(solver, x0=found.x)
-        except OutOfTime:
-            break
-        if result.status in (*SOLVED, "unbounded"):
-            return used, result
-    return amounts, None
-
-
 def _solve_elastic(
     system: System, costs: Vector, budget: Budget, fixed: Vector | None = None
 ) -> Loosening:
     """Solve with the members of finite cost free to move, and the integers as in `fixed`."""
     p, n = system.problem, system.problem.q.size
     soft = np.isfinite(costs) & (abs(system.directions) @ np.isfinite(p.b) > 0)
-    problem, lower, to_amounts = _elastic_problem(system, costs, soft)
+    problem, lower, to_amounts = elastic_problem(system, costs, soft)
     upper, integers = np.full(lower.size, np.inf), system.integers
     if fixed is not None:
         lower[integers] = upper[integers] = fixed[integers]
@@ -133,7 +112,7 @@ def _solve_elastic(
     return Loosening(amounts, x, is_priced, result.residuals.primal, result.status in SOLVED)
 
 
-def _elastic_problem(
+def elastic_problem(
     system: System, costs: Vector, soft: Mask
 ) -> tuple[ConicProblem, Vector, sp.csr_array]:
     """Return the problem, its lower bounds, and the map from its new variables to the amounts.

@@ -11,7 +11,8 @@ import numpy as np
 
 from cvxpy_lagrange.diagnosis.budget import Budget
 from cvxpy_lagrange.diagnosis.conflict import model_of
-from cvxpy_lagrange.diagnosis.elastic import Loosening, best_solution, least_loosening
+from cvxpy_lagrange.diagnosis.elastic import Loosening, least_loosening
+from cvxpy_lagrange.diagnosis.loosened import best_solution
 from cvxpy_lagrange.diagnosis.model import Model
 from cvxpy_lagrange.diagnosis.text import amounts_phrase, indented
 from cvxpy_lagrange.linalg.types import Vector
@@ -45,9 +46,7 @@ class Repair:
     def __init__(self, model: Model, costs: Vector, found: Loosening, budget: Budget) -> None:
         amounts, x, self.status = found.amounts, found.x, "feasible"
         if model.has_objective:
-            amounts, result = best_solution(model.system, found, budget)
-            self.status = result.status.removesuffix("_inaccurate") if result else self.status
-            x = result.x if result and self.status == "optimal" else x
+            amounts, x, self.status = best_solution(model.system, costs, found, budget)
         value = model.system.problem.objective(x) if model.has_objective else math.nan
         self.solution, self.value = model.solution(
             x, -math.inf if self.status == "unbounded" else value

@@ -58,3 +58,14 @@ def test_a_repair_matches_the_elastic_model(kind):
         assert mended.value == pytest.approx(loosened.objective.value, abs=1e-6)
         if kind not in CURVED:
             assert mended.value == pytest.approx(loosened.solve(solver=cp.SCIPY), abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", [1178, 1230, 2099])
+def test_a_loosened_set_of_one_point_is_solved(seed):
+    rng = np.random.default_rng(seed)
+    example = Example(rng, LINEAR + CURVED * 2, spread=3 * (seed % 8 > 3))
+    weights = rng.choice([1.0, 1, 5], len(example.rules))
+    given = dict(zip(example.constraints, weights, strict=True))
+    mended = repair(example.problem, hard=[example.box], weights=given)
+    assert mended.status == "optimal"
+    assert mended.total == pytest.approx(example.least_total(weights), rel=1e-5)
