@@ -27,6 +27,7 @@ if _typing.TYPE_CHECKING:
     from cvxpy_lagrange.diagnosis.conflict import conflict
     from cvxpy_lagrange.diagnosis.explain import explain
     from cvxpy_lagrange.diagnosis.repair import repair
+    from cvxpy_lagrange.files.read import read
     from cvxpy_lagrange.report.compare import compare
 
 __version__ = "0.1.0"
@@ -45,6 +46,7 @@ __all__ = [
     "explain",
     "plot",
     "prox",
+    "read",
     "register_qpsolvers",
     "repair",
 ]
@@ -61,6 +63,7 @@ _LATER = {
     "derivative": "backend.derivatives",
     "explain": "diagnosis.explain",
     "plot": "plot",
+    "read": "files.read",
     "register_qpsolvers": "backend.qp_solvers",
     "repair": "diagnosis.repair",
 }

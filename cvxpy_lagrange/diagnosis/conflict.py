@@ -60,7 +60,7 @@ class Conflict:
             found = self.entries if group < model.constraints else self.attributes
             found[model.key(group)] = indices
             self._names.append(model.label(group) + model.limit(members))
-            self._lines.append(self._names[-1] + entries_phrase(indices, shape))
+            self._lines.append(self._names[-1] + entries_phrase(model.shown(group, indices), shape))
         self.constraints = list(self.entries)
 
     @cached_property

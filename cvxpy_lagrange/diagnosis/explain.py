@@ -24,7 +24,7 @@ from cvxpy_lagrange.diagnosis.prices import (
 )
 from cvxpy_lagrange.diagnosis.repair import find_repair
 from cvxpy_lagrange.diagnosis.solver_model import SolverModel
-from cvxpy_lagrange.diagnosis.text import amounts_phrase, indented, listed
+from cvxpy_lagrange.diagnosis.text import amounts_phrase, indented, listed, one_line
 from cvxpy_lagrange.introspection.internals import as_solved
 from cvxpy_lagrange.linalg.deadline import OutOfTime
 from cvxpy_lagrange.linalg.types import Mask
@@ -129,12 +129,15 @@ def explain(problem: cp.Problem | Solver, *, time_limit: float | None = 10) -> s
 def _explain_solver(solver: Solver, time_limit: float | None) -> Explanation:
     if not isinstance(solved := solver._solved, Solved):
         raise ValueError("first call the solver's solve, with its data as it now stands")
-    result, p = solved.result, solved.form.problem
+    result, p = solver._returned(solved.result), solved.form.problem
     lines, binding = [f"{result.status}: {result.reason}"], []
     if result.status == cp.INFEASIBLE:
         lines += _infeasibility_lines(solver, time_limit)
     elif result.status == cp.UNBOUNDED:
-        lines += _ray_lines([("x", abs(result.x))])
+        speeds, names = abs(result.x), solver._names.variables
+        lines += _ray_lines(
+            zip(map(one_line, names), speeds, strict=True) if names else [("x", speeds)]
+        )
     elif result.bound is not None:
         lines += _search_lines(result.status, result.nodes, result.value, result.bound)
     elif result.status != cp.OPTIMAL:

@@ -53,6 +53,10 @@ class Model:
         """Return the entries of an attribute that is one member, and their columns."""
         raise NotImplementedError
 
+    def shown(self, group: int, indices: list[Any]) -> list[Any]:
+        """Return the entries as they are printed: by their names, if they have any."""
+        return indices
+
     def limit(self, members: Places) -> str:
         """Return the words that say which limit of a two-sided row these members are."""
         return ""

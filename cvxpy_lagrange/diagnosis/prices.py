@@ -96,5 +96,5 @@ def binding_rows(model: SolverModel, result: Result) -> Iterator[Binding]:
     s, prices = b - p.A @ result.x, system.directions @ y
     sums = (np.bincount(cone, terms, system.size) for terms in (s * y, s * s + b * b, y * y))
     for group, members in model.members_by_group(_is_orthogonal(*sums) & (prices != 0)).items():
-        indices = model.indices(group, system.entry[members])
+        indices = model.shown(group, model.indices(group, system.entry[members]))
         yield Binding(model.label(group) + model.limit(members), indices, prices[members])

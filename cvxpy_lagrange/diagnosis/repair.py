@@ -77,7 +77,9 @@ class Repair:
             }
             for index, change, cost in rows
         ]
-        phrase = amounts_phrase(indices, np.exp(amounts) if model.is_geometric else amounts)
+        phrase = amounts_phrase(
+            model.shown(group, indices), np.exp(amounts) if model.is_geometric else amounts
+        )
         self._lines.append(f"loosen {name}  by {'a factor of ' * model.is_geometric}{phrase}")
 
     def __iter__(self) -> Iterator[dict[str, Any]]:

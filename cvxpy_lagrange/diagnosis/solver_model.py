@@ -21,12 +21,15 @@ from cvxpy_lagrange.diagnosis.system import (
     incidence,
     with_inequalities,
 )
+from cvxpy_lagrange.diagnosis.text import one_line
 from cvxpy_lagrange.linalg.types import Places, Vector
 from cvxpy_lagrange.model.problem import ConicProblem
 from cvxpy_lagrange.solver.forms import ConicForm, Form, QuadraticForm
-from cvxpy_lagrange.solver.interface import Solver
+from cvxpy_lagrange.solver.interface import Data, Solver
 
 ATTRIBUTES = {"lower": "the lower bounds", "upper": "the upper bounds", "integers": "integrality"}
+# The problem without its bounds, the group and the entry of each of its cones, and the bounds.
+Rows = tuple[ConicProblem, Places, Places, Vector, Vector]
 
 
 class SolverModel(Model):
@@ -35,17 +38,23 @@ class SolverModel(Model):
     A row of `from_qp` has a member for each limit. If those cross, they are its entries 0 and 1.
     """
 
+    _form: Form
     _sides: Any = None  # with two-sided rows, 1 for each upper limit and -1 for each lower one
 
     def __init__(self, solver: Solver) -> None:
-        self._form = form = solver._form.without_spare_rows()
-        self._data = form.data
-        divide = self._two_sided if isinstance(form, QuadraticForm) else self._conic
-        problem, group, entry = divide(form)
-        problem = replace(problem, constant=solver._form.constant)
+        self._solver, data = solver, solver._form.data
+        if isinstance(solver._form, QuadraticForm):
+            problem, group, entry, lower, upper = self._two_sided(data)
+        else:
+            problem, group, entry, lower, upper = self._conic(data)
+        A, b, columns = bound_rows(lower, upper)
+        flat = self._flat_rows = problem.cones.flat_rows
+        group = np.insert(group, flat, self._rows.size + (A.data > 0))
+        entry = np.insert(entry, flat, columns)
+        problem = replace(with_inequalities(problem, A, b), constant=solver._form.constant)
         self.constraints = self._rows.size
         directions, is_signed = cone_directions(problem.cones)
-        integers, count = form.data.get("integers", np.zeros(0, np.int32)), group.size
+        integers, count = data.get("integers", np.zeros(0, np.int32)), group.size
         part = np.append(cone_of_row(problem.cones), np.full(integers.size, count))
         if integers.size:
             group, entry = np.append(group, self.constraints + 2), np.append(entry, WHOLE)
@@ -57,23 +66,24 @@ class SolverModel(Model):
             sp.csr_array((self.constraints + len(ATTRIBUTES), group.size)), directions, is_signed,
         )  # fmt: skip
 
-    def _conic(self, form: Form) -> tuple[ConicProblem, Places, Places]:
-        """Return the problem with its bounds as rows, and each cone's group and entry."""
-        data, free = form.data, np.full(form.data["q"].size, np.inf)
+    def _conic(self, data: Data) -> Rows:
+        self._form = ConicForm({**data, "lower": None, "upper": None})
+        problem, free = self._form.problem, np.full(data["q"].size, np.inf)
+        self._rows = first_rows(problem.cones)
+        self._sizes, own = np.diff(self._rows, append=problem.b.size), np.arange(self._rows.size)
         lower = -free if data["lower"] is None else data["lower"]
-        A, b, columns = bound_rows(lower, free if data["upper"] is None else data["upper"])
-        problem = ConicForm({**data, "lower": None, "upper": None}).problem
-        self._rows, flat = first_rows(problem.cones), problem.cones.flat_rows
-        own = np.arange(self._rows.size)
-        self._sizes = np.diff(self._rows, append=problem.b.size)
-        group = np.insert(own, flat, own.size + (A.data > 0))
-        return with_inequalities(problem, A, b), group, np.insert(0 * own, flat, columns)
+        return problem, own, 0 * own, lower, free if data["upper"] is None else data["upper"]
 
-    def _two_sided(self, form: Form) -> tuple[ConicProblem, Places, Places]:
-        group, self._sides, _ = form.sources()
-        self._rows = np.arange(form.data["A"].rows, dtype=np.int32)
-        self._sizes = 1 + (form.data["l"] > form.data["u"])
-        return form.problem, group, (self._sizes[group] - 1) * (self._sides > 0)
+    def _two_sided(self, data: Data) -> Rows:
+        """The last rows of a solver that was read from a file are its bounds."""
+        A, free = data["A"], np.full(data["q"].size, np.inf)
+        m = A.rows - A.cols * bool(self._solver._names.rows)
+        self._rows, low, high = np.arange(m, dtype=np.int32), data["l"][:m], data["u"][:m]
+        self._form = QuadraticForm({**data, "A": A.take(self._rows), "l": low, "u": high})
+        group, self._sides, _ = self._form.sources()
+        self._sizes = 1 + (low > high)
+        lower, upper = (data["l"][m:], data["u"][m:]) if m < A.rows else (-free, free)
+        return self._form.problem, group, (self._sizes[group] - 1) * (self._sides > 0), lower, upper
 
     def key(self, group: int) -> Hashable:
         if group < self.constraints:
@@ -86,7 +96,7 @@ class SolverModel(Model):
         if isinstance(key, bool) or not isinstance(key, Integral):
             names = ", ".join(map(repr, ATTRIBUTES))
             raise TypeError(f"{argument} takes the indices of rows, or {names}; got {key!r}")
-        if int(key) not in range(rows := self._data["A"].rows):
+        if int(key) not in range(rows := self._form.data["A"].rows):
             raise ValueError(f"{argument} has the row {key}, but the rows are 0 to {rows - 1}")
         return [int(self._rows.searchsorted(int(key), side="right")) - 1]
 
@@ -94,19 +104,35 @@ class SolverModel(Model):
         if group >= self.constraints:
             return [*ATTRIBUTES.values()][group - self.constraints]
         first, size = self._rows[group], self._sizes[group]
+        if self._solver._names.rows:
+            return one_line(self._solver._names.rows[first])
         if self._sides is not None or size == 1:
             return f"row {first}"
         return f"the cone of rows {first} to {first + size - 1}"
 
+    def _are_two_sided(self, members: Places) -> bool:
+        return self._sides is not None and self.system.group[members[0]] < self.constraints
+
+    def shown(self, group: int, indices: list[Any]) -> list[Any]:
+        names = self._solver._names.variables
+        return (
+            [one_line(names[j]) for j in indices]
+            if names and group >= self.constraints
+            else indices
+        )
+
     def limit(self, members: Places) -> str:
-        is_row = self._sides is not None and self.system.group[members[0]] < self.constraints
-        if not is_row or members.size > 1 or self.system.is_signed[members[0]]:
+        if (
+            not self._are_two_sided(members)
+            or members.size > 1
+            or self.system.is_signed[members[0]]
+        ):
             return ""
         return ", upper limit" if self._sides[members[0]] > 0 else ", lower limit"
 
     def shape(self, group: int) -> tuple[int, ...]:
         if group >= self.constraints:
-            return (self._data["q"].size,)
+            return (self.system.problem.q.size,)
         return (2,) if self._sides is not None and self._sizes[group] > 1 else ()
 
     def columns(self, group: int) -> tuple[Places, Places]:
@@ -120,16 +146,15 @@ class SolverModel(Model):
         return (amounts @ self.system.directions[members])[cone]
 
     def signed(self, members: Places, amounts: Any) -> Any:
-        return amounts if self._sides is None else amounts * self._sides[members]
+        return amounts * self._sides[members] if self._are_two_sided(members) else amounts
 
     def multipliers(self, result: Any) -> Vector:
         """Return a result's multipliers as those of the system's rows."""
-        if self._sides is not None:
-            return self._form.conic_multipliers(result.y)
-        system, is_bound = self.system, self.system.group >= self.constraints
+        (y, z), system = np.split(result.y, [self._form.data["A"].rows]), self.system
+        z, is_bound = z if z.size else result.bound_duals, system.group >= self.constraints
         signs = np.where(system.group[is_bound] == self.constraints, -1, 1)
-        of_bounds = (signs * result.bound_duals[system.entry[is_bound]]).clip(min=0)
-        return np.insert(result.y, self._data["cones"].flat_rows, of_bounds)
+        of_bounds = (signs * z[system.entry[is_bound]]).clip(min=0)
+        return np.insert(self._form.conic_multipliers(y), self._flat_rows, of_bounds)
 
     def solution(self, x: Vector, value: float) -> tuple[Any, float]:
-        return x, value
+        return x, self._solver._objective(value)

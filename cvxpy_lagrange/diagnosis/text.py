@@ -57,7 +57,7 @@ def amounts_phrase(indices: Sequence[Any], amounts: Any) -> str:
 
 
 def _brackets(index: Any) -> str:
-    return str(np.ravel(index).tolist())
+    return index if isinstance(index, str) else str(np.ravel(index).tolist())
 
 
 def listed(items: Iterable[str], count: int) -> str:

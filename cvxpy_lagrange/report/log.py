@@ -38,7 +38,7 @@ class Log:
         if (
             shown is None
             or progress.phase == "newton"
-            or (progress.phase == "search" and progress.objective < shown.objective)
+            or (progress.phase == "search" and progress.objective != shown.objective)
             or progress.iteration >= max(GROWTH * shown.iteration, shown.iteration + 1)
             or progress.seconds >= shown.seconds + LONGEST_INTERVAL
         ):

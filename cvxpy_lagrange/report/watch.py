@@ -20,7 +20,10 @@ class Watch:
         progress: bool = False,
         history: bool = False,
         callback: Callable[[Progress], Any] | None = None,
+        objective: Callable[[float], float] | None = None,
     ) -> None:
+        """`objective` turns the value that is minimised into the one that is reported."""
+        self._objective = objective
         self._log, self._callback, self._bar = Log() if verbose else None, callback, None
         self._records: list[dict[str, Any]] | None = [] if history else None
         if progress:
@@ -39,6 +42,8 @@ class Watch:
             self._bar.close()
 
     def _step(self, progress: Progress) -> bool:
+        if self._objective:
+            progress = _restated(progress, self._objective)
         if self._records is not None:
             self._records.append(_figures(progress))
         for listener in (self._log, self._bar):
@@ -56,6 +61,13 @@ class Watch:
             return None
         names = self._records[0] if self._records else FIGURES
         return {name: np.array([record[name] for record in self._records]) for name in names}
+
+
+def _restated(progress: Progress, objective: Callable[[float], float]) -> Progress:
+    restated = progress._replace(objective=objective(progress.objective))
+    if isinstance(progress, SearchProgress):
+        vars(restated).update(vars(progress), bound=objective(progress.bound))
+    return restated
 
 
 def _figures(progress: Progress) -> dict[str, Any]:

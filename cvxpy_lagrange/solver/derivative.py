@@ -81,8 +81,8 @@ class Derivative:
     Its directions share one factorisation, and later changes to the solver leave it as it is.
     """
 
-    def __init__(self, form: Form, sensitivity: Sensitivity, index: int | None) -> None:
-        self._form, self._sensitivity = form, sensitivity
+    def __init__(self, form: Form, sensitivity: Sensitivity, index: int | None, sign: int) -> None:
+        self._form, self._sensitivity, self._sign = form, sensitivity, sign
         self._indices = () if index is None else (index,)
         self._A, self._is_conic = form.data["A"], isinstance(form, ConicForm)
         self._rows, self._signs, fixed = form.sources()
@@ -137,9 +137,9 @@ class Derivative:
         given = {"q": q, "b": b, "lower": lower, "upper": upper, "l": l, "u": u}
         self._form.require_own(given)
         d = {name: self._vector(value, name) for name, value in given.items()}
-        cost, image = d["q"], np.zeros(self._A.rows)
+        cost, image = self._sign * d["q"], np.zeros(self._A.rows)
         if P is not None:
-            cost = cost + matrix_direction(P, "P", self._form.data["P"]) @ self._x
+            cost = cost + self._sign * (matrix_direction(P, "P", self._form.data["P"]) @ self._x)
         if A is not None:
             A = matrix_direction(A, "A", self._A)
             cost, image = cost + A.transposed() @ self._y, A @ self._x
@@ -179,10 +179,10 @@ class Derivative:
         rhs = np.append(x + self._At @ image, self._signs * np.append(y, z)[self._rows])
         found, doubt = self._sensitivity.adjoint(rhs)
         warn_of(doubt, self._indices)
-        q, limits = -found[: x.size], found[x.size :]
+        q, limits = -self._sign * found[: x.size], found[x.size :]
         u, upper = self._gathered(limits * self._is_upper)
         l, lower = self._gathered(limits * ~self._is_upper)
-        factors = self._x, self._y, image - u - l
+        factors = self._x, self._sign * self._y, image - u - l
         if self._is_conic:
             return Gradient(q, u + s, lower, upper, None, None, *factors)
         return Gradient(q, None, None, None, l, u, *factors)

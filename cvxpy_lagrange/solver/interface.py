@@ -9,7 +9,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from cvxpy_lagrange.core.options import count
 from cvxpy_lagrange.derivatives.sensitivity import Sensitivity
@@ -30,6 +30,13 @@ from cvxpy_lagrange.solver.validation import checked, direction, indices
 
 INTERRUPTED = "the last solve did not end"
 Data = dict[str, Any]
+
+
+class Names(NamedTuple):
+    """Those of the variables and of the rows, if the problem comes from a file."""
+
+    variables: list[str]
+    rows: list[str]
 
 
 class Solver:
@@ -74,6 +81,8 @@ class Solver:
     """
 
     __module__ = "cvxpy_lagrange"
+    _names = Names([], [])
+    _sign = 1  # -1 if the user's objective is the negative of the one that is minimised
 
     def __init__(
         self,
@@ -168,8 +177,17 @@ class Solver:
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy or a pickle holds the data and the options, and starts cold."""
         make = Solver if isinstance(self._form, ConicForm) else Solver.from_qp
-        data = {**self._form.data, **{key: to_scipy(self._form.data[key]) for key in "PA"}}
-        return partial(make, **data, **self._options), ()
+        return partial(make, **self._arguments(), **self._options), ()
+
+    def _arguments(self) -> Data:
+        return {**self._form.data, **{key: to_scipy(self._form.data[key]) for key in "PA"}}
+
+    def _objective(self, minimised: float) -> float:
+        """Return the user's objective. Only a file's solver overrides this and `_returned`."""
+        return minimised
+
+    def _returned(self, result: Result) -> Result:
+        return result
 
     def update(
         self,
@@ -247,7 +265,7 @@ class Solver:
             start = Guess(x, direction(0.0 if y0 is None else y0, "y0", A.rows))
         self._solved = INTERRUPTED
         self._solved = solved = solve_form(parsed, self._workspace, self._form, start)
-        return solved.result
+        return self._returned(solved.result)
 
     def solve_batch(
         self,
@@ -316,7 +334,7 @@ class Solver:
         with using_threads(1) if threads else nullcontext():
             self._solved = solved = solve_all(solve_one, self._workspace, len(forms), threads or 1)
         self._last_tables, self._last_points = tables, [each.point for each in solved]
-        return [each.result for each in solved]
+        return [self._returned(each.result) for each in solved]
 
     def derivative(self, index: int | None = None) -> Derivative:
         """Return the derivative of the last solution with respect to the data.
@@ -347,9 +365,8 @@ class Solver:
         >>> print(derivative.forward(u=[1]).x.round(6), derivative.backward(x=[1, 0]).q.round(6))
         [0.5 0.5] [-0.5  0.5]
         """
-        return Derivative(
-            self._chosen(index).form.without_spare_rows(), self._sensitivity(index), index
-        )
+        form = self._chosen(index).form.without_spare_rows()
+        return Derivative(form, self._sensitivity(index), index, self._sign)
 
     def _sensitivity(self, index: int | None = None) -> Sensitivity:
         """Return the derivative in the conic problem's terms, for callers whose form is that."""

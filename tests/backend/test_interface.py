@@ -27,15 +27,15 @@ def test_the_public_surface():
     """Add to these lists; never remove from them."""
     assert sorted(cvxpy_lagrange.__all__) == [
         "Block", "BlockProblem", "Cones", "LAGRANGE_NE", "NAME", "Solver", "backward", "cite",
-        "compare", "conflict", "derivative", "explain", "plot", "prox", "register_qpsolvers",
-        "repair",
+        "compare", "conflict", "derivative", "explain", "plot", "prox", "read",
+        "register_qpsolvers", "repair",
     ]  # fmt: skip
     expected = {
         cvxpy_lagrange: {
             "Block": "function A solve preconditioner real", "BlockProblem": "blocks b",
             "cite": "", "explain": "problem time_limit",
             "conflict": "problem hard time_limit options",
-            "repair": "problem hard weights time_limit options",
+            "read": "path options", "repair": "problem hard weights time_limit options",
             "compare": "problem solvers eps time_limit", "Cones": "zero nonneg soc psd exp power",
             "Solver": "P q A b cones lower upper integers options", "backward": "problem",
             "derivative": "problem", "register_qpsolvers": "",
