@@ -8,7 +8,15 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from models import everyday, few_active, heavy, horizons, resolves, semidefinite
+from models import everyday, few_active, heavy, horizons, integers, resolves, semidefinite
+
+
+class Known(NamedTuple):
+    """What is known of a case's answer. The optimum may be off by the `precision`."""
+
+    status: str = cp.OPTIMAL
+    optimum: float | None = None
+    precision: float = 0.0
 
 
 class Case(NamedTuple):
@@ -16,6 +24,7 @@ class Case(NamedTuple):
 
     model: Callable[[np.random.Generator, int], Any]
     size: int
+    known: Known = Known()
 
     @property
     def name(self) -> str:
@@ -33,6 +42,8 @@ SETS = {
     "re-solve": [Case(model, n) for model, sizes in resolves.MODELS.items() for n in sizes],
     "heavy": [Case(model, sizes[0]) for model, sizes in heavy.MODELS.items()],
     "sdp": [Case(model, n) for model, sizes in semidefinite.MODELS.items() for n in sizes],
+    "integer": [Case(model, n) for model, sizes in integers.CURVED.items() for n in sizes],
+    "integer-linear": [Case(model, n) for model, sizes in integers.LINEAR.items() for n in sizes],
     "few-active": [Case(model, sizes[1]) for model, sizes in few_active.MODELS.items()],
     "long": [Case(model, n) for model, sizes in horizons.MODELS.items() for n in sizes],
     "heavier": [Case(model, sizes[1]) for model, sizes in heavy.MODELS.items()],

@@ -12,8 +12,10 @@ import cvxpy as cp
 from matplotlib.figure import Figure
 
 from cvxpy_lagrange import plot
+from cvxpy_lagrange.diagnosis.text import one_line
 from cvxpy_lagrange.report.comparison import Comparison
 from cvxpy_lagrange.report.measurement import OURS, whole_call_time
+from runner import METHODS
 from solvers import CORE
 
 Record = dict[str, Any]
@@ -33,9 +35,10 @@ class Result(NamedTuple):
 
     set: str
     name: str
-    is_qp: bool
+    kind: str
     limit: float
     records: dict[str, Record]
+    method: str = ""  # the one of ours that finishes
 
     def solved(self, solver: str) -> bool:
         return self.records[solver]["status"] == cp.OPTIMAL
@@ -76,7 +79,7 @@ def _speed_ups(
     cases: list[Result], solver: str = OURS, clock: Clock = whole_call_time
 ) -> list[float]:
     """Return those over the fastest peer, on the cases that some peer solves."""
-    pairs = ((case, case.fastest_peer(clock)) for case in cases)
+    pairs = ((case, case.fastest_peer(clock)) for case in cases if case.takes(solver))
     return [case.cost(peer, clock) / case.cost(solver, clock) for case, peer in pairs if peer]
 
 
@@ -115,12 +118,22 @@ def against_the_fastest(results: list[Result]) -> str:
                 _mean(_speed_ups(cases)),
                 _mean(_speed_ups(cases, clock=itemgetter("solve_time"))),
                 sum(ratio < BEHIND_BELOW for ratio in _speed_ups(cases)),
-                sum(case.solved(CORE) for case in cases),
+                sum(case.solved(CORE) for case in cases) if cases[0].takes(CORE) else "",
                 _mean(_speed_ups(cases, CORE)),
             ]
             for name, cases in _by_set(results).items()
         ),
     )
+
+
+def finishing_methods(results: list[Result]) -> str:
+    """Tabulate how many of the continuous cases each of our methods finishes."""
+    sets = _by_set([case for case in results if case.method])
+    rows = (
+        [name, *(sum(case.method == method for case in cases) for method in METHODS)]
+        for name, cases in sets.items()
+    )
+    return _table(["set", *METHODS], rows)
 
 
 def against_each(results: list[Result]) -> str:
@@ -131,7 +144,7 @@ def against_each(results: list[Result]) -> str:
         return f"{_over(peer, cases)} ({sum(solved)} of {len(solved)})" if solved else ""
 
     sets = _by_set(results)
-    peers = [name for name in results[0].records if name not in (OURS, CORE)]
+    peers = sorted(results[0].records.keys() - {OURS, CORE})
     rows = ([peer, *(cell(peer, cases) for cases in sets.values())] for peer in peers)
     return _table(["peer", *sets], rows)
 
@@ -149,34 +162,33 @@ def each_case(results: list[Result]) -> str:
         peer = case.fastest_peer()
         fastest = f"{cell(case, peer)} {peer}" if peer else "none"
         times = [cell(case, name) for name in shown]
-        return [case.name, *times, fastest, _mean(_speed_ups([case]))]
+        return [one_line(case.name).replace("|", r"\|"), *times, fastest, _mean(_speed_ups([case]))]
 
     shown = [name for name in (OURS, CORE, *OWN_COLUMNS) if name in results[0].records]
     return _table(["case", *shown, "fastest peer", "speed-up"], map(row, results))
 
 
 def draw_profiles(results: list[Result], path: Path) -> None:
-    """Draw one profile for LPs and QPs, and one for the cone programs that fewer solvers take."""
-    figure = Figure(figsize=(10, 4.2), layout="constrained")
+    """Draw one profile for each kind of problem, since different solvers take each."""
+    kinds = list(dict.fromkeys(case.kind for case in results))
+    figure = Figure(figsize=(2 + 3.6 * len(kinds), 4.2), layout="constrained")
     names = [name for name in results[0].records if name != CORE]
     styles: dict[str, dict[str, Any]] = {
         name: {"color": f"C{k % 10}", "linestyle": "-" if k < 10 else ":", "linewidth": 1.2}
         for k, name in enumerate(names[1:])
     }
     styles[OURS], lines = {"color": "black", "linewidth": 2.4}, {}
-    for ax, is_qp in zip(figure.subplots(1, 2, sharey=True), (True, False), strict=True):
-        cases = [case for case in results if case.is_qp == is_qp]
-        if not cases:
-            ax.set_visible(False)
-            continue
+    axes = figure.subplots(1, len(kinds), sharey=True, squeeze=False)[0]
+    for ax, kind in zip(axes, kinds, strict=True):
+        cases = [case for case in results if case.kind == kind]
         shown = [name for name in names if any(case.solved(name) for case in cases)] or [OURS]
         records = ({**case.records[name], "problem": case.name} for case in cases for name in shown)
         plot.profile(Comparison(records), ax, whole_call=True).legend().remove()
         for line, name in zip(ax.lines, shown, strict=True):
             line.set(**styles[name])
             lines[name] = line
-        ax.set_title(f"{len(cases)} {'LPs and QPs' if is_qp else 'cone programs'}")
-        ax.set_xlabel("time of the whole call, as a multiple of the fastest")
+        ax.set_title(f"{len(cases)} {kind}")
+        ax.set_xlabel("time, as a multiple of the fastest")
         ax.set_xlim(right=min(ax.get_xlim()[1], WIDEST_FACTOR))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.label_outer()

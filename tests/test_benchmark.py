@@ -12,7 +12,7 @@ import pytest
 
 import runner
 import summary
-from cases import SETS
+from cases import SETS, Known
 from cvxpy_lagrange.report.measurement import OURS, Measurement
 from solvers import CORE
 
@@ -35,7 +35,7 @@ def test_a_run_writes_its_report(tmp_path):
     assert "| OSQP | " in (tmp_path / "report.md").read_text()
     assert (tmp_path / "profile.png").stat().st_size > 10_000
     results = json.loads((tmp_path / "results.json").read_text())
-    assert [each["is_qp"] for each in results] == [True, True, False]
+    assert [each["kind"] for each in results] == ["LPs and QPs", "LPs and QPs", "cone programs"]
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def test_only_a_checked_answer_within_the_limit_counts(monkeypatch):
         "tries thrice": [answer(seconds=3), answer(value=2, seconds=0.1), answer(seconds=2)],
     }
     monkeypatch.setattr(runner, "measure_apart", lambda problem, result, *_: result)
-    records = runner.run_case(cp.Problem(cp.Minimize(0)), [{}], calls, limit=10)
+    records = runner.run_case(cp.Problem(cp.Minimize(0)), [{}], calls, 10, Known())
     assert [each["status"] for each in records] == [
         "optimal_inaccurate", "optimal", "inaccurate", "inaccurate", "stopped", "wrong", "optimal",
     ]  # fmt: skip
@@ -74,7 +74,7 @@ def test_the_tables_arithmetic():
             solver: {"status": status, "solve_time": seconds, "compile_time": seconds and 1}
             for solver, (status, seconds) in zip((OURS, CORE, "OSQP", "SCS"), outcomes, strict=True)
         }
-        return summary.Result("set", name, True, 16, records)
+        return summary.Result("set", name, "kind", 16, records)
 
     ok, stopped, unsupported = "optimal", ("stopped", None), ("unsupported", None)
     results = [
