@@ -10,11 +10,16 @@ from pathlib import Path
 import cvxpy as cp
 import pytest
 
+import folders
 import runner
 import summary
 from cases import SETS, Known
+from cvxpy_lagrange import read
 from cvxpy_lagrange.report.measurement import OURS, Measurement
 from solvers import CORE
+
+from sample_files import QPS, SAMPLES, written
+from sample_models import build, lp, socp
 
 SCRIPT = Path(__file__).parents[1] / "benchmarks/run.py"
 SMALLEST = {case.model: case for cases in reversed(SETS.values()) for case in reversed(cases)}
@@ -91,3 +96,40 @@ def test_the_tables_arithmetic():
     assert "| a | 2,000 | 4,000 | inaccurate | 8,000 | 8,000 SCS | 4.0 |" in summary.each_case(
         results
     )
+
+
+@pytest.mark.parametrize("suffix", SAMPLES)
+def test_a_file_is_the_same_problem_in_cvxpy(tmp_path, suffix):
+    problem = folders.as_cvxpy(read(written(tmp_path, suffix)))
+    peer = cp.SCIPY if problem.is_mixed_integer() else cp.CLARABEL
+    assert problem.solve(solver=peer) == pytest.approx(SAMPLES[suffix][1], rel=1e-6)
+
+
+def test_a_folder_is_checked_against_its_optima(tmp_path):
+    for name in "right", "wrong", "coarse", "unlisted":
+        (tmp_path / f"{name}.qps").write_text(QPS)
+    (tmp_path / "none.lp").write_text("min\n x\nst\n x <= -1\nend")
+    (tmp_path / "broken.lp").write_text("min")
+    optima = "name,optimum,precision\nRIGHT,-1.25\nwrong,-1.3\ncoarse,-1.3,0.05\nnone,infeasible\n"
+    (tmp_path / "optima.csv").write_text(optima)
+    command = [sys.executable, SCRIPT, "--folders", tmp_path, "--peers", "CLARABEL", "--race"]
+    environment = {**os.environ, "PYTHONSAFEPATH": ""}
+    subprocess.run([*command, "--limit", "100", "--out", tmp_path], env=environment, check=True)
+    results = json.loads((tmp_path / "results.json").read_text())
+    assert {each["name"]: each["records"][OURS]["status"] for each in results} == {
+        **dict.fromkeys(["coarse", "none", "right", "unlisted"], runner.SOLVED),
+        "wrong": "inaccurate",
+    }
+
+
+@pytest.mark.parametrize(
+    ("case", "options", "method"),
+    [
+        (lp, {}, runner.ACTIVE_SET),
+        (lp, {"newton": True}, runner.NEWTON),
+        (socp, {"newton": False}, runner.RESTARTED_P2),
+    ],
+)
+def test_the_finishing_method_is_read_from_the_log(case, options, method):
+    options = {"solver": OURS, "time_limit": 100, **options}
+    assert runner.finishing_method(build(case), options, [{}]) == method

@@ -39,8 +39,10 @@ def quoted(text: str) -> str:
 
 def number_in(word: str) -> float:
     """Return the number, which may be infinite or have Fortran's exponent; NaN if it is none."""
+    if "D" in word or "d" in word:
+        word = word.translate(FORTRAN)
     try:
-        return float(word.translate(FORTRAN)) if word.isascii() and "_" not in word else math.nan
+        return float(word) if word.isascii() and "_" not in word else math.nan
     except ValueError:
         return math.nan
 

@@ -78,10 +78,11 @@ def _check(source: Source, model: Quadratic, text: str) -> None:
     if not model.q.size:
         raise source.truncated("any variable is named")
     if (model.kinds > 1).any():
-        line = next(
-            (k for k, each in enumerate(lines, 1) if each.strip().lower().startswith("semi")), 1
+        raise source.error(
+            _line_of(r"^\s*semi", text), "semi-continuous variables are not supported"
         )
-        raise source.error(line, "semi-continuous variables are not supported")
+    if not np.isfinite(np.r_[model.q, model.A.data, model.P.data, model.constant]).all():
+        raise source.error(_line_of(r"e\+?[0-9]{3}|\binf", text), "a coefficient is infinite")
     # After a list of integers, HiGHS takes an unknown section's heading for one more of them.
     is_used = (abs(model.A).sum(axis=0) + abs(model.P).sum(axis=0) + abs(model.q)) > 0
     unused = {model.variable_names[j] for j in np.flatnonzero(~is_used & (model.kinds == 1))}
@@ -91,3 +92,8 @@ def _check(source: Source, model: Quadratic, text: str) -> None:
         if is_heading and each.split() == words and line < len(lines) and lines[line][:1].isspace():
             raise source.error(line, f"found the unknown section {quoted(each.strip())}")
         unused.difference_update(words)
+
+
+def _line_of(pattern: str, text: str) -> int:
+    found = re.search(pattern, text, re.IGNORECASE | re.MULTILINE)
+    return text.count("\n", 0, found.end() if found else len(text)) + 1

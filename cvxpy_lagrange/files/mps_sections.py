@@ -39,6 +39,7 @@ class Sections:
         self.columns: dict[str, int] = {}
         self.row_names: list[str] = []
         self.is_integer: list[bool] = []
+        self.undeclared: list[tuple[str, int]] = []  # columns, each with its line
         self.small: list[tuple[int, int, float]] = []
         self.bounds: tuple[dict[int, float], dict[int, float]] = {}, {}
         self.hessian: dict[tuple[int, int], tuple[float, int]] = {}  # with each entry's line
@@ -116,9 +117,16 @@ class Sections:
         return self._rows[name]
 
     def _column_of(self, name: str) -> int:
+        """Return its number. HiGHS writes no column in COLUMNS that has no entries there."""
         if name not in self.columns:
-            raise self.error(f"the column {quoted(name)} is not in COLUMNS")
+            self.undeclared.append((name, self.line))
+            self._add_column(name, False)
+            self._plain["COLUMNS"].append(f" c{self.columns[name]} r{IGNORED} 0")
         return self.columns[name]
+
+    def _add_column(self, name: str, is_integer: bool) -> None:
+        self.columns[name] = len(self.columns)
+        self.is_integer.append(is_integer)
 
     def _pairs(self, words: Words, may_be_infinite: bool) -> Iterator[tuple[int, float]]:
         """Yield the row and the value of each pair, unless the row is free and ignored."""
@@ -144,8 +152,7 @@ class Sections:
             if words[0] in self.columns:
                 raise self.error(f"the lines of the column {quoted(words[0])} are not together")
             self._column, self._given = words[0], set()
-            self.columns[words[0]] = len(self.columns)
-            self.is_integer.append(self._is_whole)
+            self._add_column(words[0], self._is_whole)
         column, plain = len(self.columns) - 1, self._plain["COLUMNS"]
         for row, value in self._pairs(words[1:], False):
             if row != OBJECTIVE and abs(value) <= TINY:
