@@ -42,7 +42,7 @@ def entries_phrase(indices: Sequence[Any], shape: tuple[int, ...], figure: str =
     parts, size = [figure] if figure else [], np.prod(shape)
     if MOST_ENTRIES < len(indices) == size and not figure:
         parts.append(f"all {size:,} entries")
-    elif size > 1 and indices:
+    elif indices and (size > 1 or isinstance(indices[0], str)):
         parts.append(f"at {listed(map(_brackets, indices), len(indices))}")
     return f"  ({', '.join(parts)})" if parts else ""
 

@@ -30,7 +30,7 @@ WHOLE_NUMBER = re.compile(r"[+-]?[0-9]{1,18}(\.0*)?")
 class FileError(ValueError):
     """A file is not what its format asks for, or holds what cannot be solved."""
 
-    line = 0
+    line, cause = 0, ""
 
 
 def quoted(text: str) -> str:
@@ -82,7 +82,7 @@ class Source:
 
     def error(self, line: int, cause: str) -> FileError:
         error = FileError(f"{self.path}, line {line}: {cause}")
-        error.line = line
+        error.line, error.cause = line, cause
         return error
 
     def truncated(self, missing: str) -> FileError:

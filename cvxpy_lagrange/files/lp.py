@@ -8,67 +8,58 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from cvxpy_lagrange.files.highs import TINY, Quadratic, read_with_highs
-from cvxpy_lagrange.files.lines import Source, quoted
+from cvxpy_lagrange.files.highs import Quadratic, read_with_highs
+from cvxpy_lagrange.files.lines import FileError, Source, quoted
+from cvxpy_lagrange.files.lp_text import MARK, NAME, PlainText
 from cvxpy_lagrange.files.stated import Statement
 
-# What may follow a name, and a place that is not within a name or a number.
-NAME, START = r"[^\s+\-<>=:*^\[\]\\]", r"(?<![^\s+\-<>=:\[\]])"
-# In `2d+3 x` the d is a variable, so a lower-case one needs a decimal point before it.
-FORTRAN = re.compile(rf"{START}([0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?=D))[dD](?=[+-]?[0-9]+(?!{NAME}))")
-# A term that may be small enough for HiGHS to drop, and is not part of a product.
-SMALL_TERM = re.compile(
-    rf"{START}([0-9.]++[eE]-[0-9]++|0?\.0{{11}}[0-9]*+)(\s*+\*?\s*+)(?![0-9.])({NAME}++)(?!\s*[\^*:])"
-)
-KEYWORD = re.compile(
-    r"(?i)(subject|such|s\.?t\.?|bounds?|gen|bin|(general|integer|semi|so)s?|binary|binaries|end)"
-)
-STAND_IN = "small~term~"
+# What a line that HiGHS cannot parse most likely is.
+LIKELY_CAUSES = {
+    r"^\s*(lazy constraints|user cuts|general constraints|pwlobj)": "this section is unsupported",
+    r"[<>][^<>]+[<>]": "a constraint with two limits needs a name, and must be on one line",
+}
 
 
 def read_lp(source: Source) -> Statement:
-    text = "\n".join(line.partition("\\")[0] for line in source.lines)
-    terms: list[tuple[str, float]] = []
-
-    def stand_in(term: re.Match[str]) -> str:
-        """Give a tiny term a variable of its own, with the coefficient 1."""
-        try:
-            value = float(term[1])
-        except ValueError:
-            return term[0]
-        if not 0 < value <= TINY or _is_limit(text, term.start()) or KEYWORD.fullmatch(term[3]):
-            return term[0]
-        terms.append((term[3], value))
-        return f"{STAND_IN}{len(terms) - 1}{term[2].replace('*', '')} + 0 {term[3]}"
-
-    text = FORTRAN.sub(r"\1e", text)
-    model = read_with_highs(source, [SMALL_TERM.sub(stand_in, text)], ".lp", len(source.lines))
-    model = _with_small_terms(model, terms) if terms else model
-    _check(source, model, text)
-    names = [
-        name if name and not name.startswith("HiGHS_R") else f"row {k}"
-        for k, name in enumerate(model.row_names or [""] * model.low.size)
+    plain = PlainText(source)
+    try:
+        model = read_with_highs(source, [plain.text], ".lp", len(source.lines))
+    except FileError as error:
+        raise _explained(source, plain, error) from None
+    model = _with_small_terms(model, plain.terms) if plain.terms else model
+    _check(source, model, plain.text)
+    names = model.row_names or [""] * model.low.size
+    for row, name in enumerate(names):
+        if name in plain.limits:
+            limit, is_lower = plain.limits[name]
+            (model.low if is_lower else model.high)[row] = limit
+    rows = [
+        plain.names.get(name, name) if name and not name.startswith("HiGHS_R") else f"row {row}"
+        for row, name in enumerate(names)
     ]
-    return replace(model, row_names=names).statement()
+    variables = [plain.names.get(name, name) for name in model.variable_names]
+    return replace(model, variable_names=variables, row_names=rows).statement()
 
 
-def _is_limit(text: str, place: int) -> bool:
-    """Whether the number here follows a comparison, so that the next word starts a new line."""
-    return text[max(place - 80, 0) : place].rstrip(" \t\n+-").endswith(("<", ">", "="))
+def _explained(source: Source, plain: PlainText, error: FileError) -> FileError:
+    """Return HiGHS's complaint in the file's own names, and with its likely cause."""
+    line = source.lines[error.line - 1].partition("\\")[0]
+    causes = [cause for form, cause in LIKELY_CAUSES.items() if re.search(form, line, re.I)]
+    cause = re.sub(rf"{MARK}\w+", lambda name: plain.names.get(name[0], "a term"), error.cause)
+    return source.error(error.line, "; ".join([cause, *causes[:1]]))
 
 
-def _with_small_terms(model: Quadratic, terms: list[tuple[str, float]]) -> Quadratic:
-    """Replace each stand-in by the multiple of a variable that it stands for."""
+def _with_small_terms(model: Quadratic, terms: dict[str, tuple[str, float]]) -> Quadratic:
+    """Replace each small term's own variable by the multiple that it stands for."""
     names = model.variable_names
-    is_own = np.array([not name.startswith(STAND_IN) for name in names])
-    own = [name for name, keep in zip(names, is_own, strict=True) if keep]
-    place = {name: k for k, name in enumerate(own)}
-    meanings = [(n, 1) if n in place else terms[int(n.removeprefix(STAND_IN))] for n in names]
+    is_kept = np.array([name not in terms for name in names])
+    kept = [name for name in names if name not in terms]
+    place, meanings = {n: k for k, n in enumerate(kept)}, [terms.get(n, (n, 1.0)) for n in names]
     columns, values = [place[name] for name, _ in meanings], [value for _, value in meanings]
-    T = sp.csr_array((values, (range(len(names)), columns)), shape=(len(names), len(own)))
+    T = sp.csr_array((values, (range(len(names)), columns)), shape=(len(names), len(kept)))
     return replace(
-        model, P=T.T @ model.P @ T, q=model.q @ T, A=model.A @ T, lower=model.lower[is_own],
-        upper=model.upper[is_own], kinds=model.kinds[is_own], variable_names=own,
+        model, P=T.T @ model.P @ T, q=model.q @ T, A=model.A @ T, lower=model.lower[is_kept],
+        upper=model.upper[is_kept], kinds=model.kinds[is_kept], variable_names=kept,
     )  # fmt: skip
 
 

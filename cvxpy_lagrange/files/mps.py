@@ -31,7 +31,7 @@ UNSUPPORTED = {
     "INDICATORS": "indicator constraints",
 }
 # These headings may have more words on their line.
-WITH_ARGUMENTS = "NAME", "OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"
+WITH_ARGUMENTS = "NAME", "OBJSENSE", "OBJNAME", "QSECTION"
 
 
 def read_mps(source: Source) -> Statement:
@@ -41,6 +41,7 @@ def read_mps(source: Source) -> Statement:
         try:
             sections = _checked(source, _fixed_fields)
         except FileError as other:
+            _refuse_unsupported(source)  # That is the fault that matters, wherever it stands.
             raise max(error, other, key=lambda each: each.line) from None
     for name, line in sections.undeclared[:1]:
         cause = f"{quoted(name)} is not in COLUMNS, so it and any like it are new variables"
@@ -96,8 +97,6 @@ def _checked(source: Source, split: Callable[[str], list[str]]) -> Sections:
             _refuse_more(source, sections.line)
             sections.finish()
             return sections
-        elif name in UNSUPPORTED:
-            raise sections.error(f"the section {name} is unsupported: {UNSUPPORTED[name]}")
         elif name in sections.readers:
             read = sections.begin(name, words[1:])
         elif is_indented or sections.awaits_word:
@@ -105,6 +104,13 @@ def _checked(source: Source, split: Callable[[str], list[str]]) -> Sections:
         else:
             raise sections.error(f"found the unknown section {quoted(words[0])}")
     raise source.truncated("ENDATA")
+
+
+def _refuse_unsupported(source: Source) -> None:
+    for line, text in enumerate(source.lines, 1):
+        if text[:1].isalpha() and (name := text.split()[0].upper()) in UNSUPPORTED:
+            cause = f"the section {name} is unsupported: {UNSUPPORTED[name]}"
+            raise source.error(line, cause) from None
 
 
 def _refuse_more(source: Source, end: int) -> None:

@@ -41,6 +41,8 @@ FAULTS = {
         ("X + Z", "X + [ Z^2 ]", 7, "quadratic constraints are not supported"),
         ("Generals", "Semi-continuous", 13, "semi-continuous"),
         (" Z\nEnd", " Z\nOthers\n X\nEnd", 15, "unknown section 'Others'"),
+        ("Bounds", "Lazy Constraints", 9, "section is unsupported"),
+        ("LEAST: X + Y >= 2.0", "2 <= X + Y <= 4", 5, "two limits needs a name"),
         ("4.0 Z", "1e400 Z", 3, "coefficient is infinite"),
         ("End\n", "", 14, "truncated"),
     ],
@@ -115,7 +117,7 @@ def test_other_faults(tmp_path, suffix, data, cause):
 
 WORDS = """
     0 -1 1 2 7 1e400 1e30 -1e30 nan inf 1.5 1e-13 99999999999 x é * # \\ ( , + - <=
-    ENDATA ROWS RHS Q F CON INT End
+    ENDATA ROWS RHS Q F CON INT End gen x[1] 1e-14 ^ [ ]
 """
 
 

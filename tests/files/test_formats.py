@@ -147,6 +147,37 @@ def test_in_lp_a_variable_may_be_named_like_an_exponent(tmp_path):
     assert 7 == value_of(tmp_path, ".lp", "max\n 2d+3 x + 5d1\nst\n d <= 1\n x <= 0\n d1 <= 1\nend")
 
 
+@pytest.mark.parametrize("name", ["gen", "bin", "end", "st", "bounds", "min", "x[0,a]", "y[1][2]z"])
+@pytest.mark.parametrize(
+    "style",
+    [
+        "Maximize\nOBJ: {0} + z\nSubject To\nc[1]: {0} <= 2.5\nd: z <= 5.5\nGenerals\n{0}\nz\nEnd",
+        "max\n+1 {0}\n+1 z\ns.t.\nc[1]:\n+1 {0}\n<= 2.5\n"
+        "bounds\n 0 <= z <= 5.5\ngeneral\n  {0}\n  z\nend",
+        "max\n {0} + z\nst\n c[1]: z <= 9\nbounds\n {0} <= 2.5\n z <= 5.5\nbin\ngen\n {0}\n z\nend",
+    ],
+)
+def test_in_lp_a_name_may_have_an_index_or_spell_a_keyword(tmp_path, name, style):
+    solver = read(written(tmp_path, ".lp", style.format(name)))
+    assert {*solver.variable_names} == {name, "z"} and solver.row_names[0] == "c[1]"
+    assert solver.solve().value == pytest.approx(7)
+
+
+@pytest.mark.parametrize("row", ["2 <= 1 x + 1 y <= 5", "5.0 >= x + y >= 2e0"])
+@pytest.mark.parametrize(("sense", "value"), [("minimize", 2), ("maximize", 5)])
+def test_in_lp_a_row_may_have_two_limits(tmp_path, row, sense, value):
+    text = f"{sense}\nobj: x + y\nsubject to\nboth: {row}\nBounds\n1 <= x <= 9\nEnd"
+    assert value == value_of(tmp_path, ".lp", text)
+    assert read(written(tmp_path, ".lp", text)).row_names[0] == "both"
+
+
+def test_in_lp_small_quadratic_terms_are_kept(tmp_path):
+    text = "min\n [ 2e-14 x^2 + 2e-14 x * y + 4e-14 y ^ 2 ]/2\nst\n c: x >= 1e-14\n y >= 0\nend"
+    data = read(written(tmp_path, ".lp", text))._arguments()
+    assert_allclose(data["P"].toarray(), [[2e-14, 1e-14], [1e-14, 4e-14]])
+    assert data["l"][0] == 1e-14
+
+
 def test_integers_in_sdpa(tmp_path):
     text = SDPA.replace("0 2 1 1 -1.0", "0 2 1 1 -9.0")
     assert 4 == value_of(tmp_path, ".dat-s", text)
