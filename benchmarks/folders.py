@@ -21,7 +21,7 @@ from cvxpy_lagrange.files.read import READERS, suffix_of
 from cvxpy_lagrange.files.semidefinite import place_in_triangle, triangle_size
 from cvxpy_lagrange.files.stated import FileSolver
 from cvxpy_lagrange.linalg.operator import to_scipy
-from cvxpy_lagrange.model.cones import Cones
+from cvxpy_lagrange.model.cones import Cones, curved_starts
 from models.resolves import Updates
 
 
@@ -77,8 +77,7 @@ def _constraints(x: cp.Variable, A: sp.csr_array, b: Any, cones: Cones) -> list[
     zero, nonneg = np.split(np.arange(cones.flat_rows), [cones.zero])
     constraints = [A[zero] @ x == b[zero]] if zero.size else []
     constraints += [A[nonneg] @ x <= b[nonneg]] if nonneg.size else []
-    starts = cones.flat_rows + np.cumsum(cones.curved_sizes) - cones.curved_sizes
-    soc, psd, exp, power = np.split(starts, np.cumsum([len(cones.soc), len(cones.psd), cones.exp]))
+    soc, psd, exp, power = curved_starts(cones)
     for size in np.unique(cones.soc):
         heads = soc[np.array(cones.soc) == size]
         tails = heads + np.arange(1, size)[:, None]

@@ -37,3 +37,9 @@ def test_solvers_results_and_cones_load():
     assert first.history["error"].size and first.residuals.primal < 1e-7
     qp.update(l=[3])
     assert qp.solve().value == pytest.approx(4.5)
+
+
+@pytest.mark.skipif(np.__version__ < "2", reason="NumPy 1.24 cannot read the arrays of NumPy 2")
+def test_a_solver_from_a_file_loads():
+    solver = stored("file")
+    assert solver.variable_names == [*"XYZW"] and solver.solve().value == pytest.approx(38.5)

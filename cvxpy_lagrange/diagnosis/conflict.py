@@ -15,7 +15,7 @@ from cvxpy_lagrange.diagnosis.model import Model
 from cvxpy_lagrange.diagnosis.problem_model import ProblemModel
 from cvxpy_lagrange.diagnosis.solver_model import SolverModel
 from cvxpy_lagrange.diagnosis.system import WHOLE, restricted
-from cvxpy_lagrange.diagnosis.text import entries_phrase, indented
+from cvxpy_lagrange.diagnosis.text import entries_phrase, indented, record
 from cvxpy_lagrange.linalg.types import Mask
 from cvxpy_lagrange.solver.interface import Solver
 
@@ -38,7 +38,7 @@ class Conflict:
     minimal : bool
         Whether it was checked that the rest can hold without any one. The set is infeasible anyway.
     records : list of dict
-        One for each entry, with the keys `kind` ("constraint" or "attribute"), `name` and `entry`.
+        One for each entry, with the keys `name`, `entry` and `kind` ("constraint" or "attribute").
     """
 
     def __init__(self, model: Model, kept: Mask, hard: Mask, doubt: str) -> None:
@@ -68,7 +68,7 @@ class Conflict:
         kinds = ["constraint"] * len(self.entries) + ["attribute"] * len(self.attributes)
         lists = *self.entries.values(), *self.attributes.values()
         return [
-            {"kind": kind, "name": name, "entry": None if index == () else index}
+            record(name, index, kind=kind)
             for kind, name, indices in zip(kinds, self._names, lists, strict=True)
             for index in indices
         ]

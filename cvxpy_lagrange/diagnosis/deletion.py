@@ -54,10 +54,10 @@ class DeletionFilter:
         self._filter(group, ~is_constraint & ~is_domain, weights)
 
     def _filter_entries(self) -> None:
-        if (several := self._has_company()).any():
+        if (several := self._with_other_entries()).any():
             self._filter(np.arange(several.size), several, self._weights(several))
 
-    def _has_company(self) -> Mask:
+    def _with_other_entries(self) -> Mask:
         """Return the kept members that are not the last of their group, which is needed."""
         group = self._system.group
         return self.kept & (np.bincount(group, self.kept)[group] > 1)

@@ -24,7 +24,7 @@ from cvxpy_lagrange.diagnosis.prices import (
 )
 from cvxpy_lagrange.diagnosis.repair import find_repair
 from cvxpy_lagrange.diagnosis.solver_model import SolverModel
-from cvxpy_lagrange.diagnosis.text import amounts_phrase, indented, listed, one_line
+from cvxpy_lagrange.diagnosis.text import amounts_phrase, indented, listed, one_line, record
 from cvxpy_lagrange.introspection.internals import as_solved
 from cvxpy_lagrange.linalg.deadline import OutOfTime
 from cvxpy_lagrange.linalg.types import Mask
@@ -47,7 +47,7 @@ class Explanation(str):
     def __new__(cls, lines: Iterable[str], binding: Iterable[Binding] = ()) -> Explanation:
         text = super().__new__(cls, "\n".join(lines))
         text.records = [
-            {"name": name, "entry": None if index == () else index, "price": price}
+            record(name, index, price=price)
             for name, indices, prices in binding
             for index, price in zip(indices, prices.tolist(), strict=True)
         ]

@@ -14,7 +14,7 @@ from cvxpy_lagrange.diagnosis.conflict import model_of
 from cvxpy_lagrange.diagnosis.elastic import Loosening, least_loosening
 from cvxpy_lagrange.diagnosis.loosened import best_solution
 from cvxpy_lagrange.diagnosis.model import Model
-from cvxpy_lagrange.diagnosis.text import amounts_phrase, indented
+from cvxpy_lagrange.diagnosis.text import amounts_phrase, indented, record
 from cvxpy_lagrange.linalg.types import Vector
 from cvxpy_lagrange.solver.interface import Solver
 
@@ -48,9 +48,8 @@ class Repair:
         if model.has_objective:
             amounts, x, self.status = best_solution(model.system, costs, found, budget)
         value = model.system.problem.objective(x) if model.has_objective else math.nan
-        self.solution, self.value = model.solution(
-            x, -math.inf if self.status == "unbounded" else value
-        )
+        value = -math.inf if self.status == "unbounded" else value
+        self.solution, self.value = model.solution(x, value)
         moved = amounts != 0
         self.total, self.minimal = float(costs[moved] @ abs(amounts[moved])), found.is_least
         self.changes: dict[Any, Any] = {}
@@ -64,22 +63,11 @@ class Repair:
         self.changes[model.key(group)] = model.change(group, members, amounts)
         name = model.label(group) + model.limit(members)
         indices = model.indices(group, model.system.entry[members])
-        signed = model.signed(members, amounts)
-        rows = sorted(
-            zip(indices, signed.tolist(), costs.tolist(), strict=True), key=lambda r: r[0]
-        )
-        self.records += [
-            {
-                "name": name,
-                "entry": None if index == () else index,
-                "change": change,
-                "weight": cost,
-            }
-            for index, change, cost in rows
-        ]
-        phrase = amounts_phrase(
-            model.shown(group, indices), np.exp(amounts) if model.is_geometric else amounts
-        )
+        changes, weights = model.signed(members, amounts).tolist(), costs.tolist()
+        for k in sorted(range(members.size), key=indices.__getitem__):
+            self.records.append(record(name, indices[k], change=changes[k], weight=weights[k]))
+        sizes = np.exp(amounts) if model.is_geometric else amounts
+        phrase = amounts_phrase(model.shown(group, indices), sizes)
         self._lines.append(f"loosen {name}  by {'a factor of ' * model.is_geometric}{phrase}")
 
     def __iter__(self) -> Iterator[dict[str, Any]]:

@@ -31,8 +31,7 @@ class Rotation:
         is_curved = self._rows & (np.arange(p.b.size) >= p.cones.flat_rows)
         self._is_free = self._At.terms(is_curved.astype(float)) == 0
         self._is_whole = np.isin(np.arange(p.q.size), system.integers[integers])
-        self._is_curved = is_curved
-        self._rows = self._rows & ~is_curved
+        self._is_curved, self._rows = is_curved, self._rows & ~is_curved
 
     def needed_rows(self, left_out: Mask, is_known: Mask) -> Mask:
         """Return the rows that are known, and those found from the one that x breaks of `left_out`.

@@ -114,19 +114,13 @@ class SolverModel(Model):
         return self._sides is not None and self.system.group[members[0]] < self.constraints
 
     def shown(self, group: int, indices: list[Any]) -> list[Any]:
-        names = self._solver._names.variables
-        return (
-            [one_line(names[j]) for j in indices]
-            if names and group >= self.constraints
-            else indices
-        )
+        if group < self.constraints or not (names := self._solver._names.variables):
+            return indices
+        return [one_line(names[j]) for j in indices]
 
     def limit(self, members: Places) -> str:
-        if (
-            not self._are_two_sided(members)
-            or members.size > 1
-            or self.system.is_signed[members[0]]
-        ):
+        is_one_side = members.size == 1 and not self.system.is_signed[members[0]]
+        if not (is_one_side and self._are_two_sided(members)):
             return ""
         return ", upper limit" if self._sides[members[0]] > 0 else ", lower limit"
 

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from cvxpy_lagrange.linalg.algebra import where
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Mask, Places, Vector
-from cvxpy_lagrange.model.cones import Cones, with_rows
+from cvxpy_lagrange.model.cones import Cones, curved_starts, diagonal_rows, with_rows
 from cvxpy_lagrange.model.problem import ConicProblem
 
 # The entry of a member that stands for its whole group.
@@ -92,16 +92,12 @@ def cone_directions(cones: Cones) -> tuple[sp.csr_array, Mask]:
 
     That is a second-order cone's first row, a PSD cone's diagonal, and the last row of three.
     """
-    ends = np.cumsum([cones.zero, cones.nonneg, len(cones.soc), len(cones.psd), cones.exp])
-    zero, nonneg, soc, psd, exp, power = np.split(first_rows(cones), ends)
-    diagonals = [
-        first + np.cumsum([0, *range(side, 1, -1)])
-        for first, side in zip(psd, cones.psd, strict=True)
-    ]
-    rows = np.concatenate([zero, nonneg, soc, *diagonals, exp + 2, power + 2])
-    place = np.arange(ends[-1] + power.size)
-    directions = incidence(cone_of_row(cones)[rows], rows, (place.size, cones.rows))
-    return directions, (place < zero.size) | (place >= ends[-1])
+    soc, psd, exp, power = curved_starts(cones)
+    diagonals, cone = diagonal_rows(psd, cones.psd), cone_of_row(cones)
+    rows = np.concatenate([np.arange(cones.flat_rows), soc, *diagonals, exp + 2, power + 2])
+    place = np.arange(cones.flat_rows + cones.curved_sizes.size)
+    is_signed = (place < cones.zero) | (place >= place.size - power.size)
+    return incidence(cone[rows], rows, (place.size, cones.rows)), is_signed
 
 
 def restricted(problem: ConicProblem, rows: Mask) -> tuple[ConicProblem, Places]:
@@ -109,8 +105,8 @@ def restricted(problem: ConicProblem, rows: Mask) -> tuple[ConicProblem, Places]
     cones, kept = problem.cones, where(rows)
     is_used = np.bincount(problem.A.take(kept).indices, minlength=problem.q.size) > 0
     is_used[0] |= not is_used.any()
-    ends = np.cumsum([cones.zero, cones.nonneg, len(cones.soc), len(cones.psd), cones.exp])
-    zero, nonneg, soc, psd, exp, power = np.split(rows[first_rows(cones)], ends)
+    zero, nonneg = np.split(rows[: cones.flat_rows], [cones.zero])
+    soc, psd, exp, power = (rows[starts] for starts in curved_starts(cones))
     left = Cones(
         zero.sum(), nonneg.sum(), [*compress(cones.soc, soc)], [*compress(cones.psd, psd)],
         exp.sum(), [*compress(cones.power, power)],

@@ -37,6 +37,11 @@ def indices_of(entries: Any, shape: tuple[int, ...]) -> list[Any]:
     return axes[0] if len(axes) == 1 else list(zip(*axes, strict=True))
 
 
+def record(name: str, index: Any, **figures: Any) -> dict[str, Any]:
+    """Return one row of a table. A scalar's entry is None."""
+    return {"name": name, "entry": None if index == () else index, **figures}
+
+
 def entries_phrase(indices: Sequence[Any], shape: tuple[int, ...], figure: str = "") -> str:
     """Return a figure and some entries in brackets, to follow a constraint's name."""
     parts, size = [figure] if figure else [], np.prod(shape)

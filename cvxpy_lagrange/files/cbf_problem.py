@@ -17,7 +17,7 @@ from cvxpy_lagrange.files.lines import Source
 from cvxpy_lagrange.files.semidefinite import place_in_triangle, triangle_size
 from cvxpy_lagrange.files.stated import Statement
 from cvxpy_lagrange.linalg.types import Places, Vector
-from cvxpy_lagrange.model.cones import Cones
+from cvxpy_lagrange.model.cones import Cones, diagonal_rows
 
 # Where each kind's rows go, in the order of `Cones`.
 RANKS = {
@@ -94,8 +94,8 @@ class Layout:
     def affine(self) -> sp.csr_array:
         scales = np.full(self.n, math.sqrt(2))
         scales[: self.scalars] = 1
-        for start, side in zip(self.starts["PSDVAR"], self._sides["PSDVAR"], strict=False):
-            scales[start + np.cumsum([0, *range(side, 1, -1)])] = 1
+        for diagonal in diagonal_rows(self.starts["PSDVAR"][:-1], self._sides["PSDVAR"]):
+            scales[diagonal] = 1
         parts = [self._entries(name) for name in COORDINATES if not name.startswith("OBJ")]
         parts.append((self.first_variable + np.arange(self.n), np.arange(self.n), scales))
         rows, columns, values = map(np.concatenate, zip(*parts, strict=True))

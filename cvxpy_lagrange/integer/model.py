@@ -10,7 +10,7 @@ import numpy as np
 from cvxpy_lagrange.linalg.algebra import ROUNDING, affine, congruent, product, where, widened
 from cvxpy_lagrange.linalg.sparse import Matrix
 from cvxpy_lagrange.linalg.types import Indices, Vector
-from cvxpy_lagrange.model.cones import Cones, describe
+from cvxpy_lagrange.model.cones import Cones, curved_starts, describe, diagonal_rows
 from cvxpy_lagrange.model.problem import ConicProblem
 
 CONTINUOUS = -1
@@ -134,10 +134,6 @@ class Model:
 
 def nonnegative_rows(cones: Cones) -> Indices:
     """Return the rows that these curved cones keep nonnegative."""
-    starts = np.cumsum(cones.curved_sizes) - cones.curved_sizes
-    soc, psd, exp, power = np.split(starts, np.cumsum([len(cones.soc), len(cones.psd), cones.exp]))
-    diagonals = [
-        start + np.cumsum([0, *range(side, 1, -1)])
-        for start, side in zip(psd, cones.psd, strict=True)
-    ]
+    soc, psd, exp, power = curved_starts(cones)
+    diagonals = diagonal_rows(psd, cones.psd)
     return np.concatenate([soc, *diagonals, exp + 1, exp + 2, power, power + 1]).astype(np.int32)

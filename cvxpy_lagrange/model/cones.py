@@ -151,6 +151,18 @@ def with_rows(cones: Cones, zero: int, nonneg: int) -> Cones:
     return replace(cones, zero=cones.zero + zero, nonneg=cones.nonneg + nonneg)
 
 
+def curved_starts(cones: Cones) -> list[Any]:
+    """Return the first rows of the second-order, PSD, exponential and power cones."""
+    starts = cones.flat_rows + np.cumsum(cones.curved_sizes) - cones.curved_sizes
+    return np.split(starts, np.cumsum([len(cones.soc), len(cones.psd), cones.exp]))
+
+
+def diagonal_rows(starts: Any, sides: Iterable[int]) -> list[Any]:
+    """Return the rows of each PSD block's diagonal, given the blocks' first rows."""
+    blocks = zip(starts, sides, strict=True)
+    return [start + np.cumsum([0, *range(side, 1, -1)]) for start, side in blocks]
+
+
 def product_of(cones: Cones, deadline: Deadline) -> Product:
     """Build the kernels that project on these cones and linearise them."""
     parts: list[Cone | None] = [
