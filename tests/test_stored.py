@@ -43,3 +43,7 @@ def test_solvers_results_and_cones_load():
 def test_a_solver_from_a_file_loads():
     solver = stored("file")
     assert solver.variable_names == [*"XYZW"] and solver.solve().value == pytest.approx(38.5)
+
+
+def test_an_explanation_loads():
+    assert repr(stored("explanation")) == "optimal: Every row\nholds"

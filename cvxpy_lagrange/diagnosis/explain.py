@@ -28,6 +28,7 @@ from cvxpy_lagrange.diagnosis.text import amounts_phrase, indented, listed, one_
 from cvxpy_lagrange.introspection.internals import as_solved
 from cvxpy_lagrange.linalg.deadline import OutOfTime
 from cvxpy_lagrange.linalg.types import Mask
+from cvxpy_lagrange.report.explain import Explanation
 from cvxpy_lagrange.solver.interface import Solver
 from cvxpy_lagrange.solver.solved import Solved
 
@@ -37,27 +38,6 @@ AT_BOUNDS = "At their own bounds, for which CVXPY keeps no price"
 MOST_LINES = 12
 # The search for a conflict gets this share of the time, and the repair what is left.
 CONFLICT_SHARE = 0.5
-
-
-class Explanation(str):
-    """A string whose repr is its text. Its `records` are the binding entries of a solution."""
-
-    records: list[dict[str, Any]]
-
-    def __new__(cls, lines: Iterable[str], binding: Iterable[Binding] = ()) -> Explanation:
-        text = super().__new__(cls, "\n".join(lines))
-        text.records = [
-            record(name, index, price=price)
-            for name, indices, prices in binding
-            for index, price in zip(indices, prices.tolist(), strict=True)
-        ]
-        return text
-
-    def __repr__(self) -> str:
-        return str(self)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Explanation, ([str(self)],), vars(self)
 
 
 def explain(problem: cp.Problem | Solver, *, time_limit: float | None = 10) -> str:
@@ -100,7 +80,7 @@ def explain(problem: cp.Problem | Solver, *, time_limit: float | None = 10) -> s
     status, is_bisected = problem.status, _was_bisected(problem)
     if is_bisected and status == cp.INFEASIBLE:
         heading = f"{status}: Bisection found that the constraints cannot be met."
-        return Explanation([heading, *_infeasibility_lines(problem, time_limit)])
+        return _explanation([heading, *_infeasibility_lines(problem, time_limit)])
     extra = _statistics(problem, is_bisected)
     reason = "Bisection ended. Of its last feasible problem: " * is_bisected + extra["reason"]
     lines, binding = [f"{status}: {reason}"], []
@@ -123,13 +103,23 @@ def explain(problem: cp.Problem | Solver, *, time_limit: float | None = 10) -> s
             lines += _price_lines(binding := list(binding_constraints(problem)))
             if names := list(variables_at_bounds(problem)):
                 lines.append(f"{AT_BOUNDS}: {listed(names, len(names))}")
-    return Explanation(lines, binding)
+    return _explanation(lines, binding)
+
+
+def _explanation(lines: Iterable[str], binding: Iterable[Binding] = ()) -> Explanation:
+    text = Explanation("\n".join(lines))
+    text.records = [
+        record(name, index, price=price)
+        for name, indices, prices in binding
+        for index, price in zip(indices, prices.tolist(), strict=True)
+    ]
+    return text
 
 
 def _explain_solver(solver: Solver, time_limit: float | None) -> Explanation:
     if not isinstance(solved := solver._solved, Solved):
         raise ValueError("first call the solver's solve, with its data as it now stands")
-    result, p = solver._returned(solved.result), solved.form.problem
+    result = solver._returned(solved.result)
     lines, binding = [f"{result.status}: {result.reason}"], []
     if result.status == cp.INFEASIBLE:
         lines += _infeasibility_lines(solver, time_limit)
@@ -141,10 +131,11 @@ def _explain_solver(solver: Solver, time_limit: float | None) -> Explanation:
     elif result.bound is not None:
         lines += _search_lines(result.status, result.nodes, result.value, result.bound)
     elif result.status != cp.OPTIMAL:
+        p = solved.form.problem
         lines += [_residual_line(*result.residuals), *symptoms.range_lines(p.P, p.q, p.A, p.b)]
     else:
         lines += _price_lines(binding := list(binding_rows(SolverModel(solver), result)))
-    return Explanation(lines, binding)
+    return _explanation(lines, binding)
 
 
 def _was_bisected(problem: cp.Problem) -> bool:

@@ -61,8 +61,8 @@ class Quadratic:
         return Statement(data, self.variable_names, rows, self.constant, self.maximize)
 
 
-def read_with_highs(source: Source, lines: Iterable[str], suffix: str, line: int) -> Quadratic:
-    """Read these lines. A complaint that names no place is reported for that `line`."""
+def read_with_highs(source: Source, lines: Iterable[str], suffix: str) -> Quadratic:
+    """Read these lines. A complaint that names no place is reported for the last line."""
     highs, complaints = highspy.Highs(), []
     for name, value in OPTIONS:
         highs.setOptionValue(name, value)
@@ -79,7 +79,8 @@ def read_with_highs(source: Source, lines: Iterable[str], suffix: str, line: int
     if complaints or status == highspy.HighsStatus.kError:
         message = complaints[0] if complaints else "ERROR: it cannot be parsed"
         cause = " ".join(message.partition("\n")[0].split()[1:])
-        line = min(int(place[1]), len(source.lines)) if (place := PLACE.search(message)) else line
+        last, place = len(source.lines), PLACE.search(message)
+        line = min(int(place[1]), last) if place else last
         raise source.error(line, _reworded(cause))
     return _quadratic(highs.getModel())
 

@@ -23,7 +23,7 @@ LIKELY_CAUSES = {
 def read_lp(source: Source) -> Statement:
     plain = PlainText(source)
     try:
-        model = read_with_highs(source, [plain.text], ".lp", len(source.lines))
+        model = read_with_highs(source, [plain.text], ".lp")
     except FileError as error:
         raise _explained(source, plain, error) from None
     model = _with_small_terms(model, plain.terms) if plain.terms else model

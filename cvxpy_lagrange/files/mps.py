@@ -46,7 +46,7 @@ def read_mps(source: Source) -> Statement:
     for name, line in sections.undeclared[:1]:
         cause = f"{quoted(name)} is not in COLUMNS, so it and any like it are new variables"
         warnings.warn(str(source.error(line, cause)), stacklevel=3)
-    model = read_with_highs(source, sections.plain_lines(), ".mps", len(source.lines))
+    model = read_with_highs(source, sections.plain_lines(), ".mps")
     (m, n), (lower, upper) = model.A.shape, _bounds(source, sections)
     P = _matrix([(*place, value) for place, (value, _) in sections.hessian.items()], n, n)
     return replace(

@@ -42,16 +42,23 @@ class FileSolver(Solver):
     maximize : bool
     """
 
-    variable_names: list[str]
-    row_names: list[str]
-    maximize: bool
     _constant: float
 
+    @property
+    def variable_names(self) -> list[str]:
+        return self._names.variables
+
+    @property
+    def row_names(self) -> list[str]:
+        return self._names.rows
+
+    @property
+    def maximize(self) -> bool:
+        return self._sign < 0
+
     def _state(self, stated: Statement) -> None:
-        self.variable_names, self.row_names = stated.variable_names, stated.row_names
         self._names = Names(stated.variable_names, stated.row_names)
-        self.maximize, self._constant = stated.maximize, stated.constant
-        self._sign = -1 if stated.maximize else 1
+        self._sign, self._constant = -1 if stated.maximize else 1, stated.constant
         self._form.set_constant(self._sign * self._constant)
         self._parsed = self._with_objective(self._parsed)
 
