@@ -8,7 +8,6 @@ class Folding:
     removed: int
     kept: Indices
     def __init__(self, A: Matrix, rows: int) -> None: ...
-    def directions(self) -> tuple[Indices, Vector]: ...
 
 class FoldedLDL(LDL):
     def __init__(

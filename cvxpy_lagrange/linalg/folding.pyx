@@ -17,8 +17,6 @@ from cvxpy_lagrange.linalg.sparse cimport Matrix
 from cvxpy_lagrange.linalg.symbolic cimport SymbolicFactor
 from cvxpy_lagrange.linalg.threads cimport parts_for, range_of_part, run_parts
 
-import numpy as np
-
 from cvxpy_lagrange.linalg import rounding
 
 cdef double SCALING_ERROR = rounding.SCALING_ERROR
@@ -90,18 +88,6 @@ cdef class Folding:
             if not ratio:
                 keep[count], count = i, count + 1
         self.kept, self.removed = kept[:count], A.rows - count
-
-    def directions(self):
-        """Return a label for each row, which parallel rows share, and its multiple of theirs."""
-        cdef int k, rows = len(self.kept) + self.removed
-        labels, multiples = self._columns + np.arange(rows), np.ones(rows)
-        for k in range(self._bound_count):
-            labels[self._bounds[k].row] = self._bounds[k].column
-            multiples[self._bounds[k].row] = self._bounds[k].coefficient
-        for k in range(self._pair_count):
-            labels[self._pairs[k].second] = labels[self._pairs[k].first]
-            multiples[self._pairs[k].second] = self._pairs[k].ratio
-        return labels, multiples
 
 
 cdef struct FoldedBound:
